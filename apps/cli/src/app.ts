@@ -1,0 +1,53 @@
+import { describe } from "#core/internal/text"
+import * as effect from "effect"
+import { Flag } from "effect/cli"
+import { existsSync } from "node:fs"
+import { resolve } from "node:path"
+import * as readside from "readside"
+import { Failed, WrongUsage } from "./errors.ts"
+import { optional, toggle } from "./settings.ts"
+
+const { Effect, Predicate } = effect
+
+/** An app that needs no services but Readside's own. */
+export type Loaded = readside.App.App<unknown, readside.Events | readside.Views | readside.Cluster>
+
+/** The flags that choose an app. */
+export const flags = {
+  module: optional(
+    Flag.String("app").pipe(Flag.withMetavar("MODULE")),
+    "A TypeScript or JavaScript module whose default export is an App"
+  ),
+  example: toggle("example", "Use the built-in orders example")
+}
+
+const isApp = (value: unknown): value is Loaded => Predicate.isTagged(value, "readside/App")
+
+const importApp = Effect.fnUntraced(function* (module: string) {
+  const path = resolve(module)
+  if (!existsSync(path)) return yield* new Failed({ message: `There is no app module at ${path}. Check --app.` })
+  const exported = yield* Effect.tryPromise({
+    try: async () => {
+      const { createJiti } = await import("jiti")
+      // The app gets this very Readside and Effect, even from a folder that has neither installed.
+      return createJiti(import.meta.url, { virtualModules: { readside, effect } }).import(path, { default: true })
+    },
+    catch: (error) => new Failed({ message: `Cannot load ${module}: ${describe(error)}` })
+  })
+  return isApp(exported)
+    ? exported
+    : yield* new Failed({ message: `${module} must end with \`export default App.make({ projections: [...] })\`.` })
+})
+
+/** Loads the chosen app. */
+export const load = ({
+  module,
+  example
+}: {
+  readonly module: string | undefined
+  readonly example: boolean
+}): effect.Effect.Effect<Loaded, Failed | WrongUsage> => {
+  if (example === (module !== undefined))
+    return Effect.fail(new WrongUsage({ message: "Choose one app: --app MODULE or --example." }))
+  return module === undefined ? Effect.promise(async () => (await import("#orders/app")).default) : importApp(module)
+}

@@ -1,0 +1,87 @@
+import { Console, Effect, Option, Stream } from "effect"
+import { Command } from "effect/cli"
+import type { Cluster } from "readside"
+import { Failed, WrongUsage } from "../errors.ts"
+import * as Output from "../output.ts"
+import * as Settings from "../settings.ts"
+
+const { nats, projection, toggle, withCluster } = Settings
+const json = toggle("json", "Print JSON")
+
+const LISTED = 100
+
+const list = Command.make(
+  "list",
+  { projection, all: toggle("all", `List all, not the first ${LISTED}`), json, nats },
+  Effect.fnUntraced(function* ({ projection, all, json, nats }) {
+    const found = yield* withCluster(nats, (cluster) =>
+      Stream.runCollect(Stream.take(cluster.deadLetters(projection), all ? Infinity : LISTED + 1))
+    )
+    const letters = all ? found : found.slice(0, LISTED)
+    const rows = letters.map((letter) => [
+      `${letter.position}`,
+      letter.source,
+      letter.state,
+      letter.key ?? "",
+      letter.eventType ?? "",
+      letter.eventId ?? "",
+      letter.error ?? ""
+    ])
+    if (json) yield* Output.json(letters)
+    else if (rows.length === 0) yield* Console.log(`${projection} has no dead letters.`)
+    else yield* Console.log(Output.table(["POSITION", "OF", "STATE", "KEY", "TYPE", "EVENT ID", "ERROR"], rows, 300))
+    if (found.length > letters.length) yield* Console.error("There are more; --all lists them.")
+  })
+).pipe(Command.withDescription("List failed events and those queued behind them"))
+
+const oldest = (cluster: Cluster["Service"], projection: string): Effect.Effect<number | undefined, unknown> =>
+  cluster.deadLetters(projection).pipe(
+    Stream.filter(({ state }) => state === "failed"),
+    Stream.runHead,
+    Effect.map((letter) => Option.getOrUndefined(letter)?.position)
+  )
+
+const settle = <const Action extends "retry" | "discard">(action: Action) =>
+  Command.make(
+    action,
+    {
+      projection,
+      all: toggle("all", "Every failed event (default: the oldest)"),
+      position: Settings.optional(Settings.whole("position", 1), "The event at this position"),
+      json,
+      nats
+    },
+    Effect.fnUntraced(function* ({ projection, all, position, json, nats }) {
+      if (all && position !== undefined)
+        return yield* new WrongUsage({ message: "Give --all or --position, not both." })
+      const result = yield* withCluster(nats, (cluster) =>
+        Effect.flatMap(
+          all ? Effect.undefined : position === undefined ? oldest(cluster, projection) : Effect.succeed(position),
+          (chosen) =>
+            chosen === undefined && !all
+              ? Effect.succeed({ applied: 0, discarded: 0, failed: 0 })
+              : cluster[action](projection, chosen ?? "all")
+        )
+      )
+      const { applied, discarded, failed } = result
+      yield* json ? Output.json(result) : Console.log(`${applied} applied, ${discarded} discarded, ${failed} failed.`)
+      if (position !== undefined && applied + discarded + failed === 0) {
+        return yield* new Failed({ message: `${projection} has no failed event at position ${position}.` })
+      }
+      if (failed > 0 && action === "retry") {
+        return yield* new Failed({
+          message: `${Output.plural(failed, "event")} failed again. See \`readside dead-letters list ${projection}\`.`
+        })
+      }
+    })
+  )
+
+/** `readside dead-letters`. */
+export const deadLetters = Command.make("dead-letters").pipe(
+  Command.withDescription("List, retry or discard the events that a projection could not apply"),
+  Command.withSubcommands([
+    list,
+    settle("retry").pipe(Command.withDescription("Apply failed events again, and those queued behind them")),
+    settle("discard").pipe(Command.withDescription("Drop failed events for good, and apply those queued behind them"))
+  ])
+)

@@ -1,0 +1,60 @@
+import { Effect, Layer } from "effect"
+import { Command, Flag } from "effect/cli"
+import * as App from "../app.ts"
+import { serve, untilStopped } from "../serve.ts"
+import * as Settings from "../settings.ts"
+
+/** `readside node`. */
+export const node = Command.make(
+  "node",
+  {
+    app: App.flags,
+    id: Settings.optional(Flag.String("id"), "This node's name in the cluster (default: random)"),
+    only: Settings.optional(Flag.String("only"), "The projections to host, comma-separated (default: all)"),
+    port: Settings.optional(Settings.whole("port", 0, 65_535), "The HTTP port (default: any free one)"),
+    host: Settings.optional(Flag.String("host"), "The HTTP address (default: 127.0.0.1)"),
+    leaseTtl: Settings.optional(
+      Settings.whole("lease-ttl", 250),
+      "Milliseconds of silence before other nodes take over (default: 2000)"
+    ),
+    rollbackWindow: Settings.optional(
+      Settings.whole("rollback-window", 0),
+      "Seconds to keep a replaced generation (default: 3600)"
+    ),
+    cache: Settings.optional(Settings.whole("cache-mb", 0), "Memory for cached documents (default: 64)"),
+    storeUrl: Settings.setting("store-url", "The store, such as mongodb://host/db"),
+    nats: Settings.nats
+  },
+  Effect.fnUntraced(function* ({
+    app,
+    id,
+    only,
+    port = 0,
+    host = "127.0.0.1",
+    leaseTtl,
+    rollbackWindow,
+    cache,
+    storeUrl,
+    nats
+  }) {
+    const { node, url } = yield* serve(
+      yield* App.load(app),
+      Layer.merge(Settings.broker(nats), Settings.store(storeUrl)),
+      { host, port },
+      {
+        id,
+        only: only?.split(",").map((name) => name.trim()),
+        leaseTtl,
+        rollbackWindow: rollbackWindow && rollbackWindow * 1000,
+        cacheBytes: cache && cache * 1024 * 1024
+      }
+    )
+    yield* Effect.logInfo(`Node ${node.id} is running at ${url}`)
+    return yield* node.failure
+  }, untilStopped)
+).pipe(
+  Command.withDescription("Run one cluster node"),
+  Command.withExamples([
+    { command: "readside node --app app.ts --nats-url nats://localhost:4222 --store-url mongodb://localhost/shop" }
+  ])
+)

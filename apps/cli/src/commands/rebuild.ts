@@ -1,0 +1,52 @@
+import { MAX_PARTITIONS } from "#core/internal/check"
+import { Console, Effect } from "effect"
+import { Command } from "effect/cli"
+import type { SwitchOptions } from "readside"
+import { WrongUsage } from "../errors.ts"
+import { progress } from "../output.ts"
+import * as Settings from "../settings.ts"
+import { describeRebuild } from "./status.ts"
+
+const { nats, projection, withCluster } = Settings
+
+const switching = <E>(
+  name: string,
+  run: (options: SwitchOptions) => Effect.Effect<{ readonly generation: number }, E>
+): Effect.Effect<void, E> =>
+  progress.pipe(
+    Effect.flatMap((show) =>
+      run({ onProgress: (rebuild) => Effect.sync(() => show(rebuild.progress, describeRebuild(rebuild))) })
+    ),
+    Effect.scoped,
+    Effect.onInterrupt(() => Console.error(`The nodes carry on. \`readside rebuild ${name} --cancel\` stops them.`)),
+    Effect.flatMap(({ generation }) => Console.log(`${name} now serves generation ${generation}.`))
+  )
+
+/** `readside rebuild`. */
+export const rebuild = Command.make(
+  "rebuild",
+  {
+    projection,
+    partitions: Settings.optional(Settings.whole("partitions", 1, MAX_PARTITIONS), "The new number of partitions"),
+    force: Settings.toggle("force", "Go ahead although history is missing, or events fail that the live views applied"),
+    cancel: Settings.toggle("cancel", "Give up the rebuild or rollback that is under way"),
+    nats
+  },
+  Effect.fnUntraced(function* ({ projection, partitions, force, cancel, nats }) {
+    if (cancel && (force || partitions !== undefined))
+      return yield* new WrongUsage({ message: "--cancel goes with neither --force nor --partitions." })
+    yield* withCluster(nats, (cluster) =>
+      cancel
+        ? Effect.andThen(cluster.cancelRebuild(projection), Console.log(`The rebuild of ${projection} is cancelled.`))
+        : switching(projection, (options) => cluster.rebuild(projection, { ...options, partitions, force }))
+    )
+  })
+).pipe(
+  Command.withDescription("Build a projection's views anew beside the live ones, and switch when they have caught up"),
+  Command.withExamples([{ command: "readside rebuild orders --partitions 4" }])
+)
+
+/** `readside rollback`. */
+export const rollback = Command.make("rollback", { projection, nats }, ({ projection, nats }) =>
+  withCluster(nats, (cluster) => switching(projection, (options) => cluster.rollback(projection, options)))
+).pipe(Command.withDescription("Return to the generation before the last switch"))

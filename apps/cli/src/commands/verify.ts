@@ -1,0 +1,64 @@
+import { Console, Effect } from "effect"
+import { Command, Flag } from "effect/cli"
+import type { Drift } from "readside"
+import { Failed } from "../errors.ts"
+import * as Output from "../output.ts"
+import * as Settings from "../settings.ts"
+
+const { nats, projection, withCluster } = Settings
+
+const render = ({ differences }: Drift): string =>
+  Output.table(
+    ["VIEW", "ID", "DRIFT", "FIELD", "EXPECTED", "FOUND"],
+    differences.flatMap(({ view, id, kind, fields }) =>
+      fields.length === 0
+        ? [[view, id, kind]]
+        : fields.map(({ field, expected, found }) => [view, id, kind, field, expected, found])
+    ),
+    1024
+  )
+
+/** `readside replay`. */
+export const replay = Command.make(
+  "replay",
+  {
+    projection,
+    from: Settings.whole("from", 0).pipe(
+      Flag.withMetavar("POSITION"),
+      Flag.withDescription("The first event whose documents are recomputed")
+    ),
+    nats
+  },
+  ({ projection, from, nats }) =>
+    withCluster(nats, (cluster) =>
+      Effect.flatMap(cluster.replay(projection, { from: Math.max(from, 1) }), ({ drifted }) =>
+        Console.log(
+          `Replayed ${projection} from event ${Output.count(from)}: ${Output.plural(drifted, "document")} changed.`
+        )
+      )
+    )
+).pipe(
+  Command.withDescription("Recompute the documents that events from a position on touched; nothing is applied twice")
+)
+
+/** `readside verify`. */
+export const verify = Command.make(
+  "verify",
+  {
+    projection,
+    repair: Settings.toggle("repair", "Mend the documents that differ"),
+    json: Settings.toggle("json", "Print JSON"),
+    nats
+  },
+  Effect.fnUntraced(function* ({ projection, repair, json, nats }) {
+    const drift = yield* withCluster(nats, (cluster) => cluster.verify(projection, { repair }))
+    const documents = Output.plural(drift.drifted, "document")
+    if (json) yield* Output.json(drift)
+    else if (drift.drifted === 0) yield* Console.log(`${projection} equals the fold of its events.`)
+    else yield* Console.log(`${render(drift)}${repair ? `\n\nMended ${documents}.` : ""}`)
+    if (drift.drifted === 0 || repair) return
+    return yield* new Failed({
+      message: `${projection} has drifted in ${documents}. --repair mends them; drift that comes back means a handler is not deterministic.`
+    })
+  })
+).pipe(Command.withDescription("Compare a projection's views with the fold of its events, while it keeps running"))

@@ -1,0 +1,81 @@
+import { stopwatch } from "#core/internal/clock"
+import { Broker } from "#core/ports/Broker"
+import { Console, Effect, Result } from "effect"
+import { Argument, Command, Flag } from "effect/cli"
+import type { Cluster } from "readside"
+import { count, plural, progress } from "../output.ts"
+import * as Settings from "../settings.ts"
+
+/** Without --timeout, the wait ends after this many milliseconds in which nothing was committed. */
+const STANDSTILL = 60_000
+/** A node that was started a moment ago gets this long to announce its projections. */
+const ANNOUNCEMENT = 10_000
+const SLICE = 1000
+
+const waitFor = Effect.fnUntraced(function* (
+  cluster: Cluster["Service"],
+  name: string,
+  until: number | undefined,
+  deadline: number | undefined
+) {
+  const [now, show] = [yield* stopwatch, yield* progress]
+  let moved = { position: 0, at: now() }
+
+  while (true) {
+    const timeout = Math.max(0, Math.min(SLICE, (deadline ?? Infinity) - now()))
+    const outcome = yield* Effect.result(cluster.wait(name, { until, timeout }))
+    if (Result.isSuccess(outcome)) return
+    const error = outcome.failure
+    if (error._tag === "BrokerError") {
+      if (!error.isRetryable || now() >= (deadline ?? moved.at + STANDSTILL)) return yield* error
+      yield* Effect.sleep(100)
+      continue
+    }
+    if (error.position > moved.position) moved = { position: error.position, at: now() }
+    const limit =
+      error.reason === "unknown-projection"
+        ? Math.min(deadline ?? Infinity, moved.at + ANNOUNCEMENT)
+        : (deadline ?? moved.at + STANDSTILL)
+    if (now() >= limit || !["timeout", "unknown-projection"].includes(error.reason)) return yield* error
+    show(until && error.position / until, `${name} is at event ${count(error.position)}`)
+  }
+}, Effect.scoped)
+
+/** `readside wait`. */
+export const wait = Command.make(
+  "wait",
+  {
+    names: Argument.atLeast(Settings.projection, 1),
+    timeout: Settings.optional(
+      Flag.Finite("timeout").pipe(
+        Flag.withMetavar("SECONDS"),
+        Flag.filter(
+          (seconds) => seconds >= 0,
+          () => "a number of seconds"
+        )
+      ),
+      "Give up after this long (default: after a minute without progress)"
+    ),
+    nats: Settings.nats
+  },
+  ({ names, timeout, nats }) =>
+    Settings.withCluster(
+      nats,
+      Effect.fnUntraced(function* (cluster) {
+        const broker = yield* Broker
+        const deadline = timeout === undefined ? undefined : (yield* stopwatch)() + timeout * 1000
+        const streams = new Map((yield* cluster.status).projections.map(({ name, stream }) => [name, stream]))
+        const heads = yield* Effect.forEach(names, (name) => broker.log(streams.get(name)).bounds)
+        for (const [index, name] of names.entries()) {
+          // The stream of a projection that is not announced yet is unknown, so its head is taken later.
+          yield* waitFor(cluster, name, streams.has(name) ? heads[index]?.last : undefined, deadline)
+        }
+        for (const { name, position, deadLetters } of (yield* cluster.status).projections) {
+          if (!names.includes(name)) continue
+          yield* Console.log(
+            `${name} is at event ${count(position)}${deadLetters === 0 ? "" : `, with ${plural(deadLetters, "dead letter")}`}.`
+          )
+        }
+      })
+    )
+).pipe(Command.withDescription("Wait until projections have committed all that the stream holds now"))

@@ -1,0 +1,90 @@
+import { describe, printable, redact } from "#core/internal/text"
+import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
+import * as NodeServices from "@effect/platform-node/NodeServices"
+import { Cause, Console, Effect, Exit, Layer, Predicate } from "effect"
+import { CliConfig, CliError, CliOutput, Command, GlobalFlag } from "effect/cli"
+import { createRequire } from "node:module"
+import { DefinitionError } from "readside"
+import { pause, resume, retire } from "./commands/control.ts"
+import { deadLetters } from "./commands/dead-letters.ts"
+import { dev } from "./commands/dev.ts"
+import { node } from "./commands/node.ts"
+import { publish } from "./commands/publish.ts"
+import { rebuild, rollback } from "./commands/rebuild.ts"
+import { status } from "./commands/status.ts"
+import { replay, verify } from "./commands/verify.ts"
+import { wait } from "./commands/wait.ts"
+import * as Logger from "./logger.ts"
+
+/** After a signal, the process ends within this many milliseconds, whatever is stuck. */
+const GRACE = 9000
+
+const { version }: { readonly version: string } = createRequire(import.meta.url)("readside/package.json")
+
+const readside = Command.make("readside").pipe(
+  Command.withDescription("Keeps read models exactly in step with an event stream"),
+  Command.withSubcommands([
+    dev,
+    node,
+    publish,
+    wait,
+    status,
+    pause,
+    resume,
+    rebuild,
+    rollback,
+    replay,
+    verify,
+    deadLetters,
+    retire
+  ])
+)
+
+/** A usage mistake gets its cause on standard error, not a page of help on standard output. */
+const presenter = CliOutput.layerPresenter({
+  present: (event) =>
+    event._tag === "InvalidInvocation"
+      ? Console.error(
+          [
+            ...event.errors.map(({ message }) => `readside: ${describe(message.replace(/\s+/g, " "))}`),
+            `See \`${event.commandPath.join(" ")} --help\`.`
+          ].join("\n")
+        )
+      : CliOutput.defaultPresenter.present(event)
+})
+
+/** Says what went wrong, and gives the exit code. */
+const explain = (cause: Cause.Cause<unknown>): number => {
+  if (Cause.hasInterruptsOnly(cause)) return Number(process.exitCode ?? 130)
+  const error = Cause.squash(cause)
+  if (CliError.isCliError(error) && error._tag === "ShowHelp")
+    return error.errors.length > 0 || process.argv.length > 2 ? 2 : 0
+  const text = !Cause.hasFails(cause)
+    ? redact(Cause.pretty(cause))
+    : error instanceof DefinitionError
+      ? error.message
+      : describe(error)
+  console.error(`readside: ${text.split("\n").map(printable).join("\n")}`)
+  return Predicate.isTagged(error, "WrongUsage") ? 2 : 1
+}
+
+for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => setTimeout(() => process.exit(1), GRACE).unref())
+// A reader such as `head` may leave before the output ends.
+process.stdout.on("error", () => undefined)
+
+const builtIns = [GlobalFlag.Help, GlobalFlag.Version, GlobalFlag.Completions, GlobalFlag.LogLevel]
+
+NodeRuntime.runMain(
+  Effect.provide(
+    Command.run(readside, { version }),
+    Layer.mergeAll(NodeServices.layer, Logger.layer, presenter, CliConfig.layer({ builtIns }))
+  ),
+  {
+    disableErrorReporting: true,
+    teardown: (exit) => {
+      const code = Exit.isSuccess(exit) ? 0 : explain(exit.cause)
+      // An app's module may have left timers or sockets behind.
+      process.stdout.write("", () => process.exit(code))
+    }
+  }
+)

@@ -1,0 +1,52 @@
+import { clip, printable } from "#core/internal/text"
+import { Console, Effect, type Scope } from "effect"
+
+/** A whole number with thousands separators. */
+export const count = (value: number): string => value.toLocaleString("en-US")
+
+/** A number and its noun. */
+export const plural = (value: number, noun: string): string => `${count(value)} ${noun}${value === 1 ? "" : "s"}`
+
+/** Rows under a header, in aligned columns. Cells are shown as text, whatever they hold. */
+export const table = (
+  header: ReadonlyArray<string>,
+  rows: ReadonlyArray<ReadonlyArray<string>>,
+  widest = 60
+): string => {
+  const cells = [header, ...rows].map((row) => row.map((cell) => clip(printable(cell), widest)))
+  const widths = header.map((_, column) => cells.reduce((width, row) => Math.max(width, row[column]?.length ?? 0), 0))
+  return cells
+    .map((row) =>
+      row
+        .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+        .join("  ")
+        .trimEnd()
+    )
+    .join("\n")
+}
+
+/** Prints a value as JSON, with every character that could steer a terminal escaped. */
+export const json = (value: unknown): Effect.Effect<void> =>
+  Console.log(JSON.stringify(value, null, 2).split("\n").map(printable).join("\n"))
+
+/** Shows how far something is. `fraction` is missing where the end is unknown. */
+export type Progress = (fraction: number | undefined, text: string) => void
+
+const BAR = 24
+
+/** A progress bar on standard error. Off a terminal it is a line every few seconds. */
+export const progress: Effect.Effect<Progress, never, Scope.Scope> = Effect.gen(function* () {
+  const { isTTY } = process.stderr
+  let shown = isTTY ? 0 : performance.now()
+  yield* Effect.addFinalizer(() => Effect.sync(() => isTTY && process.stderr.write("\r\x1b[K")))
+  return (fraction, text) => {
+    if (performance.now() - shown < (isTTY ? 100 : 2000)) return
+    shown = performance.now()
+    const done = Math.min(fraction ?? 0, 1)
+    const bar =
+      fraction === undefined
+        ? ""
+        : `[${"#".repeat(Math.round(done * BAR)).padEnd(BAR, "-")}] ${Math.floor(done * 100)}% `
+    process.stderr.write(isTTY ? `\r\x1b[K${clip(bar + text, (process.stderr.columns || 80) - 1)}` : `${bar}${text}\n`)
+  }
+})

@@ -1,0 +1,98 @@
+import type { BrokerError, StoreError } from "#core/Errors"
+import type { Broker } from "#core/ports/Broker"
+import type { Store } from "#core/ports/Store"
+import { Config, Effect, Layer } from "effect"
+import { Argument, Flag } from "effect/cli"
+import { Cluster } from "readside"
+import { Nats } from "readside/nats"
+import * as Discovery from "./discovery.ts"
+import { WrongUsage } from "./errors.ts"
+
+/** A flag that may be left out. */
+export const optional = <A>(flag: Flag.Flag<A>, description: string): Flag.Flag<A | undefined> =>
+  flag.pipe(Flag.withDescription(description), Flag.withDefault(undefined))
+
+/** A flag that is off unless given. */
+export const toggle = (name: string, description: string): Flag.Flag<boolean> =>
+  Flag.Boolean(name).pipe(Flag.withDescription(description), Flag.withDefault(false))
+
+/** A whole-number flag within bounds. */
+export const whole = (name: string, least: number, most = Number.MAX_SAFE_INTEGER): Flag.Flag<number> =>
+  Flag.Int(name).pipe(
+    Flag.filter(
+      (value) => value >= least && value <= most,
+      () =>
+        most === Number.MAX_SAFE_INTEGER ? `a whole number from ${least}` : `a whole number from ${least} to ${most}`
+    )
+  )
+
+const variable = (name: string): string => `READSIDE_${name.toUpperCase().replaceAll("-", "_")}`
+
+/** A flag that falls back on its environment variable. */
+export const setting = (name: string, description: string): Flag.Flag<string | undefined> =>
+  optional(
+    Flag.withFallbackConfig(Flag.String(name), Config.String(variable(name))),
+    `${description} [${variable(name)}]`
+  )
+
+/** The argument that names a projection. */
+export const projection: Argument.Argument<string> = Argument.String("projection").pipe(
+  Argument.withDescription("The projection's name")
+)
+
+/** The flag that names the default stream. */
+export const stream: Flag.Flag<string | undefined> = setting("stream", "The event stream (default: events)")
+
+/** The flags that say how to reach NATS. */
+export const nats = {
+  url: setting("nats-url", "NATS addresses, comma-separated (default: the dev running in this folder)"),
+  stream,
+  credentials: setting("nats-creds", "A NATS .creds or NKey seed file"),
+  tlsCa: setting("nats-ca", "The certificate authority to trust"),
+  tlsCert: setting("nats-cert", "A client certificate"),
+  tlsKey: setting("nats-key", "The client certificate's key"),
+  replicas: optional(
+    Flag.withFallbackConfig(whole("nats-replicas", 1, 5), Config.Int("READSIDE_NATS_REPLICAS")),
+    "Copies of a stream or bucket that is created (default: 3 on a cluster) [READSIDE_NATS_REPLICAS]"
+  )
+}
+
+/** The values of `nats`. */
+export type NatsSettings = Omit<Nats.Options, "url"> & { readonly url: string | undefined }
+
+const missing = (what: string, name: string): WrongUsage =>
+  new WrongUsage({
+    message: `No ${what} is set and no dev runs in this folder. Set ${variable(name)} or --${name}, or start \`readside dev\`.`
+  })
+
+/** NATS as the settings give it, or else as the running `dev` does. */
+export const broker = (settings: NatsSettings): Layer.Layer<Broker, BrokerError | WrongUsage> =>
+  Layer.unwrap(
+    Effect.gen(function* () {
+      if (settings.url !== undefined) return Nats.layer({ ...settings, url: settings.url })
+      const dev = yield* Discovery.find
+      if (dev === undefined) return yield* missing("NATS address", "nats-url")
+      return Nats.layer({ url: dev.natsUrl, stream: settings.stream ?? dev.stream })
+    })
+  )
+
+/** The store at an address, or else that of the running `dev`. Only its driver is loaded. */
+export const store = (address: string | undefined): Layer.Layer<Store, StoreError | WrongUsage> =>
+  Layer.unwrap(
+    Effect.gen(function* () {
+      const url = address ?? (yield* Discovery.find)?.storeUrl
+      if (url === undefined) return yield* missing("store address", "store-url")
+      if (!/^mongodb(\+srv)?:/.test(url))
+        return yield* new WrongUsage({
+          message: "The store address must start with mongodb://, as in mongodb://localhost/readside."
+        })
+      return (yield* Effect.promise(() => import("readside/mongo"))).Mongo.layer({ url })
+    })
+  )
+
+/** Runs something with the `Cluster` service. */
+export const withCluster = <A, E, R>(
+  settings: NatsSettings,
+  use: (cluster: Cluster["Service"]) => Effect.Effect<A, E, R>
+): Effect.Effect<A, E | BrokerError | WrongUsage, Exclude<R, Broker | Cluster>> =>
+  Effect.provide(Effect.flatMap(Cluster, use), Layer.provideMerge(Cluster.layer, broker(settings)))

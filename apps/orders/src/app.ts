@@ -1,0 +1,4 @@
+import { App } from "readside"
+import { Summaries } from "./summaries.ts"
+
+export default App.make({ projections: [Summaries] })

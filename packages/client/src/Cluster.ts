@@ -1,0 +1,183 @@
+import type { BrokerError, ClusterError, WaitError } from "#core/Errors"
+import { catalogs, slotsOf } from "#core/internal/board"
+import { MAX_PARTITIONS } from "#core/internal/check"
+import type { Broker } from "#core/ports/Broker"
+import type * as Projection from "#core/Projection"
+import { Context, Duration, Effect, Layer, Option, type Scope, Stream } from "effect"
+import type { Receipt } from "./Events.ts"
+import * as Control from "./internal/control.ts"
+import * as Letters from "./internal/letters.ts"
+import { Session } from "./internal/session.ts"
+import { ofCluster } from "./internal/status.ts"
+import * as Wait from "./internal/wait.ts"
+import type * as Status from "./Status.ts"
+
+/** A projection, or its name. */
+type Named = Projection.Any | string
+
+type Operation<A> = Effect.Effect<A, ClusterError | BrokerError>
+
+/** An event that a projection has not applied. */
+export interface DeadLetter {
+  /** Whose it is: the live views', a rebuild's, or the reactions'. */
+  readonly source: "views" | "rebuild" | "reactions"
+  readonly position: number
+  /** `queued`: it only waits behind a failed event. */
+  readonly state: "failed" | "queued"
+  readonly key: string | null
+  readonly eventId: string | null
+  readonly eventType: string | null
+  readonly error: string | null
+  /** When it last failed or was queued. */
+  readonly time: string
+  /** The message as text, up to 64 KiB. */
+  readonly body: string
+}
+
+/** What came of retrying or discarding: events applied, dropped, and failed anew. */
+export interface Settlement {
+  readonly applied: number
+  readonly discarded: number
+  readonly failed: number
+}
+
+/** How the live views differ from the fold of their events. */
+export interface Drift {
+  /** The number of documents that differ. */
+  readonly drifted: number
+  /** The first thousand of each partition. Values are JSON, cut to 200 characters. */
+  readonly differences: ReadonlyArray<{
+    readonly view: string
+    readonly id: string
+    readonly kind: "missing" | "extra" | "different"
+    readonly fields: ReadonlyArray<{ readonly field: string; readonly expected: string; readonly found: string }>
+  }>
+}
+
+/** Settings of a rollback. */
+export interface SwitchOptions {
+  /** Called a few times a second until the switch. */
+  readonly onProgress?: ((rebuild: Status.Rebuild) => Effect.Effect<void>) | undefined
+}
+
+/** Settings of a rebuild. */
+export interface RebuildOptions extends SwitchOptions {
+  readonly partitions?: number | undefined
+  /** Goes ahead although history is missing, or events fail that the live views have applied. */
+  readonly force?: boolean | undefined
+}
+
+interface Operations {
+  readonly status: Effect.Effect<Status.Status, BrokerError>
+  /**
+   * Waits until a projection has committed a receipt or position, by default the head of its stream. A dead
+   * letter counts as committed. 5 seconds at most, unless told otherwise.
+   */
+  wait(
+    projection: Named,
+    options?: { readonly until?: Receipt | number | undefined; readonly timeout?: Duration.Input | undefined }
+  ): Effect.Effect<void, WaitError | BrokerError>
+  /** Stops a projection, also across restarts. Returns when its partitions have stopped. */
+  pause(projection: Named): Operation<void>
+  resume(projection: Named): Operation<void>
+  /** Builds a new generation beside the live one and returns after the switch. Interrupting does not cancel it. */
+  rebuild(projection: Named, options?: RebuildOptions): Operation<{ readonly generation: number }>
+  cancelRebuild(projection: Named): Operation<void>
+  /** Lets the previous generation catch up, and returns after the switch back to it. */
+  rollback(projection: Named, options?: SwitchOptions): Operation<{ readonly generation: number }>
+  /** Recomputes, from their whole history, the documents that events from a position on touched. */
+  replay(projection: Named, options: { readonly from: number }): Operation<Drift>
+  /** Compares the live views with the fold of their history while they keep running, and mends them if asked. */
+  verify(projection: Named, options?: { readonly repair?: boolean | undefined }): Operation<Drift>
+  /** Removes all that a projection stored. No running node may still host it. */
+  retire(projection: Named): Operation<void>
+  deadLetters(projection: Named): Stream.Stream<DeadLetter, ClusterError | BrokerError>
+  /** Applies the failed event at a position, or all failed events, and those queued behind. */
+  retry(projection: Named, position: number | "all"): Operation<Settlement>
+  /** Drops the event at a position, or all failed events, for good, and applies those queued behind. */
+  discard(projection: Named, position: number | "all"): Operation<Settlement>
+}
+
+const nameOf = (projection: Named): string => (typeof projection === "string" ? projection : projection.name)
+
+const audit = (subject: Control.Subject, from: number, repair: boolean): Operation<Drift> =>
+  Effect.forEach(
+    slotsOf(subject.catalog.name, subject.catalog.live),
+    (slot) => Control.askOwner(subject, { _tag: "audit", slot, from, repair }),
+    {
+      concurrency: 4
+    }
+  ).pipe(
+    Effect.map((results) => ({
+      drifted: results.reduce((sum, { drifted }) => sum + drifted, 0),
+      differences: results.flatMap(({ differences }) => differences)
+    }))
+  )
+
+const isWithin = (value: number, most: number): boolean => Number.isInteger(value) && value >= 1 && value <= most
+
+const make = Effect.map(Session, (session): Operations => {
+  const { broker } = session
+  const find = (projection: Named): Effect.Effect<Control.Subject, Control.Failure, Scope.Scope> =>
+    Effect.flatMap(session.mirror, (mirror) => Control.find(broker, mirror, nameOf(projection)))
+  const on = <A>(
+    projection: Named,
+    operation: (subject: Control.Subject, projection: string) => Operation<A>
+  ): Operation<A> =>
+    Effect.scoped(Effect.flatMap(find(projection), (subject) => operation(subject, subject.catalog.name)))
+  const settle = (action: "retry" | "discard") => (projection: Named, position: number | "all") =>
+    on(projection, (subject) => Letters.settle(subject, action, position === "all" ? null : position))
+
+  return {
+    status: Effect.scoped(Effect.flatMap(session.mirror, (mirror) => ofCluster(broker, mirror))),
+    wait: Effect.fnUntraced(function* (projection, options) {
+      const mirror = yield* session.mirror
+      const [name, timeout] = [nameOf(projection), options?.timeout ?? Wait.DEFAULT_TIMEOUT]
+      const known = mirror.until(() => catalogs.get(mirror.entries(), name))
+      const [spent, catalog] = yield* Effect.timed(Effect.timeoutOption(known, timeout))
+      if (Option.isNone(catalog)) return yield* Wait.unknownProjection(mirror, name)
+      const target = options?.until ?? (yield* broker.log(catalog.value.stream).bounds).last
+      yield* Wait.until(
+        broker,
+        mirror,
+        name,
+        target,
+        Duration.max(Duration.zero, Duration.subtract(Duration.fromInputUnsafe(timeout), spent))
+      )
+    }, Effect.scoped),
+    pause: (projection) => on(projection, (subject) => Control.setPaused(subject, true)),
+    resume: (projection) => on(projection, (subject) => Control.setPaused(subject, false)),
+    rebuild: (projection, { partitions = null, force = false, onProgress } = {}) =>
+      on(projection, (subject, projection) => {
+        if (!isWithin(partitions ?? 1, MAX_PARTITIONS))
+          return Control.refuse(`A projection has 1 to ${MAX_PARTITIONS} partitions.`)
+        const restart =
+          Control.blockage(subject, subject.catalog) !== undefined || (!force && Control.isContested(subject))
+        return Control.switchGeneration(
+          subject,
+          { _tag: "rebuild", projection, partitions, force, restart },
+          onProgress
+        )
+      }),
+    cancelRebuild: (projection) =>
+      on(projection, (subject, projection) => Effect.asVoid(Control.change(subject, { _tag: "cancel", projection }))),
+    rollback: (projection, options) =>
+      on(projection, (subject, projection) =>
+        Control.switchGeneration(subject, { _tag: "rollback", projection }, options?.onProgress)
+      ),
+    replay: (projection, { from }) =>
+      on(projection, (subject) =>
+        isWithin(from, Infinity) ? audit(subject, from, true) : Control.refuse("Positions are whole numbers from 1.")
+      ),
+    verify: (projection, options) => on(projection, (subject) => audit(subject, 1, options?.repair ?? false)),
+    retire: (projection) => on(projection, (subject) => Control.retire(subject)),
+    deadLetters: (projection) => Stream.unwrap(Effect.map(find(projection), Letters.list)),
+    retry: settle("retry"),
+    discard: settle("discard")
+  }
+})
+
+/** Watches and steers the cluster. It needs only NATS: nodes do the work in the store. */
+export class Cluster extends Context.Service<Cluster, Operations>()("readside/Cluster") {
+  static readonly layer: Layer.Layer<Cluster, never, Broker> = Layer.provide(Layer.effect(Cluster, make), Session.layer)
+}

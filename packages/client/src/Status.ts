@@ -1,0 +1,75 @@
+/** What a projection or one of its partitions is doing. */
+export type State = "starting" | "catching-up" | "live" | "rebuilding" | "paused" | "blocked" | "unowned"
+
+/** One partition of a generation. */
+export interface Partition {
+  readonly index: number
+  /** The id of the node that runs it. */
+  readonly owner: string | null
+  readonly state: State
+  readonly position: number
+  /** The id of the event at `position`, and when the partition last said anything. */
+  readonly lastEventId: string | null
+  readonly updatedAt: string | null
+  readonly deadLetters: number
+  /** How often its actor was restarted on its present owner. */
+  readonly restarts: number
+  /** What is wrong now. */
+  readonly error: string | null
+  /** What went wrong last, even if it has passed. */
+  readonly lastError: string | null
+}
+
+/** A generation that is being built, or caught up for a rollback. */
+export interface Rebuild {
+  readonly generation: number
+  readonly version: number
+  readonly position: number
+  /** From 0 to 1. */
+  readonly progress: number
+  readonly secondsLeft: number | null
+  readonly error: string | null
+  readonly partitions: ReadonlyArray<Partition>
+}
+
+/** One projection. Unless said otherwise the figures are those of its live generation. */
+export interface Projection {
+  readonly name: string
+  readonly state: State
+  readonly stream: string
+  readonly version: number
+  readonly generation: number
+  readonly views: ReadonlyArray<string>
+  /** What all its partitions have committed. */
+  readonly position: number
+  /** How many events it is behind, and how old the first of them is. */
+  readonly lag: number
+  readonly lagSeconds: number
+  /** Failed events and those queued behind them, reactions included. */
+  readonly deadLetters: number
+  readonly restarts: number
+  readonly error: string | null
+  readonly lastError: string | null
+  readonly warnings: ReadonlyArray<string>
+  readonly partitions: ReadonlyArray<Partition>
+  readonly reactions: Partition | null
+  readonly rebuild: Rebuild | null
+  /** The generation that `rollback` returns to, and until when. */
+  readonly previous: { readonly generation: number; readonly version: number; readonly until: string } | null
+}
+
+/** One running node. */
+export interface Node {
+  readonly id: string
+  /** Whether it reaches the store. */
+  readonly ready: boolean
+  readonly hosts: ReadonlyArray<{ readonly name: string; readonly version: number }>
+}
+
+/** The cluster at one moment. */
+export interface Status {
+  /** The last position of the default stream. */
+  readonly head: number
+  readonly nodes: ReadonlyArray<Node>
+  readonly projections: ReadonlyArray<Projection>
+}

@@ -1,0 +1,179 @@
+import { type BrokerError, ClusterError } from "#core/Errors"
+import { activeSlots, catalogs, checkpoints, clear, ownerOf, pauses, slotsOf } from "#core/internal/board"
+import { type Catalog, FORMAT, type Member } from "#core/internal/records"
+import { Refusal, Replies, type Reply, type Request } from "#core/internal/requests"
+import type { BrokerService, Mirror } from "#core/ports/Broker"
+import type { Slot } from "#core/ports/Store"
+import { Effect, Option, Schema } from "effect"
+import type * as Status from "../Status.ts"
+import { runningNodes } from "./session.ts"
+import { objection, ofProjection } from "./status.ts"
+import { unknownProjection } from "./wait.ts"
+
+/** How long, in milliseconds, an operation waits for a partition to get an owner or to obey. */
+const PATIENCE = 15_000
+const PROGRESS_INTERVAL = 250
+
+/** Why an operation failed. */
+export type Failure = ClusterError | BrokerError
+
+/** What an operation on one projection works with. */
+export interface Subject {
+  readonly broker: BrokerService
+  readonly mirror: Mirror
+  readonly catalog: Catalog
+}
+
+/** A failed operation. */
+export const refuse = (message: string): Effect.Effect<never, ClusterError> =>
+  Effect.fail(new ClusterError({ message }))
+
+/** Finds a projection on the board. */
+export const find = (
+  broker: BrokerService,
+  mirror: Mirror,
+  projection: string
+): Effect.Effect<Subject, ClusterError> => {
+  const catalog = catalogs.get(mirror.entries(), projection)
+  return catalog === undefined
+    ? refuse(unknownProjection(mirror, projection).message)
+    : Effect.succeed({ broker, mirror, catalog })
+}
+
+const ask = Effect.fnUntraced(function* <R extends Request>(
+  { broker }: Subject,
+  node: Member,
+  request: R
+): Effect.fn.Return<Reply<R["_tag"]>, Failure> {
+  const text = yield* broker.switchboard.ask(node.instance, JSON.stringify(request))
+  const reply = Schema.decodeUnknownOption(Schema.fromJsonString(Schema.Union([Refusal, Replies[request._tag]])))(text)
+  if (Option.isNone(reply))
+    return yield* refuse(`Node ${node.id} gave an answer that this release does not understand. Upgrade Readside.`)
+  return Schema.is(Refusal)(reply.value) ? yield* refuse(reply.value.refused) : (reply.value as Reply<R["_tag"]>)
+})
+
+/** Asks any node that reaches the store, preferring the one with the newest code for the projection. */
+export const askAny = <R extends Request>(subject: Subject, request: R): Effect.Effect<Reply<R["_tag"]>, Failure> => {
+  const rank = ({ ready, hosts }: Member): number =>
+    (hosts.find(({ name }) => name === subject.catalog.name)?.version ?? 0) * 2 + Number(ready)
+  const [node] = runningNodes(subject.mirror).toSorted((a, b) => rank(b) - rank(a))
+  return node === undefined
+    ? refuse("No node is running, and only nodes reach the store. Start one first.")
+    : ask(subject, node, request)
+}
+
+/** Asks the node that runs a slot. */
+export const askOwner = Effect.fnUntraced(function* <R extends Request & { readonly slot: Slot }>(
+  subject: Subject,
+  request: R
+): Effect.fn.Return<Reply<R["_tag"]>, Failure> {
+  const { mirror } = subject
+  const owner = (): Member | null | undefined =>
+    runningNodes(mirror).length === 0 ? null : ownerOf(mirror.entries(), request.slot, runningNodes(mirror))
+  const node = Option.getOrNull(yield* Effect.timeoutOption(mirror.until(owner), PATIENCE))
+  return node === null
+    ? yield* refuse(
+        `No node runs partition ${request.slot.partition} of ${subject.catalog.name}. Start one that hosts it.`
+      )
+    : yield* ask(subject, node, request)
+})
+
+/** Pauses or resumes, and waits until every running partition has obeyed. */
+export const setPaused = Effect.fnUntraced(function* (
+  { broker, mirror, catalog }: Subject,
+  paused: boolean
+): Effect.fn.Return<void, Failure> {
+  const { name } = catalog
+  yield* paused ? pauses.put(broker.board, name, { format: FORMAT }, 0) : clear(broker.board, pauses.key(name))
+  const hasObeyed = (slot: Slot): boolean => {
+    const owner = ownerOf(mirror.entries(), slot, runningNodes(mirror))
+    const checkpoint = checkpoints.get(mirror.entries(), slot)
+    if (owner === undefined || (checkpoint?.instance === owner.instance && checkpoint.state === "blocked")) return true
+    return paused
+      ? checkpoint?.instance === owner.instance && checkpoint.state === "paused"
+      : checkpoint?.state !== "paused"
+  }
+  const done = (): true | undefined =>
+    (mirror.entries().has(pauses.key(name)) === paused &&
+      activeSlots(catalogs.get(mirror.entries(), name) ?? catalog).every(hasObeyed)) ||
+    undefined
+  if (Option.isNone(yield* Effect.timeoutOption(mirror.until(done), PATIENCE))) {
+    return yield* refuse(
+      `${name} is marked ${paused ? "paused" : "resumed"}, but a partition has not answered yet. See \`readside status\`.`
+    )
+  }
+})
+
+/** Why the generation being built has stopped for good, going by checkpoints written after a board revision. */
+export const blockage = ({ mirror }: Subject, { name, building }: Catalog, after = 0): string | undefined =>
+  (building === null ? [] : slotsOf(name, building.generation))
+    .map((slot) => mirror.entries().get(checkpoints.key(slot)))
+    .map((entry) => ((entry?.revision ?? 0) > after ? checkpoints.decode(entry) : undefined))
+    .find((checkpoint) => checkpoint?.state === "blocked" && !checkpoint.transient)?.error ?? undefined
+
+/** Whether nodes have refused to move the projection on. */
+export const isContested = ({ mirror, catalog }: Subject): boolean => objection(runningNodes(mirror), catalog) !== null
+
+/** Has a node change the catalog, and waits until the mirror shows it. Gives the generation that is to be live. */
+export const change = Effect.fnUntraced(function* (
+  subject: Subject,
+  request: Extract<Request, { _tag: "rebuild" | "rollback" | "cancel" }>
+): Effect.fn.Return<number, Failure> {
+  const { generation, revision } = yield* askAny(subject, request)
+  const shown = (): true | undefined =>
+    (catalogs.get(subject.mirror.entries(), request.projection)?.revision ?? 0) >= revision || undefined
+  yield* Effect.timeoutOption(subject.mirror.until(shown), PATIENCE)
+  return generation
+})
+
+/** Has a node remove a projection, and waits until the mirror shows it. */
+export const retire = Effect.fnUntraced(function* (subject: Subject): Effect.fn.Return<void, Failure> {
+  const { name: projection } = subject.catalog
+  yield* askAny(subject, { _tag: "retire", projection })
+  yield* Effect.timeoutOption(
+    subject.mirror.until(() => !subject.mirror.entries().has(catalogs.key(projection)) || undefined),
+    PATIENCE
+  )
+})
+
+/** Begins a change of generation, and waits for its switch. */
+export const switchGeneration = Effect.fnUntraced(function* (
+  subject: Subject,
+  request: Extract<Request, { _tag: "rebuild" | "rollback" }>,
+  onProgress: ((rebuild: Status.Rebuild) => Effect.Effect<void>) | undefined
+): Effect.fn.Return<{ readonly generation: number }, Failure> {
+  const { broker, mirror } = subject
+  const { name } = subject.catalog
+  if (mirror.entries().has(pauses.key(name)))
+    return yield* refuse(`${name} is paused. Run \`readside resume ${name}\` first.`)
+  const generation = yield* change(subject, request)
+  const latest = (): Catalog => catalogs.get(mirror.entries(), name) ?? subject.catalog
+  const begun = mirror.entries().get(catalogs.key(name))?.revision
+  let orphaned = 0
+
+  while (latest().live.number !== generation) {
+    const catalog = latest()
+    const building = catalog.building?.generation
+    if (building?.number !== generation)
+      return yield* refuse(`The rebuild of ${name} was cancelled or replaced by another.`)
+    const running = runningNodes(mirror)
+    const isHosted = running.some(({ hosts }) =>
+      hosts.some((host) => host.name === name && host.version === building.version)
+    )
+    orphaned = isHosted ? 0 : orphaned + PROGRESS_INTERVAL
+    if (orphaned > 4 * PATIENCE)
+      return yield* refuse(`No node hosts version ${building.version} of ${name}. The rebuild resumes when one does.`)
+    const problem = blockage(subject, catalog, begun) ?? objection(running, catalog)
+    if (problem !== null)
+      return yield* refuse(
+        `${problem} The live views are untouched; \`readside rebuild ${name} --cancel\` gives the rebuild up.`
+      )
+    const status = onProgress && Option.getOrUndefined(yield* Effect.option(ofProjection(broker, mirror, catalog)))
+    if (onProgress !== undefined && status?.rebuild) yield* onProgress(status.rebuild)
+    yield* Effect.timeoutOption(
+      mirror.until(() => latest().revision !== catalog.revision || undefined),
+      PROGRESS_INTERVAL
+    )
+  }
+  return { generation }
+})

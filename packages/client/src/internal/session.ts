@@ -1,0 +1,28 @@
+import type { BrokerError } from "#core/Errors"
+import { members } from "#core/internal/board"
+import type { Member } from "#core/internal/records"
+import { Broker, type BrokerService, type Mirror } from "#core/ports/Broker"
+import { Context, Effect, Layer, RcRef, type Scope } from "effect"
+
+/** The broker, and one mirror of the board for all of a client's services. It is opened at first use. */
+export class Session extends Context.Service<
+  Session,
+  { readonly broker: BrokerService; readonly mirror: Effect.Effect<Mirror, BrokerError, Scope.Scope> }
+>()("readside/Session") {
+  static readonly layer: Layer.Layer<Session, never, Broker> = Layer.effect(
+    Session,
+    Effect.gen(function* () {
+      const broker = yield* Broker
+      const shared = yield* RcRef.make({ acquire: broker.board.watch, idleTimeToLive: "10 minutes" })
+      return { broker, mirror: RcRef.get(shared) }
+    })
+  )
+}
+
+/** The nodes whose last heartbeat is recent, by id. */
+export const runningNodes = (mirror: Mirror): Array<Member> =>
+  members
+    .all(mirror.entries())
+    .filter(({ entry, value }) => entry.age() < value.ttl)
+    .map(({ value }) => value)
+    .toSorted((a, b) => (a.id < b.id ? -1 : 1))

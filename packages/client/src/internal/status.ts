@@ -1,0 +1,200 @@
+import type { BrokerError } from "#core/Errors"
+import { catalogs, checkpoints, type Entries, ownerOf, pauses, reactionSlots, slotsOf } from "#core/internal/board"
+import type { Catalog, Generation, Member } from "#core/internal/records"
+import { type BrokerService, millisOf, type Mirror } from "#core/ports/Broker"
+import type { Slot } from "#core/ports/Store"
+import { Effect } from "effect"
+import type * as Status from "../Status.ts"
+import { runningNodes } from "./session.ts"
+
+/** A partition with events waiting that has said nothing for this many seconds is stalled, whatever it last said. */
+const STALLED = 15
+/** A live partition that is this many seconds behind is catching up. */
+const BEHIND = 3
+
+/** The worst state among partitions is the projection's. */
+const SEVERITY: ReadonlyArray<Status.State> = ["blocked", "unowned", "starting", "catching-up", "paused", "live"]
+
+/** What is known of the cluster and of a projection's stream. */
+export interface Facts {
+  readonly entries: Entries
+  readonly running: ReadonlyArray<Member>
+  readonly head: number
+  /** The age in seconds of the first event that the live generation has not committed. */
+  readonly lagSeconds: number
+}
+
+const hostsOf = ({ running }: Facts, projection: string): Array<Member["hosts"][number] & { readonly id: string }> =>
+  running.flatMap(({ id, hosts }) => hosts.filter(({ name }) => name === projection).map((host) => ({ ...host, id })))
+
+const partitionOf = (facts: Facts, slot: Slot, start: number): Status.Partition => {
+  const owner = ownerOf(facts.entries, slot, facts.running)
+  const checkpoint = checkpoints.get(facts.entries, slot)
+  const current = checkpoint?.instance === owner?.instance ? checkpoint : undefined
+  return {
+    index: slot.partition,
+    owner: owner?.id ?? null,
+    state: owner === undefined ? "unowned" : (current?.state ?? "starting"),
+    position: checkpoint?.position ?? start,
+    lastEventId: checkpoint?.eventId ?? null,
+    updatedAt: checkpoint?.time ?? null,
+    deadLetters: checkpoint?.deadLetters ?? 0,
+    restarts: checkpoint?.restarts ?? 0,
+    error: current?.error ?? null,
+    lastError: checkpoint?.lastError ?? null
+  }
+}
+
+/** Corrects what a partition says of itself by what can be seen from outside. */
+const judged = (facts: Facts, slot: Slot, partition: Status.Partition): Status.Partition => {
+  if (partition.position >= facts.head || !["live", "catching-up", "starting"].includes(partition.state))
+    return partition
+  const silence = (facts.entries.get(checkpoints.key(slot))?.age() ?? 0) / 1000
+  const stalled = Math.floor(Math.min(silence, facts.lagSeconds))
+  if (stalled >= STALLED) {
+    const error =
+      partition.error ??
+      `No progress for ${stalled} s at event ${partition.position + 1}: it waits for a dependency, a handler or the store.`
+    return { ...partition, state: "blocked", error }
+  }
+  return partition.state === "live" && facts.lagSeconds >= BEHIND ? { ...partition, state: "catching-up" } : partition
+}
+
+const partitionsOf = (facts: Facts, projection: string, generation: Generation): Array<Status.Partition> =>
+  slotsOf(projection, generation).map((slot) => partitionOf(facts, slot, generation.start))
+
+const lowest = (partitions: ReadonlyArray<Status.Partition>): number =>
+  Math.min(...partitions.map(({ position }) => position))
+
+const firstOf = (partitions: ReadonlyArray<Status.Partition>, field: "error" | "lastError"): string | null =>
+  partitions.find((partition) => partition[field] !== null)?.[field] ?? null
+
+const unhosted = (facts: Facts, { name }: Catalog, { version }: Generation): string | null =>
+  hostsOf(facts, name).some((host) => host.version === version)
+    ? null
+    : `No running node hosts version ${version} of ${name}.`
+
+/** Why a projection's nodes cannot move it on, if they have said. */
+export const objection = (running: ReadonlyArray<Member>, { name, revision }: Catalog): string | null =>
+  running.flatMap(({ hosts }) => hosts).find((host) => host.name === name && host.error?.revision === revision)?.error
+    ?.message ?? null
+
+/** The progress of a projection's rebuild. */
+export const rebuildOf = (facts: Facts, catalog: Catalog): Status.Rebuild | null => {
+  if (catalog.building === null) return null
+  const { generation } = catalog.building
+  const partitions = partitionsOf(facts, catalog.name, generation)
+  const position = lowest(partitions)
+  const times = slotsOf(catalog.name, generation).map((slot) => {
+    const { position = generation.start, rate = 0 } = checkpoints.get(facts.entries, slot) ?? {}
+    return position >= facts.head ? 0 : (facts.head - position) / rate
+  })
+  const secondsLeft = Math.ceil(Math.max(...times))
+  return {
+    generation: generation.number,
+    version: generation.version,
+    position,
+    progress: facts.head <= position ? 1 : (position - generation.start) / (facts.head - generation.start),
+    secondsLeft: Number.isFinite(secondsLeft) ? secondsLeft : null,
+    error: firstOf(partitions, "error") ?? objection(facts.running, catalog) ?? unhosted(facts, catalog, generation),
+    partitions
+  }
+}
+
+const warningsOf = (facts: Facts, { name, live, building }: Catalog): Array<string> =>
+  hostsOf(facts, name).flatMap(({ id, version, fingerprint }) => {
+    if (version === live.version && fingerprint !== live.fingerprint) {
+      return [
+        `Node ${id} has changed handlers or views under the same version ${version}. Raise the version, or run \`readside rebuild ${name}\`.`
+      ]
+    }
+    return version === live.version || version === building?.generation.version
+      ? []
+      : [`Node ${id} has version ${version} and stands by, as version ${live.version} is live.`]
+  })
+
+/** One projection's status, from the board alone. */
+export const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
+  const { name, live, building, previous } = catalog
+  const partitions = slotsOf(name, live).map((slot) => judged(facts, slot, partitionOf(facts, slot, live.start)))
+  const [reactions = null] = reactionSlots(catalog).map((slot) =>
+    partitionOf(facts, slot, catalog.reactions?.start ?? 0)
+  )
+  const all = reactions === null ? partitions : [...partitions, reactions]
+  const worst = SEVERITY.find((state) => partitions.some((partition) => partition.state === state)) ?? "live"
+  const isRebuilding =
+    building !== null && (building.phase === "sealing" || (worst !== "blocked" && worst !== "unowned"))
+  const rebuild = rebuildOf(facts, catalog)
+  const position = lowest(partitions)
+  return {
+    name,
+    state:
+      pauses.get(facts.entries, name) !== undefined
+        ? "paused"
+        : isRebuilding
+          ? "rebuilding"
+          : reactions?.state === "blocked"
+            ? "blocked"
+            : worst,
+    stream: catalog.stream,
+    version: live.version,
+    generation: live.number,
+    views: live.views,
+    position,
+    lag: Math.max(0, facts.head - position),
+    lagSeconds: facts.lagSeconds,
+    deadLetters: all.reduce((sum, { deadLetters }) => sum + deadLetters, 0),
+    restarts: all.reduce((sum, { restarts }) => sum + restarts, 0),
+    error:
+      firstOf(all, "error") ??
+      objection(facts.running, catalog) ??
+      unhosted(facts, catalog, live) ??
+      rebuild?.error ??
+      null,
+    lastError: firstOf(all, "lastError"),
+    warnings: warningsOf(facts, catalog),
+    partitions,
+    reactions,
+    rebuild,
+    previous: previous && {
+      generation: previous.generation.number,
+      version: previous.generation.version,
+      until: new Date(previous.until).toISOString()
+    }
+  }
+}
+
+/** One projection's status. The board is read before the head, so a position is never beyond it by accident. */
+export const ofProjection = Effect.fnUntraced(function* (
+  broker: BrokerService,
+  mirror: Mirror,
+  catalog: Catalog
+): Effect.fn.Return<Status.Projection, BrokerError> {
+  const log = broker.log(catalog.stream)
+  const seen = { entries: new Map(mirror.entries()), running: runningNodes(mirror), head: 0, lagSeconds: 0 }
+  const position = lowest(partitionsOf(seen, catalog.name, catalog.live))
+  const { first, last, now } = yield* log.bounds
+  const next = position < last ? yield* log.read(Math.max(position + 1, first)) : undefined
+  const lagSeconds = next === undefined ? 0 : Math.max(0, now - millisOf(next)) / 1000
+  return projectionOf({ ...seen, head: last, lagSeconds }, catalog)
+})
+
+/** The whole cluster's status. */
+export const ofCluster = Effect.fnUntraced(function* (
+  broker: BrokerService,
+  mirror: Mirror
+): Effect.fn.Return<Status.Status, BrokerError> {
+  const known = catalogs.all(mirror.entries()).toSorted((a, b) => (a.key < b.key ? -1 : 1))
+  const projections = yield* Effect.forEach(known, ({ value }) => ofProjection(broker, mirror, value), {
+    concurrency: 16
+  })
+  return {
+    head: (yield* broker.log().bounds).last,
+    nodes: runningNodes(mirror).map(({ id, ready, hosts }) => ({
+      id,
+      ready,
+      hosts: hosts.map(({ name, version }) => ({ name, version }))
+    })),
+    projections
+  }
+})

@@ -1,0 +1,120 @@
+import { type BrokerError, WaitError } from "#core/Errors"
+import { catalogs, checkpoints, committed, slotsOf } from "#core/internal/board"
+import * as Continuity from "#core/internal/continuity"
+import { InsideProjection } from "#core/internal/inside"
+import type { Catalog, Checkpoint } from "#core/internal/records"
+import * as Wire from "#core/internal/wire"
+import type { BrokerService, Mirror } from "#core/ports/Broker"
+import { type Duration, Effect, Option } from "effect"
+import type { Receipt } from "../Events.ts"
+import * as Status from "./status.ts"
+
+/** How long a wait lasts unless told otherwise. */
+export const DEFAULT_TIMEOUT: Duration.Input = "5 seconds"
+
+/** What to wait for: a publish, or a position in the projection's stream. */
+export type Target = Pick<Receipt, "stream" | "position" | "eventId"> | number
+
+/** The generation that has committed the target, with its checkpoints. */
+export interface Reached {
+  readonly catalog: Catalog
+  readonly checkpoints: ReadonlyArray<Checkpoint>
+}
+
+/** The error for a projection that no node has ever hosted. */
+export const unknownProjection = (mirror: Mirror, projection: string): WaitError => {
+  const known = catalogs.all(mirror.entries()).map(({ value }) => value.name)
+  const hint = known.length === 0 ? "Start a node that hosts it." : `It has ${known.join(", ")}.`
+  const message = `The cluster has no projection ${JSON.stringify(projection)}. ${hint}`
+  return new WaitError({ reason: "unknown-projection", projection, position: 0, message })
+}
+
+/** The error for a wait that ran out of time, saying what the projection is doing. */
+export const timedOut = Effect.fnUntraced(function* (
+  broker: BrokerService,
+  mirror: Mirror,
+  projection: string,
+  goal: string
+): Effect.fn.Return<WaitError> {
+  const catalog = catalogs.get(mirror.entries(), projection)
+  if (catalog === undefined) return unknownProjection(mirror, projection)
+  const position = Math.max(0, committed(mirror.entries(), projection, catalog.live))
+  const doing = yield* Status.ofProjection(broker, mirror, catalog).pipe(
+    Effect.timeout(500),
+    Effect.map(({ state, error }) => `It is ${state}${error === null ? "." : `: ${error}`}`),
+    Effect.orElseSucceed(() => "NATS does not answer.")
+  )
+  const message = `Timed out with ${projection} at position ${position}, waiting for ${goal}. ${doing}`
+  return new WaitError({ reason: "timeout", projection, position, message })
+})
+
+/** Makes sure that checkpoints and receipt speak of the stream as it is now, since positions can be reused. */
+const confirm = Effect.fnUntraced(function* (broker: BrokerService, { catalog, checkpoints }: Reached, target: Target) {
+  const log = broker.log(catalog.stream)
+  const [breaks, stored] = yield* Effect.all(
+    [
+      Effect.forEach(checkpoints, (checkpoint) => Continuity.check(log, catalog.name, checkpoint), { concurrency: 8 }),
+      typeof target === "number" ? Effect.undefined : log.read(target.position)
+    ],
+    { concurrency: 2 }
+  )
+  const replaced = breaks.find((each) => each?.kind === "replaced")
+  if (replaced !== undefined || typeof target === "number" || stored === undefined) return replaced?.message
+  return Wire.tryRead(stored)?.eventId === target.eventId
+    ? undefined
+    : `The receipt is from an earlier stream: event ${target.position} is now another one.`
+})
+
+/** Waits, woken by the board, until every live partition of a projection has committed a target. */
+export const until = Effect.fnUntraced(function* (
+  broker: BrokerService,
+  mirror: Mirror,
+  projection: string,
+  target: Target,
+  timeout: Duration.Input
+): Effect.fn.Return<Reached, WaitError | BrokerError> {
+  const goal = typeof target === "number" ? target : target.position
+  const fail = (reason: WaitError["reason"], message: string): WaitError => {
+    const catalog = catalogs.get(mirror.entries(), projection)
+    return new WaitError({
+      reason,
+      projection,
+      message,
+      position: catalog ? Math.max(0, committed(mirror.entries(), projection, catalog.live)) : 0
+    })
+  }
+  const reached = (): Reached | WaitError | undefined => {
+    const entries = mirror.entries()
+    const catalog = catalogs.get(entries, projection)
+    if (catalog === undefined) return undefined
+    if (typeof target !== "number" && target.stream !== catalog.stream) {
+      return fail(
+        "other-stream",
+        `The receipt is from stream ${target.stream}, but ${projection} reads ${catalog.stream}.`
+      )
+    }
+    if (committed(entries, projection, catalog.live) < goal) return undefined
+    return {
+      catalog,
+      checkpoints: slotsOf(projection, catalog.live).flatMap((slot) => checkpoints.get(entries, slot) ?? [])
+    }
+  }
+
+  if (reached() === undefined && (yield* InsideProjection) === projection) {
+    return yield* fail(
+      "deadlock",
+      `A handler of ${projection} waits for ${projection}, which cannot move until it returns. Use a reaction.`
+    )
+  }
+  const found = reached() ?? Option.getOrUndefined(yield* Effect.timeoutOption(mirror.until(reached), timeout))
+  if (found instanceof WaitError) return yield* found
+  if (found === undefined) {
+    const stream = catalogs.get(mirror.entries(), projection)?.stream
+    const head = yield* broker.log(stream).bounds.pipe(Effect.timeout(500), Effect.option)
+    return yield* typeof target !== "number" && stream !== undefined && Option.exists(head, ({ last }) => last < goal)
+      ? fail("other-stream", `The receipt is from an earlier stream: ${stream} does not reach position ${goal}.`)
+      : yield* timedOut(broker, mirror, projection, `${goal}`)
+  }
+  const doubt = yield* confirm(broker, found, target)
+  return doubt === undefined ? found : yield* fail("other-stream", doubt)
+})

@@ -1,0 +1,96 @@
+import { Data } from "effect"
+
+/** An app's definitions hold mistakes. All of them are listed. */
+export class DefinitionError extends Data.TaggedError("DefinitionError")<{
+  readonly problems: ReadonlyArray<string>
+}> {
+  override get message(): string {
+    const count = this.problems.length === 1 ? "a mistake" : `${this.problems.length} mistakes`
+    return [`The app has ${count}:`, ...this.problems.map((problem) => `  - ${problem}`)].join("\n")
+  }
+}
+
+/** NATS could not be reached or refused a request. */
+export class BrokerError extends Data.TaggedError("BrokerError")<{
+  readonly message: string
+  readonly isRetryable: boolean
+}> {}
+
+/** The store could not be reached or refused a request. */
+export class StoreError extends Data.TaggedError("StoreError")<{
+  readonly message: string
+  readonly isRetryable: boolean
+}> {}
+
+/** An event does not fit its schema or the wire format. */
+export class InvalidEvent extends Data.TaggedError("InvalidEvent")<{ readonly message: string }> {}
+
+/** An event is larger than the broker accepts. Nothing was stored. */
+export class EventTooLarge extends Data.TaggedError("EventTooLarge")<{
+  readonly eventId: string
+  readonly size: number
+  readonly limit: number
+}> {
+  override get message(): string {
+    return (
+      `Event ${JSON.stringify(this.eventId)} takes ${this.size} bytes with its headers, and the limit is ` +
+      `${this.limit}. Keep large content elsewhere and refer to it, or raise the limit in NATS.`
+    )
+  }
+}
+
+/** The aggregate is not at the version that the publisher expected. Nothing was stored. */
+export class VersionConflict extends Data.TaggedError("VersionConflict")<{
+  readonly aggregateId: string
+  readonly expectedVersion: number
+  readonly currentVersion: number
+}> {
+  override get message(): string {
+    return (
+      `Aggregate ${JSON.stringify(this.aggregateId)} is at version ${this.currentVersion}, not ` +
+      `${this.expectedVersion}. Read it again and retry.`
+    )
+  }
+}
+
+/** A view has no document with this id. */
+export class DocumentNotFound extends Data.TaggedError("DocumentNotFound")<{
+  readonly view: string
+  readonly id: string
+}> {
+  override get message(): string {
+    return `View ${this.view} has no document ${JSON.stringify(this.id)}.`
+  }
+}
+
+/** A stored document, or one that a handler returned, does not fit its view. */
+export class InvalidDocument extends Data.TaggedError("InvalidDocument")<{
+  readonly view: string
+  readonly id: string
+  readonly field: string
+  readonly problem: string
+}> {
+  override get message(): string {
+    const where = this.field === "" ? "" : ` at field ${this.field}`
+    return `Document ${JSON.stringify(this.id)} of view ${this.view} does not fit${where}: ${this.problem}`
+  }
+}
+
+/** No node has built this view in the store yet. */
+export class ViewNotBuilt extends Data.TaggedError("ViewNotBuilt")<{ readonly view: string }> {
+  override get message(): string {
+    return `View ${this.view} is not in this store. Start a node that hosts its projection.`
+  }
+}
+
+/** A wait ended without the write being readable. */
+export class WaitError extends Data.TaggedError("WaitError")<{
+  readonly reason: "timeout" | "unknown-projection" | "dead-letter" | "other-stream" | "deadlock"
+  readonly projection: string
+  /** How far the projection had committed. */
+  readonly position: number
+  readonly message: string
+}> {}
+
+/** An operation on the cluster was refused, or failed. */
+export class ClusterError extends Data.TaggedError("ClusterError")<{ readonly message: string }> {}

@@ -1,0 +1,144 @@
+import { Duration, Option, Schema } from "effect"
+import type * as Event from "../Event.ts"
+import type * as Projection from "../Projection.ts"
+import type * as View from "../View.ts"
+import { canonicalVersion } from "./payload.ts"
+import * as Shapes from "./shape.ts"
+import * as Table from "./table.ts"
+
+/** The most partitions of one projection. */
+export const MAX_PARTITIONS = 256
+
+const VIEW_NAME = /^[a-z][a-z0-9_]{0,47}$/
+const PROJECTION_NAME = /^[a-z][a-z0-9_-]{0,47}$/
+const FIELD_NAME = /^[A-Za-z][A-Za-z0-9_]{0,62}$/
+const ID_KINDS = new Set(["text", "integer", "int64", "date"])
+
+/** What a stream or a node may be called. */
+export const TOKEN = /^[\w-]{1,64}$/
+
+const quote = JSON.stringify
+
+const unique = <A>(items: ReadonlyArray<A>): Array<A> => [...new Set(items)]
+
+/** The views that a projection writes, each after those that it refers to. */
+export const viewsOf = (projection: Projection.Any): ReadonlyArray<View.Any> => {
+  const own = unique([
+    ...(projection.options.views ?? []),
+    ...projection.handlers.flatMap((handler) => (handler.kind === "fold" ? [handler.view] : []))
+  ])
+  const withReferences = (view: View.Any | undefined): Array<View.Any> =>
+    view !== undefined && own.includes(view) ? [...Object.values(view.references).flatMap(withReferences), view] : []
+  return unique(own.flatMap(withReferences))
+}
+
+function* fieldProblems(fields: Event.Fields): Generator<string> {
+  for (const [name, schema] of Object.entries(fields))
+    if (!Schema.isSchema(schema)) yield `field ${name} is not a schema`
+}
+
+function* viewProblems(view: View.Any): Generator<string> {
+  if (!VIEW_NAME.test(view.name)) yield "its name must be 1 to 48 of a-z, 0-9 and _, starting with a letter"
+  for (const name of Object.keys(view.fields)) {
+    if (!FIELD_NAME.test(name))
+      yield `field ${quote(name)} must be 1 to 63 letters, digits and _, starting with a letter`
+  }
+  const notSchemas = [...fieldProblems(view.fields)]
+  yield* notSchemas
+  if (notSchemas.length > 0) return
+  const table = Table.of(view)
+  for (const problem of table.problems) yield `field ${problem}`
+  if (table.idFields.length === 0) yield "its id names no field"
+  for (const name of table.idFields) {
+    const shape = Shapes.at(table.shape, name)
+    if (shape === undefined) yield `its id ${quote(name)} is not one of its fields`
+    else if (!ID_KINDS.has(shape.kind) || Shapes.mayBeAbsent(table.shape, name)) {
+      yield `its id ${name} must be required text, an integer or a date`
+    }
+  }
+  for (const { fields } of table.indexes) {
+    if (fields.length === 0) yield "an index names no field"
+    for (const { path } of fields) {
+      if (Shapes.at(table.shape, path) === undefined)
+        yield `an index names ${quote(path)}, which is not one of its fields`
+    }
+  }
+  for (const [name, target] of Object.entries(view.references)) {
+    if (!(name in view.fields)) yield `it refers through ${quote(name)}, which is not one of its fields`
+    else if (typeof target?.id !== "string") yield `${name} must refer to a view with a single id field`
+  }
+}
+
+function* eventProblems(event: Event.Any): Generator<string> {
+  if (event.eventType.trim() === "") yield "its name is empty"
+  yield* fieldProblems(event.fields)
+  const versions = [event, ...event.upcasts].map(({ schemaVersion }) => canonicalVersion(schemaVersion))
+  if (unique(versions).length < versions.length) yield "it defines one schemaVersion twice"
+}
+
+const isWhole = (value: number, most: number): boolean => Number.isInteger(value) && value >= 1 && value <= most
+
+const leadsTo = (
+  from: Projection.Any,
+  name: string,
+  all: ReadonlyArray<Projection.Any>,
+  seen: Set<Projection.Any>
+): boolean =>
+  !seen.has(from) &&
+  (seen.add(from), from.options.dependsOn ?? []).some(
+    (next) => next.name === name || leadsTo(all.find((other) => other.name === next.name) ?? next, name, all, seen)
+  )
+
+function* projectionProblems(projection: Projection.Any, all: ReadonlyArray<Projection.Any>): Generator<string> {
+  const { name, options, handlers } = projection
+  if (!PROJECTION_NAME.test(name)) yield "its name must be 1 to 48 of a-z, 0-9, _ and -, starting with a letter"
+  if (all.find((other) => other.name === name) !== projection) yield "another projection has the same name"
+  if (handlers.length === 0) yield "it has no handlers"
+  if (!isWhole(options.version ?? 1, 2 ** 31)) yield "its version must be a whole number from 1"
+  if (!isWhole(options.partitions ?? 1, MAX_PARTITIONS)) yield `it must have 1 to ${MAX_PARTITIONS} partitions`
+  if (!["beginning", "now"].includes(options.startFrom ?? "now")) yield "startFrom must be beginning or now"
+  if (!["park", "skip", "halt"].includes(options.onFailure ?? "park")) yield "onFailure must be park, skip or halt"
+  if (!Option.exists(Duration.fromInput(options.handlerTimeout ?? 1), Duration.isPositive)) {
+    yield "handlerTimeout must be a positive duration"
+  }
+  if (options.stream !== undefined && !TOKEN.test(options.stream))
+    yield "its stream must be 1 to 64 letters, digits, _ and -"
+  if (options.subject !== undefined && !/^([^\s.>]+\.)*([^\s.>]+|>)$/.test(options.subject)) {
+    yield `${quote(options.subject)} is not a subject filter`
+  }
+  if (leadsTo(projection, name, all, new Set())) yield "its dependsOn leads back to itself"
+  for (const dependency of options.dependsOn ?? []) {
+    if (dependency.options.stream !== options.stream)
+      yield `it depends on ${dependency.name}, which reads another stream`
+  }
+  const events = unique(handlers.flatMap((handler) => handler.events))
+  for (const event of events) {
+    if (events.find(({ eventType }) => eventType === event.eventType) !== event) {
+      yield `it handles two different definitions of event ${event.eventType}`
+    }
+  }
+}
+
+/** Every mistake in a set of projections, their views and their events. */
+export const problems = (projections: ReadonlyArray<Projection.Any>): ReadonlyArray<string> => {
+  const about = (subject: string, found: Iterable<string>): Array<string> =>
+    [...found].map((text) => `${subject}: ${text}`)
+  const owned = projections.flatMap((projection) => viewsOf(projection).map((view) => ({ projection, view })))
+  const events = unique(projections.flatMap(({ handlers }) => handlers.flatMap((handler) => handler.events)))
+  const shared = owned.flatMap((entry) => {
+    const first = owned.find(({ view }) => view.name === entry.view.name)
+    if (first === undefined || first === entry) return []
+    return about(`view ${quote(entry.view.name)}`, [
+      first.projection === entry.projection
+        ? `${entry.projection.name} uses two different definitions of it`
+        : `both ${first.projection.name} and ${entry.projection.name} write it, but a view has one owner`
+    ])
+  })
+  return unique([
+    ...(projections.length === 0 ? ["it has no projections"] : []),
+    ...projections.flatMap((each) => about(`projection ${quote(each.name)}`, projectionProblems(each, projections))),
+    ...owned.flatMap(({ view }) => about(`view ${quote(view.name)}`, viewProblems(view))),
+    ...shared,
+    ...events.flatMap((event) => about(`event ${quote(event.eventType)}`, eventProblems(event)))
+  ])
+}

@@ -1,0 +1,64 @@
+import { Schema } from "effect"
+
+const Slot = Schema.Struct({ projection: Schema.String, generation: Schema.Int, partition: Schema.Int })
+const projection = Schema.String
+
+/** What the `Cluster` service asks of a node. */
+export const Request = Schema.TaggedUnion({
+  rebuild: { projection, partitions: Schema.NullOr(Schema.Int), force: Schema.Boolean, restart: Schema.Boolean },
+  cancel: { projection },
+  rollback: { projection },
+  retire: { projection },
+  audit: { slot: Slot, from: Schema.Int, repair: Schema.Boolean },
+  letters: { projection, generation: Schema.Int, after: Schema.Int },
+  settle: { slot: Slot, action: Schema.Literals(["retry", "discard"]), position: Schema.NullOr(Schema.Int) }
+})
+export type Request = typeof Request.Type
+
+const Letter = Schema.Struct({
+  position: Schema.Int,
+  state: Schema.Literals(["failed", "queued"]),
+  key: Schema.NullOr(Schema.String),
+  eventId: Schema.NullOr(Schema.String),
+  eventType: Schema.NullOr(Schema.String),
+  error: Schema.NullOr(Schema.String),
+  time: Schema.String,
+  body: Schema.String
+})
+
+const Settled = Schema.Struct({ applied: Schema.Int, discarded: Schema.Int, failed: Schema.Int })
+/** What came of retrying or discarding dead letters. */
+export type Settled = typeof Settled.Type
+
+const Difference = Schema.Struct({
+  view: Schema.String,
+  id: Schema.String,
+  kind: Schema.Literals(["missing", "extra", "different"]),
+  fields: Schema.Array(Schema.Struct({ field: Schema.String, expected: Schema.String, found: Schema.String }))
+})
+/** How a live document differs from the fold of its events. */
+export type Difference = typeof Difference.Type
+
+const Audited = Schema.Struct({ position: Schema.Int, drifted: Schema.Int, differences: Schema.Array(Difference) })
+/** What comparing a partition with its history found. `differences` lists the first thousand. */
+export type Audited = typeof Audited.Type
+
+/** The catalog's revision after a change, and the generation that is to be live. */
+const Changed = Schema.Struct({ revision: Schema.Int, generation: Schema.Int })
+
+/** The answer to each request. */
+export const Replies = {
+  rebuild: Changed,
+  cancel: Changed,
+  rollback: Changed,
+  retire: Schema.Struct({}),
+  audit: Audited,
+  letters: Schema.Struct({ letters: Schema.Array(Letter) }),
+  settle: Settled
+}
+
+/** The answer to one kind of request. */
+export type Reply<Tag extends Request["_tag"]> = (typeof Replies)[Tag]["Type"]
+
+/** The answer to a request that was refused or failed. */
+export const Refusal = Schema.Struct({ refused: Schema.String })

@@ -1,0 +1,161 @@
+import { Result, Schema, SchemaAST, SchemaParser } from "effect"
+import { InvalidDocument } from "../Errors.ts"
+import type * as View from "../View.ts"
+import { isRow, pack, type Row, unpack, Unstorable, type Value } from "./row.ts"
+import * as Shapes from "./shape.ts"
+import { clip, firstIssue } from "./text.ts"
+
+/** The longest text in an id, in UTF-8 bytes. SQL indexes end at little more than twice that. */
+export const MAX_ID_BYTES = 1024
+
+/** Whether a text is too long for an id. */
+export const exceedsIdLimit = (text: string): boolean =>
+  text.length > MAX_ID_BYTES / 3 && new TextEncoder().encode(text).length > MAX_ID_BYTES
+
+/** An index in the form that stores take. */
+export interface Index {
+  readonly fields: ReadonlyArray<{ readonly path: string; readonly descending: boolean }>
+  readonly unique: boolean
+}
+
+/** A document's id: the values of its id fields, and a text that stands for them in maps. */
+export interface Id {
+  readonly key: string
+  readonly values: ReadonlyArray<Value>
+}
+
+/** A view compiled for storage. The conversions throw `InvalidDocument`. */
+export interface Table {
+  readonly name: string
+  readonly idFields: ReadonlyArray<string>
+  readonly shape: Shapes.Shape
+  readonly indexes: ReadonlyArray<Index>
+  /** Fields whose type no store holds. */
+  readonly problems: ReadonlyArray<string>
+  /** Checks an id as users write it. */
+  id(input: unknown): Id
+  idOf(row: Row): Id
+  toRow(document: unknown, key?: string): Row
+  /** A fresh copy that the caller may change. */
+  toDocument(row: Row): unknown
+  /** One field's value in stored form. */
+  toValue(path: string, value: unknown): Value
+}
+
+const keyPart = (value: Value | undefined): string =>
+  value instanceof Date ? value.toISOString() : typeof value === "object" ? "null" : String(value)
+
+const toId = (values: ReadonlyArray<Value>): Id => ({
+  key: values.length === 1 ? keyPart(values[0]) : JSON.stringify(values.map(keyPart)),
+  values
+})
+
+const isOfKind = (value: Value, shape: Shapes.Shape | undefined): boolean => {
+  switch (shape?.kind) {
+    case "text":
+      return typeof value === "string"
+    case "integer":
+      return Number.isSafeInteger(value)
+    case "int64":
+      return typeof value === "bigint"
+    default:
+      return value instanceof Date
+  }
+}
+
+const toIndex = (index: View.Index): Index => ({
+  fields: ("on" in index ? index.on : index).map((order) => ({
+    path: order.replace(/^-/, ""),
+    descending: order.startsWith("-")
+  })),
+  unique: "on" in index && index.unique === true
+})
+
+const compile = (view: View.Any): Table => {
+  // The Iso form drops wire encodings, so decimals and dates stay native, and turns classes into plain objects.
+  const codec = Schema.toCodecIso(Schema.Struct(view.fields))
+  const encode = SchemaParser.encodeUnknownResult(codec)
+  const decode = SchemaParser.decodeUnknownResult(codec)
+  const problems: Array<string> = []
+  const shape = Shapes.of(SchemaAST.toEncoded(codec.ast), "", (path, problem) => problems.push(`${path} ${problem}`))
+  const idFields = [view.id].flat()
+  const idShapes = idFields.map((field) => Shapes.at(shape, field))
+
+  const invalid = (key: string, field: string, problem: string): InvalidDocument =>
+    new InvalidDocument({ view: view.name, id: clip(key, 200), field, problem })
+  const idOf = (row: Row): Id => toId(idFields.map((field) => row[field] ?? null))
+  const keyOf = (document: unknown): string => (isRow(document) ? idOf(document).key : "")
+  const packing = (value: unknown, at: Shapes.Shape | undefined, field: string, key: () => string): Value => {
+    try {
+      return pack(value, at)
+    } catch (error) {
+      if (!(error instanceof Unstorable)) throw error
+      throw invalid(key(), clip([field, ...error.path].filter(Boolean).join("."), 200), error.problem)
+    }
+  }
+  const idValue = (input: unknown, index: number): Value => {
+    const field = idFields[index] ?? ""
+    const value = packing(input ?? null, idShapes[index], field, () => (typeof input === "string" ? input : ""))
+    if (!isOfKind(value, idShapes[index]))
+      throw invalid(keyPart(value), field, `Expected an id of type ${idShapes[index]?.kind}`)
+    if (typeof value === "string" && exceedsIdLimit(value))
+      throw invalid(value, field, `An id may have ${MAX_ID_BYTES} bytes`)
+    return value
+  }
+
+  return {
+    name: view.name,
+    idFields,
+    shape,
+    indexes: view.indexes.map(toIndex),
+    problems,
+    idOf,
+    id: (input) =>
+      toId(
+        typeof view.id === "string"
+          ? [idValue(input, 0)]
+          : idFields.map((field, index) => idValue(Reflect.get(Object(input), field), index))
+      ),
+    toRow: (document, key) => {
+      const encoded = encode(document)
+      if (Result.isFailure(encoded)) {
+        const { field, problem } = firstIssue(encoded.failure)
+        throw invalid(key ?? keyOf(document), field, problem)
+      }
+      const row = packing(encoded.success, shape, "", () => key ?? keyOf(document)) as Row
+      if (key === undefined) idFields.forEach((field, index) => idValue(Reflect.get(Object(document), field), index))
+      else if (idOf(row).key !== key)
+        throw invalid(key, idFields.join(", "), "A handler may not change a document's id")
+      return row
+    },
+    toDocument: (row) => {
+      const decoded = decode(unpack(row, shape))
+      if (Result.isSuccess(decoded)) return decoded.success
+      const { field, problem } = firstIssue(decoded.failure)
+      throw invalid(idOf(row).key, field, problem)
+    },
+    toValue: (path, value) => packing(value ?? null, Shapes.at(shape, path), path, () => "")
+  }
+}
+
+const compiled = new WeakMap<View.Any, Table>()
+
+/** The storage form of a view. */
+export const of = (view: View.Any): Table => {
+  const table = compiled.get(view) ?? compile(view)
+  compiled.set(view, table)
+  return table
+}
+
+/** Decodes what a store found into the order asked, with `undefined` for what it did not. Throws `InvalidDocument`. */
+export const inOrder = (
+  table: Table,
+  ids: ReadonlyArray<Id>,
+  found: ReadonlyArray<{ readonly row: Row }>
+): Array<unknown> => {
+  const rows = new Map(found.map(({ row }) => [table.idOf(row).key, row]))
+  return ids.map(({ key }) => {
+    const row = rows.get(key)
+    return row && table.toDocument(row)
+  })
+}

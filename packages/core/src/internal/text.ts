@@ -1,0 +1,44 @@
+import { Formatter, SchemaIssue } from "effect"
+
+const MAX_DESCRIPTION = 2000
+
+/** Hides the credentials of every URL in a text. */
+export const redact = (text: string): string => text.replace(/(:\/\/)[^\s/]*@/g, "$1***@")
+
+/** Makes control characters visible, so that a text cannot steer a terminal or forge a log line. */
+export const printable = (text: string): string =>
+  text
+    .toWellFormed()
+    .replace(/[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu, (char) =>
+      char === "\n" ? "\\n" : `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`
+    )
+
+/** Cuts a text to a length, marking the cut. */
+export const clip = (text: string, length: number): string =>
+  text.length > length ? `${text.slice(0, length - 1).toWellFormed()}…` : text
+
+const render = (error: unknown): string => {
+  if (typeof error === "string") return error
+  if (error instanceof Error && error.message !== "") return error.message
+  // An error without a message says what it has to say in its name and fields.
+  if (error instanceof Error) return `${error.name} ${Formatter.format(Object.fromEntries(Object.entries(error)))}`
+  return Formatter.format(error)
+}
+
+/** One bounded, printable line for anything that can be thrown. Never throws itself. */
+export const describe = (error: unknown): string => {
+  try {
+    return clip(printable(redact(clip(render(error), 2 * MAX_DESCRIPTION))), MAX_DESCRIPTION)
+  } catch {
+    return "an error that cannot be printed"
+  }
+}
+
+const formatIssue = SchemaIssue.makeFormatterStandardSchemaV1()
+
+/** The first thing that a schema found wrong, and where. */
+export const firstIssue = (issue: SchemaIssue.Issue): { readonly field: string; readonly problem: string } => {
+  const first = formatIssue(issue).issues[0]
+  const path = (first?.path ?? []).map((step) => String(typeof step === "object" ? step.key : step))
+  return { field: path.join("."), problem: clip(first?.message ?? "Invalid value", 300) }
+}

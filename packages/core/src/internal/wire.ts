@@ -1,0 +1,191 @@
+import { Predicate } from "effect"
+import { InvalidEvent } from "../Errors.ts"
+import { exceedsIdLimit, MAX_ID_BYTES } from "./table.ts"
+import { clip, describe } from "./text.ts"
+import * as Time from "./time.ts"
+
+/** What every event has, read without the schema of its data. Checked by hand: this runs for every message. */
+export interface Envelope {
+  readonly eventId: string | undefined
+  /** Set for CloudEvents, whose ids are unique only within their source. */
+  readonly source: string | undefined
+  readonly eventType: string
+  readonly schemaVersion: string | undefined
+  readonly aggregateType: string | undefined
+  readonly aggregateId: string
+  readonly version: number | undefined
+  readonly timestamp: number | undefined
+  readonly correlationId: string | undefined
+  readonly causationId: string | undefined
+  readonly data: unknown
+  /** The JSON that `data` was parsed from, and whether it is the whole event, for numbers that parsing rounds. */
+  readonly json: string
+  readonly wrapped: boolean
+}
+
+/** Message headers, by lower-case name. */
+export type Headers = Readonly<Record<string, string>>
+
+type Body = Readonly<Record<string, unknown>>
+
+const utf8 = new TextDecoder("utf-8", { fatal: true })
+
+const invalid = (message: string): InvalidEvent => new InvalidEvent({ message })
+
+const show = (value: unknown): string => clip(JSON.stringify(value), 60)
+
+const optional = (body: Body, name: string): string | undefined => {
+  const value = body[name]
+  if (value === undefined || value === null || value === "") return undefined
+  if (typeof value === "string") {
+    if (exceedsIdLimit(value)) throw invalid(`${name} is longer than ${MAX_ID_BYTES} bytes`)
+    if (!value.isWellFormed()) throw invalid(`${name} holds half of a surrogate pair`)
+    return value
+  }
+  if (typeof value === "number" && Number.isSafeInteger(value)) return `${value}`
+  throw invalid(`${name} must be text, got ${show(value)}`)
+}
+
+const required = (body: Body, name: string): string => {
+  const value = optional(body, name)
+  if (value === undefined) throw invalid(`${name} is missing`)
+  return value
+}
+
+let lastTime: { readonly text: unknown; readonly millis: number } | undefined
+
+const time = (body: Body, name: string): number | undefined => {
+  const text = body[name]
+  if (text === undefined || text === null) return undefined
+  if (lastTime?.text === text) return lastTime.millis
+  const millis = typeof text === "string" ? Time.parse(text) : undefined
+  if (millis === undefined) throw invalid(`${name} must be ISO 8601, such as 2025-01-15T10:30:00Z, got ${show(text)}`)
+  lastTime = { text, millis }
+  return millis
+}
+
+const version = (value: unknown): number | undefined => {
+  if (value === undefined || value === null) return undefined
+  if (typeof value === "number" && Number.isSafeInteger(value) && value >= 0) return value
+  throw invalid(`version must be a whole number, got ${show(value)}`)
+}
+
+const schemaVersion = (body: Body, name: string): string | undefined =>
+  typeof body[name] === "number" ? `${body[name]}` : optional(body, name)
+
+const parseJson = (json: string): unknown => {
+  try {
+    return JSON.parse(json)
+  } catch (error) {
+    throw invalid(`not JSON: ${describe(error)}`)
+  }
+}
+
+const toText = (bytes: Uint8Array): string => {
+  try {
+    return utf8.decode(bytes)
+  } catch {
+    throw invalid("not UTF-8 text")
+  }
+}
+
+const cloudEvent = (attributes: Body, data: unknown, json: string, wrapped: boolean): Envelope => {
+  if (attributes["specversion"] !== "1.0") {
+    throw invalid(`only CloudEvents 1.0 is read, got specversion ${show(attributes["specversion"])}`)
+  }
+  const source = required(attributes, "source")
+  return {
+    eventId: required(attributes, "id"),
+    source,
+    eventType: required(attributes, "type"),
+    schemaVersion: schemaVersion(attributes, "schemaversion"),
+    aggregateType: optional(attributes, "aggregatetype"),
+    aggregateId: optional(attributes, "subject") ?? source,
+    version: undefined,
+    timestamp: time(attributes, "time"),
+    correlationId: optional(attributes, "correlationid"),
+    causationId: optional(attributes, "causationid"),
+    data,
+    json,
+    wrapped
+  }
+}
+
+/** Data that is not JSON is no mistake in a CloudEvent; it fails only where a handler wants it. */
+const opaqueCloudEvent = (attributes: Body, bytes: Uint8Array): Envelope => {
+  let json = ""
+  let data: unknown = {}
+  try {
+    json = utf8.decode(bytes)
+    if (json !== "") data = JSON.parse(json)
+  } catch {
+    data = bytes
+  }
+  return cloudEvent(attributes, data, json, false)
+}
+
+const fromBase64 = (text: unknown): Uint8Array => {
+  try {
+    return Uint8Array.from(atob(String(text)), (char) => char.charCodeAt(0))
+  } catch {
+    throw invalid("data_base64 is not valid base64")
+  }
+}
+
+/** Reads a Readside event or a structured CloudEvent. Throws `InvalidEvent`. */
+export const parse = (json: string): Envelope => {
+  const body = parseJson(json)
+  if (!Predicate.isObject(body)) throw invalid(`an event must be a JSON object, got ${show(body)}`)
+  if (body["eventType"] === undefined && body["specversion"] !== undefined) {
+    return Predicate.isNotNullish(body["data_base64"])
+      ? opaqueCloudEvent(body, fromBase64(body["data_base64"]))
+      : cloudEvent(body, body["data"] ?? {}, json, true)
+  }
+  const envelope: Envelope = {
+    eventId: optional(body, "eventId"),
+    source: undefined,
+    eventType: required(body, "eventType"),
+    schemaVersion: schemaVersion(body, "schemaVersion"),
+    aggregateType: optional(body, "aggregateType"),
+    aggregateId: required(body, "aggregateId"),
+    version: version(body["version"]),
+    timestamp: time(body, "timestamp"),
+    correlationId: optional(body, "correlationId"),
+    causationId: optional(body, "causationId"),
+    data: body["data"] ?? {},
+    json,
+    wrapped: true
+  }
+  if (body["data"] === undefined) throw invalid("data is missing")
+  return envelope
+}
+
+const percentDecoded = (value: string): string => {
+  try {
+    return decodeURIComponent(value)
+  } catch {
+    return value
+  }
+}
+
+/** Reads a message in any of the three wire forms. Throws `InvalidEvent`. */
+export const read = (message: { readonly body: Uint8Array; readonly headers: Headers | undefined }): Envelope => {
+  if (message.headers?.["ce-specversion"] === undefined) return parse(toText(message.body))
+  const attributes = Object.entries(message.headers)
+    .filter(([name]) => name.startsWith("ce-"))
+    .map(([name, value]) => [name.slice(3), percentDecoded(value)] as const)
+  return opaqueCloudEvent(Object.fromEntries(attributes), message.body)
+}
+
+/** Like `read`, for callers to whom a message that is no event means nothing. */
+export const tryRead = (message: Parameters<typeof read>[0]): Envelope | undefined => {
+  try {
+    return read(message)
+  } catch {
+    return undefined
+  }
+}
+
+/** What makes two messages the same event, if they say. */
+export const identity = ({ eventId, source }: Pick<Envelope, "eventId" | "source">): string | undefined =>
+  eventId === undefined || source === undefined ? eventId : `${source} ${eventId}`

@@ -1,0 +1,138 @@
+import { Context, type Effect, type Scope } from "effect"
+import type { BrokerError } from "../Errors.ts"
+import type { Headers } from "../internal/wire.ts"
+
+/** A message in a stream. */
+export interface Message {
+  readonly position: number
+  /** When the stream stored it, in nanoseconds. */
+  readonly stamp: string
+  readonly body: Uint8Array
+  /** Only the `ce-` headers, if there are any. */
+  readonly headers: Headers | undefined
+}
+
+/** A message's stream time in milliseconds. */
+export const millisOf = ({ stamp }: Pick<Message, "stamp">): number => Number(stamp.slice(0, -6))
+
+/** What a stream holds. One that is empty has `first` above `last`. */
+export interface Bounds {
+  readonly exists: boolean
+  readonly first: number
+  readonly last: number
+  /** The server's clock, in milliseconds. */
+  readonly now: number
+}
+
+/** What has arrived since the last poll. */
+export interface Delivery {
+  readonly messages: ReadonlyArray<Message>
+  /** Everything that the reader wants up to this position has been delivered. */
+  readonly reached: number
+  /** Whether the stream held no more at the time. */
+  readonly drained: boolean
+}
+
+/** Reads a stream in order. It fails rather than skip a message; open another from the last known position. */
+export interface Reader {
+  /** Takes what has arrived, without waiting. */
+  readonly poll: Effect.Effect<Delivery, BrokerError>
+  /** Waits until `poll` has something new to say. */
+  readonly ready: Effect.Effect<void>
+  /** Tells the broker that all up to a position is committed. */
+  ack(position: number): void
+}
+
+/** Where a reader starts. */
+export interface ReaderOptions {
+  readonly after: number
+  readonly subject?: string | undefined
+  /** Makes the consumer durable. Those of the same name and a lower epoch are removed. */
+  readonly durable?: { readonly name: string; readonly epoch: number } | undefined
+}
+
+/** What gives an event its subject. */
+export interface Aggregate {
+  readonly aggregateType: string | undefined
+  readonly aggregateId: string
+}
+
+/** An event on its way to a stream. */
+export interface Outgoing extends Aggregate {
+  /** The stream drops a second message with this identity within its duplicate window. */
+  readonly identity: string
+  readonly json: string
+  /** Stores it only if this is the position of the aggregate's last message, or 0 for none. */
+  readonly expectedLast?: number | undefined
+}
+
+/** What a stream answered to one event. */
+export type Appended = { readonly position: number; readonly duplicate: boolean } | "conflict"
+
+/** One stream of events. */
+export interface Log {
+  readonly name: string
+  /** Creates the stream if it is missing, and gives the largest message that it takes. */
+  readonly ensure: Effect.Effect<{ readonly sizeLimit: number }, BrokerError>
+  readonly bounds: Effect.Effect<Bounds, BrokerError>
+  read(position: number): Effect.Effect<Message | undefined, BrokerError>
+  last(aggregate: Aggregate): Effect.Effect<Message | undefined, BrokerError>
+  count(aggregate: Aggregate): Effect.Effect<number, BrokerError>
+  open(options: ReaderOptions): Effect.Effect<Reader, BrokerError, Scope.Scope>
+  /** The bytes that count against the size limit. */
+  sizeOf(event: Outgoing): number
+  /** Sends events together, in order. After an error, some of them may be stored. */
+  append(events: ReadonlyArray<Outgoing>): Effect.Effect<ReadonlyArray<Appended>, BrokerError>
+  /** Removes the durable consumers whose names start with a prefix. */
+  removeConsumers(prefix: string): Effect.Effect<void, BrokerError>
+}
+
+/** A value on the board. */
+export interface Entry {
+  readonly value: string
+  readonly revision: number
+}
+
+/** A value in a mirror. */
+export interface Mirrored extends Entry {
+  /** Milliseconds since it was written, whatever the clocks of other nodes say. */
+  age(): number
+}
+
+/** A local copy of the board that follows changes and heals itself after an outage. */
+export interface Mirror {
+  entries(): ReadonlyMap<string, Mirrored>
+  /** A number that grows whenever a key that starts with this token changes. */
+  changes(section: string): number
+  /** Waits until `check`, run now and after every change, gives a value. */
+  until<A>(check: () => A | undefined): Effect.Effect<A>
+}
+
+/** The key-value bucket that holds heartbeats, leases, checkpoints and pauses. */
+export interface Board {
+  get(key: string): Effect.Effect<Entry | undefined, BrokerError>
+  /** Writes if the key is at `revision` (0: absent) and gives the new revision, or nothing on a conflict. */
+  put(key: string, value: string, revision: number): Effect.Effect<number | undefined, BrokerError>
+  /** Removes the key if it is at `revision`. */
+  remove(key: string, revision: number): Effect.Effect<void, BrokerError>
+  /** Gives a mirror that is current. */
+  readonly watch: Effect.Effect<Mirror, BrokerError, Scope.Scope>
+}
+
+/** Requests to single nodes. */
+export interface Switchboard {
+  /** Fails if the node stops answering, however long the work takes. */
+  ask(instance: string, request: string): Effect.Effect<string, BrokerError>
+  serve(instance: string, answer: (request: string) => Effect.Effect<string>): Effect.Effect<void, never, Scope.Scope>
+}
+
+/** All that a broker adapter implements. */
+export interface BrokerService {
+  /** A stream by name, or the default one. */
+  log(name?: string): Log
+  readonly board: Board
+  readonly switchboard: Switchboard
+}
+
+/** Where events, leases and checkpoints live. */
+export class Broker extends Context.Service<Broker, BrokerService>()("readside/Broker") {}

@@ -1,0 +1,134 @@
+import { Context, type Effect, type Scope } from "effect"
+import type { StoreError } from "../Errors.ts"
+import type { Catalog, Cursor } from "../internal/records.ts"
+import type { Row, Value } from "../internal/row.ts"
+import type { Id, Table } from "../internal/table.ts"
+import type { Message } from "./Broker.ts"
+
+/** One partition of one generation: what an actor owns. */
+export interface Slot {
+  readonly projection: string
+  readonly generation: number
+  readonly partition: number
+}
+
+/** A document with what the runtime records beside it. */
+export interface Stored {
+  readonly row: Row
+  /** The position that last wrote it. */
+  readonly version: number
+  readonly eventId: string
+  readonly partition: number
+}
+
+/** The final state of one document in a batch. */
+export interface Write {
+  readonly id: Id
+  /** `undefined` removes it. */
+  readonly stored: Stored | undefined
+  /** If false, the store must refuse to overwrite a document: it would be another partition's. */
+  readonly existed: boolean
+}
+
+/** An event that was not applied, whole, so that it can be applied after the stream has dropped it. */
+export interface Letter {
+  readonly message: Message
+  /** The key that it holds up, if any. */
+  readonly key: string | null
+  readonly eventId: string | null
+  readonly eventType: string | null
+  /** `null` for an event that is only queued behind a failed one. */
+  readonly error: string | null
+  readonly time: number
+}
+
+/** An event that an operator dropped. The stamp tells it from another at that position of a recreated stream. */
+export interface Discard {
+  readonly position: number
+  readonly stamp: string
+}
+
+/** Everything that one commit changes. */
+export interface Batch {
+  readonly cursor: Cursor
+  readonly writes: ReadonlyMap<Table, ReadonlyArray<Write>>
+  /** Dead letters to add or replace. */
+  readonly letters: ReadonlyArray<Letter>
+  /** Positions of dead letters to remove. */
+  readonly settled: ReadonlyArray<number>
+  readonly discards: ReadonlyArray<Discard>
+}
+
+/** `fenced`: the slot has another owner. `refused`: the batch's content can never be stored. Neither changed anything. */
+export type Outcome =
+  | { readonly _tag: "committed" }
+  | { readonly _tag: "fenced" }
+  | { readonly _tag: "refused"; readonly reason: string }
+
+/** Ownership of a slot, until someone claims or seals it. */
+export interface Claim {
+  readonly epoch: number
+  /** The marker at the time of the claim. */
+  readonly cursor: Cursor
+  /** Stores a batch and moves the marker, atomically. After an error the outcome is unknown: claim again. */
+  commit(batch: Batch): Effect.Effect<Outcome, StoreError>
+  readonly isHeld: Effect.Effect<boolean, StoreError>
+}
+
+/** Which dead letters to read, in position order. */
+export interface LetterQuery {
+  readonly projection: string
+  readonly generation: number
+  readonly partition?: number | undefined
+  readonly after?: number | undefined
+  readonly limit: number
+  /** Cuts each message's body to this many bytes. */
+  readonly bodyLimit?: number | undefined
+}
+
+/** Which documents to read, in id order. */
+export interface Scan {
+  /** Fields and the values that they must equal. */
+  readonly where?: ReadonlyArray<readonly [path: string, value: Value]> | undefined
+  readonly after?: Id | undefined
+  readonly limit: number
+}
+
+/** All that a store adapter implements. */
+export interface StoreService {
+  readonly catalogs: Effect.Effect<ReadonlyArray<Catalog>, StoreError>
+  /** Replaces the revision before this one, or none for revision 1. False if someone else came first. */
+  saveCatalog(catalog: Catalog): Effect.Effect<boolean, StoreError>
+  /** Removes a projection with all that it stored. */
+  retire(projection: string): Effect.Effect<void, StoreError>
+
+  /** Creates a generation's tables and indexes in the order given. Harmless to repeat or to race. */
+  prepare(projection: string, generation: number, tables: ReadonlyArray<Table>): Effect.Effect<void, StoreError>
+  /** Points the plain names of views at the live generation. */
+  expose(catalog: Catalog): Effect.Effect<void, StoreError>
+  /** Removes a generation's documents, markers and dead letters. */
+  drop(projection: string, generation: number): Effect.Effect<void, StoreError>
+
+  /**
+   * Takes a slot over, ending a former owner's open transaction. A new marker starts at `start`. Gives
+   * nothing if the slot was sealed at or after `revision`, the catalog revision that the caller acts on.
+   */
+  claim(slot: Slot, start: number, revision: number): Effect.Effect<Claim | undefined, StoreError, Scope.Scope>
+  /** Fences the owner and every claim that has not seen a later revision. Gives the final marker. */
+  seal(slot: Slot, start: number, revision: number): Effect.Effect<Cursor, StoreError>
+  marker(slot: Slot): Effect.Effect<Cursor | undefined, StoreError>
+
+  /** The documents that exist among `ids`, in any order. */
+  load(table: Table, at: Place, ids: ReadonlyArray<Id>): Effect.Effect<ReadonlyArray<Stored>, StoreError>
+  scan(table: Table, at: Place, scan: Scan): Effect.Effect<ReadonlyArray<Stored>, StoreError>
+
+  letters(query: LetterQuery): Effect.Effect<ReadonlyArray<Letter>, StoreError>
+  /** Discards belong to the projection, so that later generations honour them. */
+  discards(projection: string, after: number): Effect.Effect<ReadonlyArray<Discard>, StoreError>
+}
+
+/** A generation of a projection: where a view's documents are. */
+export type Place = Pick<Slot, "projection" | "generation">
+
+/** Where documents, markers and dead letters live. */
+export class Store extends Context.Service<Store, StoreService>()("readside/Store") {}

@@ -1,0 +1,4 @@
+import { Data } from "effect"
+
+/** A development server could not be found, fetched or started, or has stopped. */
+export class EmbeddedError extends Data.TaggedError("EmbeddedError")<{ readonly message: string }> {}

@@ -1,0 +1,35 @@
+import type { StoreError } from "#core/Errors"
+import { Store } from "#core/ports/Store"
+import { Config, Effect, Layer, type Redacted } from "effect"
+import * as Catalogs from "./internal/catalogs.ts"
+import * as Connection from "./internal/connection.ts"
+import * as Ddl from "./internal/ddl.ts"
+import * as Documents from "./internal/documents.ts"
+import * as Letters from "./internal/letters.ts"
+import * as Markers from "./internal/markers.ts"
+
+/** How to reach MongoDB. */
+export interface Options {
+  /** A connection string that names the database: `mongodb://host/db`. */
+  readonly url: string | Redacted.Redacted
+}
+
+/** Stores views in a MongoDB replica set. Fails if it cannot be reached at the start. */
+export const layer = (options: Options): Layer.Layer<Store, StoreError> =>
+  Layer.effect(
+    Store,
+    Effect.map(Connection.open(options.url), (connection) =>
+      Store.of({
+        ...Catalogs.make(connection),
+        ...Ddl.make(connection),
+        ...Markers.make(connection),
+        ...Documents.make(connection),
+        ...Letters.make(connection)
+      })
+    )
+  )
+
+/** `layer` with the address in `READSIDE_STORE_URL`. */
+export const layerConfig: Layer.Layer<Store, StoreError | Config.ConfigError> = Layer.unwrap(
+  Effect.map(Config.Redacted("READSIDE_STORE_URL"), (url) => layer({ url }))
+)

@@ -1,0 +1,1 @@
+export * as Mongo from "./Mongo.ts"

@@ -1,0 +1,82 @@
+import * as Decimal from "#core/internal/decimal"
+import { isRow, put, type Row, type Value } from "#core/internal/row"
+import type { Id, Table } from "#core/internal/table"
+import type { Stored } from "#core/ports/Store"
+import { BigDecimal } from "effect"
+import { Decimal128, type Document } from "mongodb"
+
+const BIAS = 6176
+const LOW = (1n << 64n) - 1n
+
+/** IEEE 754 decimal128, built directly: the driver's way through text takes twenty times as long. */
+const toDecimal128 = ({ value, scale }: BigDecimal.BigDecimal): Decimal128 => {
+  const bytes = Buffer.allocUnsafe(16)
+  const digits = value < 0n ? -value : value
+  bytes.writeBigUInt64LE(digits & LOW, 0)
+  bytes.writeBigUInt64LE((value < 0n ? 1n << 63n : 0n) | (BigInt(BIAS - scale) << 49n) | (digits >> 64n), 8)
+  return new Decimal128(bytes)
+}
+
+/** NaN and the infinities stay as text, which fails the view's schema with the field's name. */
+const fromDecimal128 = (decimal: Decimal128): Value => {
+  const view = new DataView(decimal.bytes.buffer, decimal.bytes.byteOffset, 16)
+  const high = view.getBigUint64(8, true)
+  if (((high >> 61n) & 3n) === 3n) return decimal.toString()
+  const digits = ((high & ((1n << 49n) - 1n)) << 64n) | view.getBigUint64(0, true)
+  const value = BigDecimal.make(high >> 63n === 1n ? -digits : digits, BIAS - Number((high >> 49n) & 0x3fffn))
+  return Decimal.storable(value) ?? decimal.toString()
+}
+
+/** A value as the driver takes it. */
+export const toBson = (value: Value): unknown => {
+  if (typeof value !== "object" || value === null) return value
+  if (isRow(value)) return copyInto({}, value)
+  if (Array.isArray(value)) return value.map(toBson)
+  return BigDecimal.isBigDecimal(value) ? toDecimal128(value) : value
+}
+
+const copyInto = (document: Document, row: Row): Document => {
+  for (const key of Object.keys(row)) put(document, key, toBson(row[key] ?? null))
+  return document
+}
+
+/** A value from the driver. Types that Readside never writes pass through, and fail the view's schema. */
+export const fromBson = (value: unknown): Value => {
+  if (value instanceof Decimal128) return fromDecimal128(value)
+  if (Array.isArray(value)) return value.map(fromBson)
+  // A plain copy: the driver's buffer is a window on the whole reply.
+  if (value instanceof Uint8Array) return new Uint8Array(value)
+  if (!isRow(value)) return value as Value
+  const row: Record<string, Value> = {}
+  for (const key of Object.keys(value)) put(row, key, fromBson(value[key]))
+  return row
+}
+
+/** The `_id` of a document. A composite one keeps the view's order of fields, on which equality depends. */
+export const toKey = ({ idFields }: Table, { values }: Id): never =>
+  (idFields.length === 1
+    ? values[0]
+    : Object.fromEntries(idFields.map((field, index) => [field, values[index]]))) as never
+
+/** A document as it is stored. */
+export const toDocument = (table: Table, id: Id, { row, version, eventId, partition }: Stored): Document => {
+  const document = copyInto({ _id: toKey(table, id) }, row)
+  document["_version"] = version
+  document["_last_event_id"] = eventId
+  if (partition !== 0) document["_partition"] = partition
+  return document
+}
+
+/** A stored document. Its id fields come from `_id`, the one part that nobody can have changed. */
+export const fromDocument = ({ idFields }: Table, document: Document): Stored => {
+  const row: Record<string, Value> = {}
+  for (const key of Object.keys(document)) if (!key.startsWith("_")) row[key] = fromBson(document[key])
+  const id = fromBson(document["_id"])
+  for (const field of idFields) row[field] = idFields.length > 1 && isRow(id) ? (id[field] ?? null) : id
+  return {
+    row,
+    version: Number(document["_version"] ?? 0),
+    eventId: String(document["_last_event_id"] ?? ""),
+    partition: Number(document["_partition"] ?? 0)
+  }
+}

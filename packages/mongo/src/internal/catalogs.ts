@@ -1,0 +1,36 @@
+import { StoreError } from "#core/Errors"
+import { Catalog, decodeStored, ownedViews } from "#core/internal/records"
+import type { StoreService } from "#core/ports/Store"
+import type { Connection } from "./connection.ts"
+import { attempt, Code, hasCode } from "./errors.ts"
+
+/** Reads a stored catalog. */
+export const decodeCatalog: (record: unknown) => Catalog = decodeStored("a projection's catalog", Catalog)
+
+/** Catalogs, one document per projection. A unique index on `views` gives each view one owner. */
+export const make = ({ catalogs }: Connection): Pick<StoreService, "catalogs" | "saveCatalog"> => ({
+  catalogs: attempt("read the projections", async () => (await catalogs.find().toArray()).map(decodeCatalog)),
+
+  saveCatalog: (catalog) =>
+    attempt(`save projection ${catalog.name}`, async () => {
+      const { name, revision } = catalog
+      const record = { ...catalog, views: ownedViews(catalog) }
+      try {
+        if (revision > 1)
+          return (await catalogs.replaceOne({ _id: name, revision: revision - 1 }, record)).matchedCount === 1
+        await catalogs.createIndex(
+          { views: 1 },
+          { unique: true, partialFilterExpression: { views: { $type: "string" } } }
+        )
+        await catalogs.insertOne({ _id: name, ...record })
+        return true
+      } catch (error) {
+        if (!hasCode(error, Code.duplicateKey)) throw error
+        const rival = await catalogs.findOne({ _id: { $ne: name }, views: { $in: record.views } })
+        if (rival === null) return false
+        const shared = ownedViews(decodeCatalog(rival)).filter((view) => record.views.includes(view))
+        const message = `View ${shared.join(", ")} belongs to projection ${rival._id}. Rename the view, or retire that projection.`
+        throw new StoreError({ message, isRetryable: false })
+      }
+    })
+})

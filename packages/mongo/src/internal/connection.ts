@@ -1,0 +1,97 @@
+import { StoreError } from "#core/Errors"
+import { describe } from "#core/internal/text"
+import type { Place } from "#core/ports/Store"
+import { Effect, Redacted, type Scope } from "effect"
+import { type Collection, type Db, type Document, MongoClient, type MongoClientOptions } from "mongodb"
+import { Code, hasCode } from "./errors.ts"
+
+/** The database and Readside's collections in it. */
+export interface Connection {
+  readonly client: MongoClient
+  readonly db: Db
+  readonly catalogs: Collection<Document & { _id: string }>
+  readonly markers: Collection<Document & { _id: string }>
+  readonly letters: Collection
+  readonly discards: Collection
+  documents(view: string, at: Place): Collection
+}
+
+/** The start of the names of a projection's collections, or of one generation's. */
+export const collectionPrefix = (projection: string, generation?: number): string =>
+  `_readside.${projection}.${generation === undefined ? "" : `${generation}.`}`
+
+/** These yield to the connection string. They notice a dead server in seconds instead of half a minute. */
+const TUNABLE = {
+  serverSelectionTimeoutMS: 5000,
+  connectTimeoutMS: 5000,
+  heartbeatFrequencyMS: 2000,
+  socketTimeoutMS: 60_000
+}
+
+/** The guarantees rest on these. */
+const FIXED: MongoClientOptions = {
+  readPreference: "primary",
+  readConcern: { level: "majority" },
+  writeConcern: { w: "majority" },
+  useBigInt64: true,
+  promoteBuffers: true
+}
+
+const refuse = (message: string, isRetryable = false): StoreError => new StoreError({ message, isRetryable })
+
+const makeClient = (url: string): MongoClient => {
+  const defaults = Object.entries(TUNABLE).filter(([name]) => !url.toLowerCase().includes(`${name.toLowerCase()}=`))
+  if (!/^mongodb(\+srv)?:\/\/[^/]+\/[^?/]+/.test(url)) {
+    throw refuse("The MongoDB address must name a host and a database, as in mongodb://localhost:27017/readside.")
+  }
+  try {
+    return new MongoClient(url, { ...Object.fromEntries(defaults), ...FIXED })
+  } catch (error) {
+    throw refuse(`The MongoDB address is malformed: ${describe(error)}. Check READSIDE_STORE_URL.`)
+  }
+}
+
+const greet = async (client: MongoClient): Promise<void> => {
+  const where = client.options.srvHost ?? client.options.hosts.join(", ")
+  const hello = await client
+    .db()
+    .command({ hello: 1 })
+    .catch((error: unknown) => {
+      throw hasCode(error, Code.authentication, Code.atlas)
+        ? refuse(
+            `MongoDB at ${where} refused the login. Check the user, password and authSource in READSIDE_STORE_URL.`
+          )
+        : refuse(
+            `Cannot reach MongoDB at ${where}: ${describe(error)}. Check READSIDE_STORE_URL, or start servers with \`readside dev\`.`,
+            true
+          )
+    })
+  // Wire version 13 is MongoDB 5.0, the first to take dots and dollars in keys.
+  if (Number(hello["maxWireVersion"]) < 13) throw refuse(`MongoDB at ${where} is too old. Upgrade to 5.0 or later.`)
+  if (hello["setName"] === undefined && hello["msg"] !== "isdbgrid") {
+    throw refuse(`MongoDB at ${where} is not a replica set, so it has no transactions. Start it with --replSet.`)
+  }
+}
+
+const asStoreError = (error: unknown): StoreError => (error instanceof StoreError ? error : refuse(describe(error)))
+
+/** Connects for the life of the scope. */
+export const open = Effect.fnUntraced(function* (
+  url: string | Redacted.Redacted
+): Effect.fn.Return<Connection, StoreError, Scope.Scope> {
+  const client = yield* Effect.acquireRelease(
+    Effect.try({ try: () => makeClient(typeof url === "string" ? url : Redacted.value(url)), catch: asStoreError }),
+    (client) => Effect.tryPromise(() => client.close()).pipe(Effect.timeout(1000), Effect.ignore)
+  )
+  yield* Effect.tryPromise({ try: () => greet(client), catch: asStoreError })
+  const db = client.db()
+  return {
+    client,
+    db,
+    catalogs: db.collection("_readside_projections"),
+    markers: db.collection("_readside_markers"),
+    letters: db.collection("_readside_dead_letters"),
+    discards: db.collection("_readside_discards"),
+    documents: (view, { projection, generation }) => db.collection(`${collectionPrefix(projection, generation)}${view}`)
+  }
+})

@@ -1,0 +1,88 @@
+import { StoreError } from "#core/Errors"
+import * as Shapes from "#core/internal/shape"
+import type { Index, Table } from "#core/internal/table"
+import type { StoreService } from "#core/ports/Store"
+import type { CollectionInfo, IndexDescription } from "mongodb"
+import { collectionPrefix, type Connection } from "./connection.ts"
+import { attempt, Code, ignoring } from "./errors.ts"
+
+const NOT_NULL = { $type: ["string", "number", "bool", "date", "binData", "object"] }
+
+const toIndex = ({ shape }: Table, { fields, unique }: Index): IndexDescription => {
+  const key = new Map(fields.map(({ path, descending }): [string, 1 | -1] => [path, descending ? -1 : 1]))
+  // Every sort ends with the id, so an index that serves one must too.
+  if (!unique) return { key: key.set("_id", 1) }
+  // As in SQL, a unique index takes any number of nulls.
+  const lacking = fields.filter(({ path }) => Shapes.mayBeAbsent(shape, path))
+  const partialFilterExpression = Object.fromEntries(lacking.map(({ path }) => [path, NOT_NULL]))
+  return { key, unique, ...(lacking.length > 0 ? { partialFilterExpression } : {}) }
+}
+
+const sourceOf = (info: CollectionInfo): string => String(info.options?.["viewOn"] ?? "")
+
+/** Creates and drops collections, indexes, and the database views that carry the plain names. */
+export const make = (connection: Connection): Pick<StoreService, "prepare" | "expose" | "drop" | "retire"> => {
+  const { db, catalogs, markers, letters, discards } = connection
+  const list = (filter: object): Promise<Array<CollectionInfo>> => db.listCollections<CollectionInfo>(filter).toArray()
+  const create = (name: string, options?: object): Promise<unknown> =>
+    db.createCollection(name, options).catch(ignoring(Code.namespaceExists))
+  const dropAll = async (infos: ReadonlyArray<CollectionInfo>): Promise<void> => {
+    for (const { name } of infos) await db.dropCollection(name).catch(ignoring(Code.noNamespace))
+  }
+  const viewsOn = async (prefix: string): Promise<Array<CollectionInfo>> =>
+    (await list({ type: "view" })).filter((info) => sourceOf(info).startsWith(prefix))
+  const dropData = async (prefix: string, owner: object): Promise<void> => {
+    // Markers go first: that fences any owner, whose next commit would create the collections again.
+    await markers.deleteMany(owner)
+    await dropAll((await list({ type: "collection" })).filter(({ name }) => name.startsWith(prefix)))
+    await letters.deleteMany(owner)
+  }
+
+  return {
+    prepare: (projection, generation, tables) =>
+      attempt(`create the collections of ${projection}`, async () => {
+        const [foreign] = (await list({ name: { $in: tables.map(({ name }) => name) } })).filter(
+          (info) => !sourceOf(info).startsWith("_readside.")
+        )
+        if (foreign !== undefined) {
+          const message = `The database already has a collection ${foreign.name} that is not Readside's. Rename the view, or drop the collection.`
+          throw new StoreError({ message, isRetryable: false })
+        }
+        await create(markers.collectionName)
+        await letters.createIndex({ projection: 1, generation: 1, position: 1 }, { unique: true })
+        await discards.createIndex({ projection: 1, position: 1 }, { unique: true })
+        for (const table of tables) {
+          const collection = connection.documents(table.name, { projection, generation })
+          await create(collection.collectionName)
+          if (table.indexes.length > 0)
+            await collection.createIndexes(table.indexes.map((index) => toIndex(table, index)))
+        }
+      }),
+
+    expose: ({ name, live }) =>
+      attempt(`expose the views of ${name}`, async () => {
+        const present = await viewsOn(collectionPrefix(name))
+        for (const view of live.views) {
+          const viewOn = `${collectionPrefix(name, live.number)}${view}`
+          const info = present.find((each) => each.name === view)
+          if (info === undefined) await create(view, { viewOn, pipeline: [] })
+          else if (sourceOf(info) !== viewOn)
+            await db.command({ collMod: view, viewOn, pipeline: [], writeConcern: { w: "majority" } })
+        }
+        await dropAll(present.filter((info) => !live.views.includes(info.name)))
+      }),
+
+    drop: (projection, generation) =>
+      attempt(`drop generation ${generation} of ${projection}`, () =>
+        dropData(collectionPrefix(projection, generation), { projection, generation })
+      ),
+
+    retire: (projection) =>
+      attempt(`remove ${projection}`, async () => {
+        await dropAll(await viewsOn(collectionPrefix(projection)))
+        await dropData(collectionPrefix(projection), { projection })
+        await discards.deleteMany({ projection })
+        await catalogs.deleteOne({ _id: projection })
+      })
+  }
+}

@@ -1,0 +1,66 @@
+import { StoreError } from "#core/Errors"
+import { describe } from "#core/internal/text"
+import { Effect } from "effect"
+import { BSON, MongoError, MongoServerError } from "mongodb"
+
+/** MongoDB's error codes. */
+export const Code = {
+  unauthorized: 13,
+  authentication: 18,
+  noNamespace: 26,
+  namespaceExists: 48,
+  timeLimit: 50,
+  noCommand: 59,
+  duplicateKey: 11000,
+  atlas: 8000
+} as const
+
+/** Answers that condemn the content of a write. Any other is taken for an outage, which parks nothing. */
+const REFUSALS = new Set<unknown>([
+  2, // BadValue
+  15, // Overflow: nested too deeply
+  52, // DollarPrefixedFieldName
+  53, // InvalidIdField
+  121, // DocumentValidationFailure
+  171, // CannotIndexParallelArrays
+  257, // TransactionTooLarge
+  388, // TransactionTooLargeForCache
+  10334, // BSONObjectTooLarge
+  Code.duplicateKey,
+  16755, // a geo index cannot read the value
+  17419, // the document is too large after an update
+  17420
+])
+
+/** Whether the server answered with one of some codes. */
+export const hasCode = (error: unknown, ...codes: ReadonlyArray<number>): boolean =>
+  error instanceof MongoServerError && codes.some((code) => code === error.code)
+
+/** Whether the driver or the server gave an error a label. */
+export const hasLabel = (error: unknown, label: string): boolean =>
+  error instanceof MongoError && error.hasErrorLabel(label)
+
+/** Whether a write can never succeed as it is. */
+export const isRefusal = (error: unknown): boolean =>
+  BSON.BSONError.isBSONError(error) || (error instanceof MongoServerError && REFUSALS.has(error.code))
+
+/** For `catch`: ignores some answers. */
+export const ignoring =
+  (...codes: ReadonlyArray<number>) =>
+  (error: unknown): undefined => {
+    if (hasCode(error, ...codes)) return undefined
+    throw error
+  }
+
+/** Runs a request of the driver. */
+export const attempt = <A>(action: string, run: () => Promise<A>): Effect.Effect<A, StoreError> =>
+  Effect.tryPromise({
+    try: run,
+    catch: (error) =>
+      error instanceof StoreError
+        ? error
+        : new StoreError({
+            message: `MongoDB could not ${action}: ${describe(error)}`,
+            isRetryable: !isRefusal(error) && !hasCode(error, Code.unauthorized, Code.authentication)
+          })
+  })

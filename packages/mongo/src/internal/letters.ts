@@ -1,0 +1,76 @@
+import { decodeStored, FORMAT } from "#core/internal/records"
+import type { Letter, Slot, StoreService } from "#core/ports/Store"
+import { Schema } from "effect"
+import type { Document } from "mongodb"
+import type { Connection } from "./connection.ts"
+import { attempt } from "./errors.ts"
+
+const Text = Schema.NullOr(Schema.String)
+
+const decodeLetter = decodeStored(
+  "a dead letter",
+  Schema.Struct({
+    format: Schema.Literal(FORMAT),
+    position: Schema.Int,
+    stamp: Schema.String,
+    body: Schema.Uint8Array,
+    headers: Schema.NullOr(Schema.Array(Schema.Tuple([Schema.String, Schema.String]))),
+    key: Text,
+    eventId: Text,
+    eventType: Text,
+    error: Text,
+    time: Schema.Date
+  })
+)
+
+/** A dead letter as it is stored. Headers are pairs, since their names need not be valid keys. */
+export const toRecord = (slot: Slot, { message, time, ...rest }: Letter): Document => ({
+  format: FORMAT,
+  ...slot,
+  ...message,
+  headers: message.headers === undefined ? null : Object.entries(message.headers),
+  ...rest,
+  time: new Date(time)
+})
+
+const fromRecord = (record: Document, bodyLimit: number | undefined): Letter => {
+  const { position, stamp, body, headers, key, eventId, eventType, error, time } = decodeLetter({
+    body: new Uint8Array(),
+    ...record
+  })
+  return {
+    message: {
+      position,
+      stamp,
+      body: new Uint8Array(body.subarray(0, bodyLimit)),
+      headers: headers === null ? undefined : Object.fromEntries(headers)
+    },
+    key,
+    eventId,
+    eventType,
+    error,
+    time: time.getTime()
+  }
+}
+
+/** Reads dead letters and discards. */
+export const make = ({ letters, discards }: Connection): Pick<StoreService, "letters" | "discards"> => ({
+  letters: ({ projection, generation, partition, after = 0, limit, bodyLimit }) =>
+    attempt("read dead letters", () =>
+      letters
+        .find(
+          { projection, generation, position: { $gt: after }, ...(partition === undefined ? {} : { partition }) },
+          { sort: { position: 1 }, limit, ...(bodyLimit === 0 ? { projection: { body: 0 } } : {}) }
+        )
+        .map((record) => fromRecord(record, bodyLimit))
+        .toArray()
+    ),
+
+  discards: (projection, after) =>
+    attempt("read discards", () =>
+      discards
+        .find({ projection, position: { $gt: after } })
+        .map((record) => ({ position: Number(record["position"]), stamp: String(record["stamp"]) }))
+        .toArray()
+    )
+})

@@ -1,0 +1,149 @@
+import { StoreError } from "#core/Errors"
+import { slotName } from "#core/internal/board"
+import { Cursor, decodeStored, FORMAT } from "#core/internal/records"
+import { describe } from "#core/internal/text"
+import type { Batch, Claim, Outcome, Slot, StoreService } from "#core/ports/Store"
+import { Effect, Schema } from "effect"
+import { type ClientSession, type Document, UUID } from "mongodb"
+import type { Connection } from "./connection.ts"
+import { attempt, Code, hasCode, hasLabel, ignoring, isRefusal } from "./errors.ts"
+import { plan } from "./writes.ts"
+
+/** A marker that stays locked this long is taken to be held by a frozen owner. */
+const PATIENCE = 200
+const ATTEMPTS = 4
+
+const decodeMarker = decodeStored(
+  "a marker",
+  Schema.Struct({ format: Schema.Literal(FORMAT), epoch: Schema.Int, cursor: Cursor })
+)
+
+/** Markers, and the transactions that they fence. */
+export const make = (connection: Connection): Pick<StoreService, "claim" | "seal" | "marker"> => {
+  const { client, markers } = connection
+
+  /** Every transaction locks the marker first, and the marker names its owner's session. */
+  const endOwnerSession = async (slot: Slot): Promise<void> => {
+    const id: unknown = (await markers.findOne({ _id: slotName(slot) }, { readConcern: "local" }))?.["session"]
+    // An empty list would end every session of this user.
+    if (!(id instanceof UUID)) return
+    await client
+      .db("admin")
+      .command({ killSessions: [{ id }] })
+      .catch((error: unknown) => {
+        if (!hasCode(error, Code.unauthorized, Code.noCommand, Code.atlas)) throw error
+        const message =
+          `The former owner of ${slot.projection} left a transaction open, and MongoDB does not allow ending it. ` +
+          "Waiting up to a minute for it to expire. Allow killSessions to avoid this."
+        throw new StoreError({ message, isRetryable: true })
+      })
+  }
+
+  /** Raises the epoch, which fences the owner, and gives the marker. */
+  const takeOver = async (
+    slot: Slot,
+    start: number,
+    condition: Document,
+    change: Document
+  ): Promise<Document | null> => {
+    const _id = slotName(slot)
+    const initial = {
+      format: FORMAT,
+      ...slot,
+      epoch: 0,
+      sealed: 0,
+      cursor: { position: start, anchor: null, eventId: null }
+    }
+    const found = await markers.findOne({ _id })
+    if (found === null) await markers.insertOne({ _id, ...initial }).catch(ignoring(Code.duplicateKey))
+    else decodeMarker(found)
+    for (let tries = 1; ; tries++) {
+      try {
+        const options = { returnDocument: "after", maxTimeMS: PATIENCE * tries ** 2 } as const
+        return await markers.findOneAndUpdate({ _id, ...condition }, { $inc: { epoch: 1 }, ...change }, options)
+      } catch (error) {
+        if (tries === ATTEMPTS || !hasCode(error, Code.timeLimit)) throw error
+        await endOwnerSession(slot)
+      }
+    }
+  }
+
+  const commitTransaction = async (session: ClientSession): Promise<void> => {
+    try {
+      await session.commitTransaction()
+    } catch (error) {
+      if (!hasLabel(error, "UnknownTransactionCommitResult")) throw error
+      await session.commitTransaction()
+    }
+  }
+
+  const toClaim = (slot: Slot, session: ClientSession, owner: Document, marker: Document): Claim => {
+    const { epoch, cursor } = decodeMarker(marker)
+    let position = cursor.position
+    const held = (): Document => ({ _id: slotName(slot), ...owner, epoch, "cursor.position": position })
+
+    const write = async (batch: Batch): Promise<boolean> => {
+      const steps = plan(connection, slot, batch)
+      const move = async (): Promise<boolean> =>
+        (await markers.updateOne(held(), { $set: { cursor: batch.cursor } }, { session })).matchedCount === 1
+      if (steps.length === 0) return move()
+      session.startTransaction({ readConcern: { level: "local" }, writeConcern: { w: "majority" } })
+      try {
+        if (!(await move())) return false
+        for (const { collection, operations } of steps) await collection.bulkWrite(operations, { session })
+        await commitTransaction(session)
+        return true
+      } finally {
+        if (session.inTransaction()) await session.abortTransaction()
+      }
+    }
+
+    const commit = async (batch: Batch): Promise<Outcome> => {
+      for (let tries = 1; ; tries++) {
+        try {
+          if (!(await write(batch))) return { _tag: "fenced" }
+          position = batch.cursor.position
+          return { _tag: "committed" }
+        } catch (error) {
+          if (isRefusal(error)) return { _tag: "refused", reason: describe(error) }
+          if (tries === ATTEMPTS || !hasLabel(error, "TransientTransactionError") || hasLabel(error, "ResetPool"))
+            throw error
+        }
+      }
+    }
+
+    return {
+      epoch,
+      cursor,
+      commit: (batch) => attempt(`commit to ${slot.projection}`, () => commit(batch)),
+      isHeld: attempt("read a marker", async () => (await markers.findOne(held())) !== null)
+    }
+  }
+
+  return {
+    claim: Effect.fnUntraced(function* (slot, start, revision) {
+      const session = yield* Effect.acquireRelease(
+        Effect.sync(() => client.startSession({ causalConsistency: false })),
+        (session) => Effect.tryPromise(() => session.endSession()).pipe(Effect.timeout(500), Effect.ignore)
+      )
+      // Epochs repeat after a restore from backup; the token never does.
+      const owner = { token: new UUID() }
+      const marker = yield* attempt(`claim ${slot.projection}`, () =>
+        takeOver(slot, start, { sealed: { $lt: revision } }, { $set: { ...owner, session: session.id?.id.toUUID() } })
+      )
+      return marker === null ? undefined : toClaim(slot, session, owner, marker)
+    }),
+
+    seal: (slot, start, revision) =>
+      attempt(
+        `seal ${slot.projection}`,
+        async () => decodeMarker(await takeOver(slot, start, {}, { $max: { sealed: revision } })).cursor
+      ),
+
+    marker: (slot) =>
+      attempt("read a marker", async () => {
+        const marker = await markers.findOne({ _id: slotName(slot) })
+        return marker === null ? undefined : decodeMarker(marker).cursor
+      })
+  }
+}

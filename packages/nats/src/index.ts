@@ -1,0 +1,1 @@
+export * as Nats from "./Nats.ts"

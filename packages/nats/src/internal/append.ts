@@ -1,0 +1,112 @@
+import { BrokerError } from "#core/Errors"
+import { describe } from "#core/internal/text"
+import type { Appended, Outgoing } from "#core/ports/Broker"
+import { createInbox, headers, type Msg, type Subscription } from "@nats-io/transport-node"
+import { Effect } from "effect"
+import type { Connection } from "./connection.ts"
+import { Code, outage, toError } from "./errors.ts"
+import { subjectOf, token } from "./subject.ts"
+
+/** How long the stream may stay silent while answers are due. */
+const SILENCE = 5000
+
+interface Answer {
+  readonly stream?: string
+  readonly seq?: number
+  readonly duplicate?: boolean
+  readonly error?: { readonly code: number; readonly err_code: number; readonly description: string }
+}
+
+const headersOf = ({ identity, expectedLast }: Outgoing): Array<readonly [string, string]> => [
+  ["Nats-Msg-Id", token(identity)],
+  ...(expectedLast === undefined ? [] : [["Nats-Expected-Last-Subject-Sequence", `${expectedLast}`] as const])
+]
+
+/** The size of an event's message, as the server counts it. */
+export const sizeOf = (event: Outgoing): number =>
+  headersOf(event).reduce((size, [name, value]) => size + `${name}: ${value}\r\n`.length, "NATS/1.0\r\n\r\n".length) +
+  Buffer.byteLength(event.json)
+
+const interpret = (stream: string, message: Msg): Appended => {
+  if (message.headers?.code === 503) {
+    throw outage(`Nothing stores subjects ${stream}.>. Check that stream ${stream} exists and covers them.`)
+  }
+  const { error, seq, duplicate, stream: storedIn } = message.json<Answer>()
+  if (error !== undefined) {
+    if (Code.conflict.some((code) => code === error.err_code)) return "conflict"
+    throw new BrokerError({
+      message: `Stream ${stream} refused an event: ${describe(error.description)}`,
+      isRetryable: false
+    })
+  }
+  if (storedIn !== stream || seq === undefined) {
+    throw new BrokerError({
+      message: `Subjects ${stream}.> belong to stream ${describe(storedIn)}, not ${stream}.`,
+      isRetryable: false
+    })
+  }
+  return { position: seq, duplicate: duplicate === true }
+}
+
+/**
+ * Makes the function that appends to a stream. Each call writes all its events in one turn, so that a lost
+ * connection can only cost the end of them, and takes no promise or timer per event.
+ */
+export const make = (
+  { client, onBreak }: Connection,
+  stream: string
+): ((events: ReadonlyArray<Outgoing>) => Effect.Effect<ReadonlyArray<Appended>, BrokerError>) => {
+  const inbox = createInbox()
+  const calls = new Map<string, (index: number, message: Msg) => void>()
+  let subscription: Subscription | undefined
+  let serial = 0
+
+  const route = (error: Error | null, message: Msg): void => {
+    if (error !== null) return
+    const [call = "", index] = message.subject.slice(inbox.length + 1).split(".")
+    calls.get(call)?.(Number(index), message)
+  }
+
+  return (events) =>
+    Effect.callback<ReadonlyArray<Appended>, BrokerError>((resume) => {
+      if (events.length === 0) return resume(Effect.succeed([]))
+      const call = `${++serial}`
+      const answers: Array<Appended> = []
+      let due = events.length
+      const close = (): void => {
+        calls.delete(call)
+        clearTimeout(timer)
+        forget()
+      }
+      const fail = (error: unknown): void => {
+        close()
+        resume(Effect.fail(toError(`store events in stream ${stream}`, error)))
+      }
+      const timer = setTimeout(() => fail("no answer"), SILENCE)
+      const forget = onBreak(() => fail("the connection was interrupted"))
+      calls.set(call, (index, message) => {
+        try {
+          answers[index] = interpret(stream, message)
+        } catch (error) {
+          return fail(error)
+        }
+        if (--due > 0) return void timer.refresh()
+        close()
+        resume(Effect.succeed(answers))
+      })
+      try {
+        subscription ??= client.subscribe(`${inbox}.>`, { callback: route })
+        for (const [index, event] of events.entries()) {
+          const carried = headers()
+          for (const [name, value] of headersOf(event)) carried.set(name, value)
+          client.publish(subjectOf(stream, event), Buffer.from(event.json), {
+            reply: `${inbox}.${call}.${index}`,
+            headers: carried
+          })
+        }
+      } catch (error) {
+        fail(error)
+      }
+      return Effect.sync(close)
+    })
+}

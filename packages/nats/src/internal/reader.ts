@@ -1,0 +1,127 @@
+import type { BrokerError } from "#core/Errors"
+import type { Headers } from "#core/internal/wire"
+import type { Delivery, Message, Reader, ReaderOptions } from "#core/ports/Broker"
+import { AckPolicy, DeliverPolicy, RetentionPolicy } from "@nats-io/jetstream"
+import { type MsgHdrs, nanos } from "@nats-io/transport-node"
+import { Effect, Latch, type Scope } from "effect"
+import type { Connection } from "./connection.ts"
+import * as Consumer from "./consumer.ts"
+import * as Pull from "./pull.ts"
+
+/** No more is requested while this much waits for a poll. */
+const BUFFERED_MESSAGES = 10_000
+const BUFFERED_BYTES = 8 * 1024 * 1024
+
+/** The CloudEvents attributes among a message's headers. */
+export const cloudHeaders = (headers: MsgHdrs | undefined): Headers | undefined => {
+  const names = headers?.keys().filter((name) => /^ce-/i.test(name)) ?? []
+  return names.length === 0
+    ? undefined
+    : Object.fromEntries(names.map((name) => [name.toLowerCase(), headers?.get(name) ?? ""]))
+}
+
+const toMessage = ({ message, sequence, stamp }: Pull.Pulled): Message => ({
+  position: sequence,
+  stamp,
+  body: message.data,
+  headers: cloudHeaders(message.headers)
+})
+
+const createConsumer = Effect.fnUntraced(function* (connection: Connection, stream: string, options: ReaderOptions) {
+  const { after, subject, durable } = options
+  const name = Consumer.freshName(durable === undefined ? "readside-scan" : `${durable.name}~e${durable.epoch}`)
+  const retention = (yield* Consumer.streamInfo(connection, stream))?.config.retention
+  const info = yield* Consumer.create(connection, stream, {
+    name,
+    deliver_policy: DeliverPolicy.StartSequence,
+    opt_start_seq: after + 1,
+    ...(subject === undefined ? {} : { filter_subject: subject }),
+    // Only a stream that keeps messages by limits allows a consumer with fewer replicas than its own.
+    ...(retention === RetentionPolicy.Limits ? {} : { num_replicas: 0 }),
+    ...(durable === undefined
+      ? { ack_policy: AckPolicy.None }
+      : {
+          durable_name: name,
+          ack_policy: AckPolicy.All,
+          ack_wait: nanos(3_600_000),
+          max_ack_pending: -1,
+          inactive_threshold: nanos(600_000)
+        })
+  })
+  if (durable !== undefined) {
+    const prefix = `${durable.name}~e`
+    const isOlder = (other: string): boolean =>
+      other.startsWith(prefix) && Number.parseInt(other.slice(prefix.length)) < durable.epoch
+    yield* Consumer.removeWhere(connection, stream, isOlder).pipe(Effect.ignore, Effect.forkScoped)
+  }
+  return info
+})
+
+/** Reads a stream through a consumer of its own. */
+export const open = Effect.fnUntraced(function* (
+  connection: Connection,
+  stream: string,
+  options: ReaderOptions
+): Effect.fn.Return<Reader, BrokerError, Scope.Scope> {
+  const info = yield* createConsumer(connection, stream, options)
+  const news = Latch.makeUnsafe(true)
+  const unacknowledged: Array<{ readonly position: number; readonly reply: string }> = []
+  let messages: Array<Message> = []
+  let bytes = 0
+  let reached = options.after
+  let drained = info.num_pending === 0
+  let reply: string | undefined
+  let failure: BrokerError | undefined
+
+  const madeRoom = yield* Pull.start(
+    connection,
+    // Only a heartbeat tells a filtered reader how far the stream has moved on without it.
+    { stream, consumer: info.name, heartbeat: options.subject === undefined ? 2000 : 250 },
+    {
+      hasRoom: () => messages.length < BUFFERED_MESSAGES && bytes < BUFFERED_BYTES,
+      receive: (pulled) => {
+        if (pulled.sequence <= reached) return
+        messages.push(toMessage(pulled))
+        bytes += pulled.message.data.length
+        reached = pulled.sequence
+        drained = pulled.pending === 0
+        reply = pulled.message.reply
+        // Opening the latch resumes the waiter at once; let the rest of this socket read arrive first.
+        if (messages.length === 1) queueMicrotask(() => messages.length > 0 && news.openUnsafe())
+      },
+      idle: (sequence) => {
+        if (sequence <= reached && drained) return
+        reached = Math.max(reached, sequence)
+        drained = true
+        news.openUnsafe()
+      },
+      fail: (error) => {
+        failure = error
+        news.openUnsafe()
+      }
+    }
+  )
+
+  return {
+    ready: news.await,
+    poll: Effect.suspend(() => {
+      if (failure !== undefined) return Effect.fail(failure)
+      const delivery: Delivery = { messages, reached, drained }
+      const last = messages.at(-1)
+      if (last !== undefined && reply !== undefined && options.durable !== undefined) {
+        unacknowledged.push({ position: last.position, reply })
+      }
+      messages = []
+      bytes = 0
+      news.closeUnsafe()
+      madeRoom()
+      return Effect.succeed(delivery)
+    }),
+    ack: (position) => {
+      const done = unacknowledged
+        .splice(0, unacknowledged.findLastIndex((each) => each.position <= position) + 1)
+        .at(-1)
+      if (done !== undefined && !connection.client.isClosed()) connection.client.publish(done.reply, "+ACK")
+    }
+  }
+})

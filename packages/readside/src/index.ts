@@ -1,0 +1,24 @@
+export * as App from "#core/App"
+export * from "#core/Errors"
+export * as Event from "#core/Event"
+export type { Broker } from "#core/ports/Broker"
+export type { Store } from "#core/ports/Store"
+export * as Projection from "#core/Projection"
+export { Int64, Money, Timestamp } from "#core/Scalars"
+export type { Transaction } from "#core/Transaction"
+export * as View from "#core/View"
+
+export * as Client from "#client/Client"
+export {
+  Cluster,
+  type DeadLetter,
+  type Drift,
+  type RebuildOptions,
+  type Settlement,
+  type SwitchOptions
+} from "#client/Cluster"
+export { Events, type PublishAllOptions, type PublishOptions, type Receipt } from "#client/Events"
+export type * as Status from "#client/Status"
+export { Views } from "#client/Views"
+
+export { Node, type NodeOptions } from "#runtime/Node"

@@ -1,0 +1,121 @@
+import { catalogs, committed, pauses } from "#core/internal/board"
+import { InsideProjection } from "#core/internal/inside"
+import type { Checkpoint } from "#core/internal/records"
+import { describe } from "#core/internal/text"
+import type { Claim } from "#core/ports/Store"
+import { Effect, Option, type Scope } from "effect"
+import type { Announcer } from "./announcer.ts"
+import { type Crash, Fenced, type Job } from "./job.ts"
+import type { Mailbox } from "./mailbox.ts"
+import * as Pipeline from "./pipeline.ts"
+import type { Hold } from "./policy.ts"
+import { settle } from "./settle.ts"
+
+/** How often, in milliseconds, a resting actor makes sure that its marker and checkpoint are still there. */
+const INSPECTION = 5000
+
+const HEALTHY = { error: null, transient: false } as const
+
+/** Turns what lands into checkpoints, with a moving average of the rate. */
+const reporter = ({ environment: { now } }: Job, from: number): ((landed: Pipeline.Landed) => Partial<Checkpoint>) => {
+  let last = { position: from, time: now(), rate: 0 }
+  return ({ batch: { cursor }, drained, deadLetters, discards }) => {
+    if (cursor.position === last.position) return { deadLetters, discards }
+    const current = ((cursor.position - last.position) * 1000) / Math.max(now() - last.time, 1)
+    const rate = drained ? 0 : Math.round(last.rate === 0 ? current : 0.7 * last.rate + 0.3 * current)
+    last = { position: cursor.position, time: now(), rate }
+    return { ...cursor, ...HEALTHY, deadLetters, discards, rate, state: drained ? "live" : "catching-up" }
+  }
+}
+
+const logLetters = ({ batch }: Pipeline.Landed): Effect.Effect<void> => {
+  const failed = batch.letters.filter(({ error }) => error !== null)
+  const [first] = failed
+  if (first === undefined) return Effect.void
+  const others = failed.length > 1 ? ` (and ${failed.length - 1} more)` : ""
+  return Effect.logWarning(`Event ${first.message.position} is a dead letter${others}: ${describe(first.error)}`)
+}
+
+/** Keeps one claimed slot up to date, until it crashes or is interrupted. */
+export const run = Effect.fnUntraced(
+  function* (
+    job: Job,
+    claim: Claim,
+    announcer: Announcer,
+    mailbox: Mailbox
+  ): Effect.fn.Return<never, Crash, Scope.Scope> {
+    const { mirror, now } = job.environment
+    const say = (change: Partial<Checkpoint>): Effect.Effect<void, Crash> => announcer.say(change, claim.isHeld)
+    const report = reporter(job, claim.cursor.position)
+    const pipeline = yield* Pipeline.open(job, claim, (landed) =>
+      Effect.andThen(say(report(landed)), logLetters(landed))
+    )
+    const { inbox } = pipeline
+    let inspected = now()
+    let hold: Hold | undefined
+
+    const isPaused = (): boolean => pauses.get(mirror.entries(), job.program.name) !== undefined
+    const ceiling = (): number =>
+      job.program.follows.reduce((lowest, name) => {
+        const catalog = catalogs.get(mirror.entries(), name)
+        return Math.min(lowest, catalog === undefined ? 0 : committed(mirror.entries(), name, catalog.live))
+      }, Infinity)
+
+    const inspect = Effect.gen(function* () {
+      inspected = now()
+      if (!(yield* claim.isHeld))
+        return yield* new Fenced({ message: "The marker has another owner, or was restored." })
+      yield* announcer.repair(claim.isHeld)
+    })
+
+    /** Says why the actor rests, and waits for `wake`, a request, a pause or a resume. */
+    const rest = Effect.fnUntraced(function* (why: Partial<Checkpoint>, wake: Effect.Effect<unknown>) {
+      yield* say(why)
+      const toggled = mirror.until(() => (isPaused() === (why.state === "paused") ? undefined : true))
+      const woken = Effect.raceAllFirst([wake, mailbox.ring, toggled])
+      while (Option.isNone(yield* Effect.timeoutOption(woken, Math.max(0, inspected + INSPECTION - now()))))
+        yield* inspect
+    })
+
+    const idle = (upTo: number): Effect.Effect<void, Crash> => {
+      const state = inbox.isDrained() ? "live" : "catching-up"
+      const raised = mirror.until(() => (ceiling() > upTo ? true : undefined))
+      return rest({ ...HEALTHY, state }, upTo === Infinity ? inbox.arrival : Effect.raceFirst(inbox.arrival, raised))
+    }
+
+    const wait = ({ blocked, error, transient, delay }: Hold): Effect.Effect<void, Crash> => {
+      const until = now() + delay
+      const state = blocked ? "blocked" : "catching-up"
+      return rest(
+        { state, error, transient, lastError: error },
+        Effect.suspend(() => Effect.sleep(Math.max(0, until - now())))
+      )
+    }
+
+    const { book } = pipeline.memory()
+    yield* say({ deadLetters: book.count, discards: book.hasDiscards })
+    if (book.hasOrphans && !isPaused()) {
+      mailbox.settlements++
+      yield* settle({ job, pipeline, hold }, undefined)
+    }
+
+    while (true) {
+      if (!mailbox.isEmpty) {
+        yield* pipeline.settle
+        yield* mailbox.serve({ job, pipeline, hold })
+      }
+      if (isPaused()) {
+        yield* pipeline.settle
+        yield* rest({ ...HEALTHY, state: "paused" }, Effect.never)
+        continue
+      }
+      const upTo = ceiling()
+      const outcome = yield* pipeline.step(upTo)
+      hold = typeof outcome === "object" ? outcome : undefined
+      if (outcome === "idle") yield* idle(upTo)
+      else if (hold !== undefined) yield* wait(hold)
+    }
+  },
+  (effect, job) =>
+    job.withheld === undefined ? Effect.provideService(effect, InsideProjection, job.program.name) : effect
+)

@@ -1,0 +1,90 @@
+import type { StoreError } from "#core/Errors"
+import type { Message } from "#core/ports/Broker"
+import { Effect } from "effect"
+import type { Book } from "./book.ts"
+import { decode, type Item } from "./decode.ts"
+import * as Handlers from "./handlers.ts"
+import type { Job } from "./job.ts"
+import * as Load from "./load.ts"
+import type { Hold, Policy } from "./policy.ts"
+import type { Workspace } from "./workspace.ts"
+
+/** Events are decoded and loaded this many at a time. */
+const CHUNK = 1000
+/** A batch ends early after this many milliseconds or bytes, so that slow or heavy events still show progress. */
+const BATCH_TIME = 400
+const BATCH_BYTES = 16 * 1024 * 1024
+/** How often, in milliseconds, the fold lets heartbeats and the commit in flight have the event loop. */
+const BREATH = 2
+
+/** What a fold changes. Both are thrown away when the store refuses a commit. */
+export interface Memory {
+  readonly workspace: Workspace
+  readonly book: Book
+}
+
+/** How far a fold got. */
+export interface Folded {
+  readonly count: number
+  readonly hold: Hold | undefined
+}
+
+/** Folds messages, in order, into memory. `refusals` holds the store's reasons for events that it will not take. */
+export const fold = Effect.fnUntraced(function* (
+  job: Job,
+  { workspace, book }: Memory,
+  policy: Policy,
+  messages: ReadonlyArray<Message>,
+  refusals: Map<number, string>
+): Effect.fn.Return<Folded, StoreError> {
+  const { now } = job.environment
+  const started = now()
+  let breathed = started
+  let count = 0
+
+  const knownFailure = ({ problem, message }: Item): Handlers.Failure | undefined => {
+    const reason = problem ?? (refusals.size === 0 ? undefined : refusals.get(message.position))
+    return reason === undefined ? undefined : { kind: "final", reason }
+  }
+
+  for (let start = 0; start < messages.length; start += CHUNK) {
+    const chunk = messages.slice(start, start + CHUNK)
+    const items = chunk.map((message) => (book.isDiscarded(message) ? undefined : decode(job, message)))
+    const [first, last] = [chunk[0]?.position ?? 0, chunk.at(-1)?.position ?? 0]
+    const withheld =
+      job.withheld !== undefined && items.some(Boolean) ? yield* job.withheld(first - 1, last) : undefined
+    yield* Load.forFolds(job, workspace, items)
+    let trialsPay = true
+
+    for (const [index, item] of items.entries()) {
+      const held = item && withheld?.get(item.message.position)
+      if (item === undefined || held === "skip") {
+        count++
+        continue
+      }
+      let hold: Hold | undefined
+      if (held === "wait" || book.holds(item.key)) hold = yield* policy.queue(book, item)
+      else {
+        let failure = knownFailure(item)
+        if (failure === undefined && item.problem === undefined) {
+          const running = Handlers.run(job, workspace, item)
+          const outcome = Effect.isEffect(running) ? yield* running : running
+          workspace.keep()
+          failure = outcome.failure
+          if (outcome.misses > 0 && trialsPay) trialsPay = yield* Load.byTrial(job, workspace, chunk.slice(index + 1))
+        }
+        if (failure !== undefined) hold = yield* policy.failed(book, item, failure)
+      }
+      if (hold !== undefined) return { count, hold }
+      count++
+
+      const time = now()
+      if (time - started > BATCH_TIME || workspace.growth > BATCH_BYTES) return { count, hold: undefined }
+      if (time - breathed > BREATH) {
+        yield* Effect.yieldNow
+        breathed = now()
+      }
+    }
+  }
+  return { count, hold: undefined }
+})

@@ -1,0 +1,121 @@
+import { catalogs, type Entries, leases, members, ownerOf, slotName } from "#core/internal/board"
+import { FORMAT, type Member } from "#core/internal/records"
+import type { Entry } from "#core/ports/Broker"
+import type { Slot } from "#core/ports/Store"
+import { Effect, type Fiber, FiberSet, type Scope } from "effect"
+import { generationOf, runnable } from "./assignment.ts"
+import type { Environment } from "./job.ts"
+import { Mailbox } from "./mailbox.ts"
+import type { Membership } from "./membership.ts"
+import { type Demand, place } from "./placement.ts"
+import type { Hosted } from "./program.ts"
+import { supervise } from "./supervisor.ts"
+
+/** The mailboxes of the slots that a node runs, by slot name. */
+export type Actors = Map<string, Mailbox>
+
+const demandsOf = (entries: Entries, running: ReadonlyArray<Member>): Array<Demand & { readonly of: Slot }> =>
+  catalogs.all(entries).flatMap(({ value: catalog }) =>
+    runnable(catalog).map((slot) => {
+      const { version } = generationOf(catalog, slot.generation)
+      const forReactions = slot.generation === catalog.reactions?.number
+      const able = running.filter(({ hosts }) =>
+        hosts.some((host) => host.name === catalog.name && host.version === version && (host.reacts || !forReactions))
+      )
+      // A node that is cut off from the store gives way, unless all are: then it stays, and says why.
+      const eligible = able.some(({ ready }) => ready) ? able.filter(({ ready }) => ready) : able
+      return {
+        of: slot,
+        slot: slotName(slot),
+        group: `${slot.projection}.${slot.generation}`,
+        eligible: eligible.map(({ id }) => id),
+        owner: ownerOf(entries, slot, running)?.id
+      }
+    })
+  )
+
+/** Takes a slot's lease once it is free, runs the slot while the lease holds, and gives it back when interrupted. */
+const occupy = (
+  environment: Environment,
+  membership: Membership,
+  hosted: Hosted,
+  slot: Slot,
+  actors: Actors
+): Effect.Effect<never> => {
+  const { id, instance, mirror, broker } = environment
+  const key = leases.key(slot)
+  const isMine = (entry: Entry | undefined = mirror.entries().get(key)): boolean =>
+    leases.decode(entry)?.instance === instance
+  const isFree = (): boolean => isMine() || ownerOf(mirror.entries(), slot, membership.running()) === undefined
+
+  const acquire = Effect.gen(function* () {
+    while (true) {
+      yield* mirror.until(() => isFree() || undefined)
+      const seen = mirror.entries().get(key)?.revision ?? 0
+      const won = yield* leases
+        .put(broker.board, slot, { format: FORMAT, node: id, instance }, seen)
+        .pipe(Effect.orElseSucceed(() => undefined))
+      const shown = mirror.until(() => (mirror.entries().get(key)?.revision ?? 0) !== seen || undefined)
+      yield* Effect.timeoutOption(shown, won === undefined ? 100 : 1000)
+      if (isMine()) return
+    }
+  })
+
+  const release = Effect.flatMap(broker.board.get(key), (entry) =>
+    entry !== undefined && isMine(entry) ? broker.board.remove(key, entry.revision) : Effect.void
+  )
+
+  const run = Effect.acquireUseRelease(
+    Effect.sync(() => {
+      const mailbox = new Mailbox()
+      actors.set(slotName(slot), mailbox)
+      return mailbox
+    }),
+    (mailbox) =>
+      Effect.raceFirst(
+        supervise(environment, hosted, slot, mailbox),
+        mirror.until(() => !isMine() || undefined)
+      ),
+    () => Effect.sync(() => actors.delete(slotName(slot)))
+  )
+
+  return Effect.andThen(acquire, run).pipe(
+    Effect.forever,
+    Effect.ensuring(release.pipe(Effect.timeout(1000), Effect.ignore))
+  )
+}
+
+/** Runs this node's share of all slots, and follows the board as nodes and generations come and go. */
+export const host = Effect.fnUntraced(function* (
+  environment: Environment,
+  membership: Membership,
+  projections: ReadonlyMap<string, Hosted>,
+  actors: Actors
+): Effect.fn.Return<never, never, Scope.Scope> {
+  const { id, instance, mirror } = environment
+  const fibers = yield* FiberSet.make()
+  const occupied = new Map<string, Fiber.Fiber<never>>()
+  const version = (): number => [members, leases, catalogs].reduce((sum, { prefix }) => sum + mirror.changes(prefix), 0)
+
+  while (true) {
+    const seen = version()
+    const demands = demandsOf(mirror.entries(), membership.running())
+    const placed = place(demands)
+    for (const [name, fiber] of occupied) {
+      // Not awaited: one slot's last commit must not delay the others.
+      if (fiber.pollUnsafe() !== undefined) occupied.delete(name)
+      else if (placed.get(name) !== id) fiber.interruptUnsafe()
+    }
+    for (const { slot: name, of: slot } of demands) {
+      const hosted = projections.get(slot.projection)
+      if (placed.get(name) !== id || hosted === undefined || occupied.has(name)) continue
+      occupied.set(name, yield* FiberSet.run(fibers, occupy(environment, membership, hosted, slot, actors)))
+    }
+    // A lease that could not be given back during an outage would keep its next owner waiting.
+    for (const { key, entry, value } of leases.all(mirror.entries())) {
+      if (value.instance !== instance || occupied.has(key.slice(leases.prefix.length + 1))) continue
+      yield* FiberSet.run(fibers, Effect.ignore(environment.broker.board.remove(key, entry.revision)))
+    }
+    yield* mirror.until(() => version() !== seen || undefined)
+  }
+})

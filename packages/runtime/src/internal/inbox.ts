@@ -1,0 +1,83 @@
+import { consumerPrefix } from "#core/internal/board"
+import * as Continuity from "#core/internal/continuity"
+import type { Message } from "#core/ports/Broker"
+import type { Claim } from "#core/ports/Store"
+import { Effect, type Scope } from "effect"
+import { type Crash, type Job, Stuck } from "./job.ts"
+
+/** The messages after the marker. They are kept until committed, so that a refused batch can be folded again. */
+export interface Inbox {
+  /** Takes what has arrived, and gives up to `limit` unfolded messages at or before a position. */
+  receive(limit: number, upTo: number): Effect.Effect<ReadonlyArray<Message>, Crash>
+  /** Waits until something arrives. Never ends while unfolded messages are at hand. */
+  readonly arrival: Effect.Effect<void>
+  /** Marks messages as folded. */
+  advance(count: number): void
+  /** Marks all uncommitted messages as unfolded. */
+  rewind(): void
+  committed(position: number): void
+  /** The position of the first unfolded message. */
+  next(): number | undefined
+  /** The position before which nothing is left to fold. */
+  passed(): number
+  /** Whether the stream held no more than what is folded. */
+  isDrained(): boolean
+}
+
+/** The position before the first one that a delivery left out. */
+const beforeGap = (after: number, messages: ReadonlyArray<Message>, reached: number): number | undefined => {
+  if (reached - after === messages.length) return undefined
+  const gap = messages.findIndex(({ position }, index) => position !== after + index + 1)
+  return after + (gap === -1 ? messages.length : gap)
+}
+
+/** Starts a fresh consumer after the claim's marker. */
+export const open = Effect.fnUntraced(function* (
+  { log, program, slot }: Job,
+  { cursor, epoch }: Claim
+): Effect.fn.Return<Inbox, Crash, Scope.Scope> {
+  const reader = yield* log.open({
+    after: cursor.position,
+    subject: program.subject,
+    durable: { name: `${consumerPrefix(slot.projection, slot.generation)}p${slot.partition}`, epoch }
+  })
+  // Checked once the consumer exists: had the stream changed before, it would be reading the new one.
+  const broken = yield* Continuity.check(log, slot.projection, cursor)
+  if (broken !== undefined) return yield* new Stuck(broken)
+
+  let messages: ReadonlyArray<Message> = []
+  let folded = 0
+  let reached = cursor.position
+  let drained = false
+
+  const refill = Effect.gen(function* () {
+    const delivery = yield* reader.poll
+    // A gap is harmless if single messages were deleted or filtered out, but not if retention overtook us.
+    const gap = beforeGap(reached, delivery.messages, delivery.reached)
+    const lost = gap === undefined ? undefined : Continuity.trimmed(log, slot.projection, gap, yield* log.bounds)
+    if (lost !== undefined) return yield* new Stuck(lost)
+    if (delivery.messages.length > 0) messages = messages.concat(delivery.messages)
+    reached = delivery.reached
+    drained = delivery.drained
+  })
+
+  return {
+    receive: Effect.fnUntraced(function* (limit, upTo) {
+      if (folded === messages.length) yield* refill
+      const batch = messages.slice(folded, folded + limit)
+      return (batch.at(-1)?.position ?? 0) <= upTo ? batch : batch.filter(({ position }) => position <= upTo)
+    }),
+    arrival: Effect.suspend(() => (folded === messages.length ? reader.ready : Effect.never)),
+    advance: (count) => (folded += count),
+    rewind: () => (folded = 0),
+    committed: (position) => {
+      const done = messages.findLastIndex((message) => message.position <= position) + 1
+      messages = messages.slice(done)
+      folded -= done
+      reader.ack(position)
+    },
+    next: () => messages[folded]?.position,
+    passed: () => (messages[folded]?.position ?? reached + 1) - 1,
+    isDrained: () => drained && folded === messages.length
+  }
+})

@@ -1,0 +1,45 @@
+import type { BrokerError, StoreError } from "#core/Errors"
+import type { BrokerService, Log, Mirror } from "#core/ports/Broker"
+import type { Slot, StoreService } from "#core/ports/Store"
+import { Data, type Effect, Predicate } from "effect"
+import type { Program } from "./program.ts"
+
+/** What everything in a node shares. */
+export interface Environment {
+  readonly id: string
+  readonly instance: string
+  readonly store: StoreService
+  readonly broker: BrokerService
+  readonly mirror: Mirror
+  /** Monotonic milliseconds. */
+  readonly now: () => number
+  /** The bytes that one actor's cache may hold at the moment. */
+  readonly cacheShare: () => number
+}
+
+/** One slot to fill by running a program over a stream. */
+export interface Job {
+  readonly environment: Environment
+  readonly program: Program
+  readonly log: Log
+  readonly slot: Slot
+  readonly partitions: number
+  /**
+   * For jobs that must agree with the live generation: which events in a range it has not applied. Reactions
+   * `wait` for its dead letters, and an audit will `skip` them.
+   */
+  readonly withheld?: (after: number, upTo: number) => Effect.Effect<ReadonlyMap<number, "wait" | "skip">, StoreError>
+}
+
+/** The slot has another owner, or no longer exists. */
+export class Fenced extends Data.TaggedError("Fenced")<{ readonly message: string }> {}
+
+/** The work cannot go on as things are. */
+export class Stuck extends Data.TaggedError("Stuck")<{ readonly message: string }> {}
+
+/** Whether an error says that it should pass by itself, as Readside's and Effect's SQL errors do. */
+export const isTransient = (error: unknown): boolean =>
+  Predicate.hasProperty(error, "isRetryable") && error.isRetryable === true
+
+/** Why an actor stops. Its supervisor starts it again from the marker. */
+export type Crash = BrokerError | StoreError | Fenced | Stuck

@@ -1,0 +1,158 @@
+import type { Cursor } from "#core/internal/records"
+import * as Wire from "#core/internal/wire"
+import type { Message } from "#core/ports/Broker"
+import type { Batch, Claim } from "#core/ports/Store"
+import { Effect, Fiber, type Scope } from "effect"
+import * as Book from "./book.ts"
+import { fold, type Memory } from "./fold.ts"
+import * as Inbox from "./inbox.ts"
+import { type Crash, Fenced, type Job, Stuck } from "./job.ts"
+import * as Policy from "./policy.ts"
+import * as Workspace from "./workspace.ts"
+
+/** The most events in one commit. */
+export const MAX_BATCH = 10_000
+/** How long a stop waits for the commit in flight, in milliseconds. */
+const GRACE = 2000
+
+/** A batch that has landed, and the state of things as of it. */
+export interface Landed {
+  readonly batch: Batch
+  readonly drained: boolean
+  readonly deadLetters: number
+  readonly discards: boolean
+}
+
+/** Moves events from the stream to the store. One batch commits while the next is folded. */
+export interface Pipeline {
+  readonly inbox: Pick<Inbox.Inbox, "arrival" | "next" | "isDrained">
+  /** Does one batch, at or before a position. When it gives `idle` or a hold, no commit is in flight. */
+  step(upTo: number): Effect.Effect<"busy" | "idle" | Policy.Hold, Crash>
+  /** Waits for the commit in flight. False if the store refused it, and its events are to be folded again. */
+  readonly settle: Effect.Effect<boolean, Crash>
+  /** Commits what was changed in memory since `settle`, at the same position. Gives the reason if it is refused. */
+  readonly flush: Effect.Effect<string | undefined, Crash>
+  /** Forgets all that is not in the store. */
+  readonly reload: Effect.Effect<void, Crash>
+  memory(): Memory
+  /** The marker. */
+  cursor(): Cursor
+}
+
+interface Flight {
+  readonly messages: ReadonlyArray<Message>
+
+  readonly fiber: Fiber.Fiber<string | undefined, Crash>
+}
+
+const moved = (cursor: Cursor, position: number, last: Message | undefined): Cursor =>
+  last === undefined
+    ? { ...cursor, position }
+    : { position, anchor: { position: last.position, stamp: last.stamp }, eventId: Wire.tryRead(last)?.eventId ?? null }
+
+/** Starts reading after a claim's marker. */
+export const open = Effect.fnUntraced(function* (
+  job: Job,
+  claim: Claim,
+  announce: (landed: Landed) => Effect.Effect<void, Crash>
+): Effect.fn.Return<Pipeline, Crash, Scope.Scope> {
+  const remember = Effect.all({ workspace: Workspace.open(job), book: Book.open(job) }, { concurrency: 2 })
+  const inbox = yield* Inbox.open(job, claim)
+  const policy = Policy.make(job)
+  const refusals = new Map<number, string>()
+  let memory: Memory = yield* remember
+  let cursor = claim.cursor
+  let flight: Flight | undefined
+  /** An event is condemned at its second refusal alone; the first may be due to a stale cache. */
+  let refusedAlone: number | undefined
+  /** While a refused event is being looked for, batches are halved until they have passed `suspect`. */
+  let limit = MAX_BATCH
+  let suspect = 0
+
+  const reload = Effect.map(remember, (fresh) => {
+    memory = fresh
+    inbox.rewind()
+  })
+
+  /** Ends the batch in memory at once, and gives the effect that commits it. */
+  const commit = (next: Cursor): Effect.Effect<string | undefined, Crash> => {
+    const { workspace, book } = memory
+    const batch: Batch = { cursor: next, writes: workspace.seal(), ...book.seal() }
+    const landed = { batch, drained: inbox.isDrained(), deadLetters: book.count, discards: book.hasDiscards }
+    return Effect.gen(function* () {
+      const outcome = yield* claim.commit(batch)
+      if (outcome._tag === "fenced")
+        return yield* new Fenced({ message: "The marker has another owner, or was restored." })
+      if (outcome._tag === "refused") return outcome.reason
+      cursor = next
+      yield* announce(landed)
+      inbox.committed(next.position)
+      return undefined
+    })
+  }
+
+  const narrow = Effect.fnUntraced(function* ({ messages }: Flight, reason: string) {
+    const last = messages.at(-1)
+    if (last === undefined || (messages.length === 1 && refusals.has(last.position))) {
+      return yield* new Stuck({
+        message: `The store refuses to record event ${last?.position ?? cursor.position}: ${reason}`
+      })
+    }
+    if (messages.length === 1) {
+      if (refusedAlone === last.position) refusals.set(last.position, `The store refused it: ${reason}`)
+      refusedAlone = last.position
+    }
+    limit = Math.ceil(messages.length / 2)
+    suspect = last.position
+    yield* reload
+  })
+
+  const settle = Effect.gen(function* () {
+    if (flight === undefined) return true
+    const landing = flight
+    const refusal = yield* Fiber.join(landing.fiber)
+    flight = undefined
+    if (refusal !== undefined) yield* narrow(landing, refusal)
+    else if (cursor.position >= suspect) {
+      limit = Math.min(limit * 2, MAX_BATCH)
+      refusals.clear()
+    }
+    return refusal === undefined
+  })
+
+  const step = Effect.fnUntraced(function* (upTo: number) {
+    const messages = yield* inbox.receive(limit, upTo)
+    const { count, hold } = yield* fold(job, memory, policy, messages, refusals)
+    const wasInFlight = flight !== undefined
+    if (!(yield* settle)) return "busy"
+    inbox.advance(count)
+    const position = Math.min(inbox.passed(), upTo)
+    if (position > cursor.position) {
+      const done = messages.slice(0, count)
+      flight = { messages: done, fiber: yield* Effect.forkDetach(commit(moved(cursor, position, done.at(-1)))) }
+    }
+    if (hold === undefined) return flight !== undefined || wasInFlight ? "busy" : "idle"
+    // A held event gets a full try next time, in case the store has changed its mind.
+    refusals.delete(hold.item.message.position)
+    return (yield* settle) ? hold : "busy"
+  })
+
+  yield* Effect.addFinalizer(() =>
+    flight === undefined
+      ? Effect.void
+      : Effect.andThen(Effect.timeoutOption(Fiber.await(flight.fiber), GRACE), Fiber.interrupt(flight.fiber))
+  )
+
+  return {
+    inbox,
+    step,
+    settle,
+    reload,
+    flush: Effect.tap(
+      Effect.suspend(() => commit(cursor)),
+      (refusal) => (refusal === undefined ? Effect.void : reload)
+    ),
+    memory: () => memory,
+    cursor: () => cursor
+  }
+})

@@ -1,0 +1,84 @@
+import { leases, slotName } from "#core/internal/board"
+import * as Continuity from "#core/internal/continuity"
+import type { Checkpoint } from "#core/internal/records"
+import { describe } from "#core/internal/text"
+import type { Slot } from "#core/ports/Store"
+import { Cause, Effect, Random } from "effect"
+import * as Actor from "./actor.ts"
+import * as Announcer from "./announcer.ts"
+import { jobFor } from "./assignment.ts"
+import { type Environment, Fenced, isTransient } from "./job.ts"
+import type { Mailbox } from "./mailbox.ts"
+import type { Hosted } from "./program.ts"
+
+/** The pause before a restart doubles from the first to the last of these milliseconds. */
+const FIRST_BACKOFF = 25
+const LAST_BACKOFF = 2000
+/** A run that lasted this long starts the backoff afresh. */
+const STEADY = 3000
+
+/** Runs a slot's actor for as long as this node holds the lease, restarting it from the marker after any failure. */
+export const supervise = Effect.fnUntraced(
+  function* (environment: Environment, hosted: Hosted, slot: Slot, mailbox: Mailbox): Effect.fn.Return<never> {
+    const { store, broker, now } = environment
+    const announcer = Announcer.make(environment, slot)
+    // Asked of the server, not the mirror: a node that has just thawed must not take the marker back.
+    const holdsLease = Effect.map(
+      broker.board.get(leases.key(slot)),
+      (entry) => leases.decode(entry)?.instance === environment.instance
+    )
+    const lost = new Fenced({ message: "The partition has moved on." })
+    let restarts = 0
+    let failures = 0
+    let logged: string | undefined
+
+    const warn = (error: string): Effect.Effect<void> =>
+      error === logged ? Effect.void : Effect.logWarning((logged = error))
+
+    const runOnce = Effect.gen(function* () {
+      if (!(yield* holdsLease)) return yield* lost
+      const catalog = (yield* store.catalogs).find(({ name }) => name === hosted.name)
+      const assigned = catalog && jobFor(environment, hosted, catalog, slot)
+      if (catalog === undefined || assigned === undefined) return yield* lost
+      const { job, start } = assigned
+      const claim = yield* store.claim(slot, start, catalog.revision)
+      if (claim === undefined) return yield* lost
+      // After a crash the error stands until the actor has got somewhere.
+      const fresh = restarts === 0 ? ({ state: "starting", error: null, transient: false } as const) : {}
+      yield* announcer.say({ ...claim.cursor, ...fresh, epoch: claim.epoch, restarts }, claim.isHeld)
+      yield* store.prepare(slot.projection, slot.generation, job.program.tables)
+      while (true) {
+        const broken = yield* Continuity.check(job.log, hosted.name, claim.cursor)
+        if (broken === undefined) return yield* Actor.run(job, claim, announcer, mailbox)
+        yield* announcer.say({ state: "blocked", error: broken.message, transient: false }, claim.isHeld)
+        yield* announcer.repair(claim.isHeld)
+        yield* warn(broken.message)
+        yield* Effect.sleep(LAST_BACKOFF)
+        if (!(yield* claim.isHeld)) return yield* lost
+      }
+    })
+
+    const recover = Effect.fnUntraced(function* (cause: Cause.Cause<unknown>, lasted: number) {
+      const thrown = Cause.squash(cause)
+      failures = lasted > STEADY ? 1 : failures + 1
+      // Losing a slot is part of every handover and switch, and no failure of the actor.
+      if (!(thrown instanceof Fenced)) {
+        const error = describe(thrown)
+        const transient = isTransient(thrown)
+        const state: Checkpoint["state"] = transient && failures === 1 && lasted > STEADY ? "starting" : "blocked"
+        yield* Cause.hasDies(cause) ? Effect.logError("The actor died", cause) : warn(error)
+        yield* Effect.ignore(
+          announcer.say({ state, error, transient, lastError: error, restarts: ++restarts }, holdsLease)
+        )
+      }
+      const backoff = Math.min(FIRST_BACKOFF * 2 ** (failures - 1), LAST_BACKOFF)
+      yield* Effect.sleep(backoff * (0.5 + (yield* Random.next) / 2))
+    })
+
+    while (true) {
+      const started = now()
+      yield* Effect.catchCause(Effect.scoped(runOnce), (cause) => recover(cause, now() - started))
+    }
+  },
+  (effect, _environment, _hosted, slot) => Effect.annotateLogs(effect, "partition", slotName(slot))
+)

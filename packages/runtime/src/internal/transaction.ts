@@ -1,0 +1,180 @@
+import { StoreError } from "#core/Errors"
+import type * as Event from "#core/Event"
+import { catalogs } from "#core/internal/board"
+import { compare, equals, type Row } from "#core/internal/row"
+import * as Tables from "#core/internal/table"
+import type { Id, Table } from "#core/internal/table"
+import type { Place, Stored } from "#core/ports/Store"
+import * as View from "#core/View"
+import { Effect } from "effect"
+import type { Job } from "./job.ts"
+import type { Workspace } from "./workspace.ts"
+
+/** The most documents that `find` gives. */
+export const MAX_FOUND = 10_000
+
+/** Where a trial run notes the documents that it would have to load. */
+export type Wanted = Map<Table, Array<Id>>
+
+const byId =
+  (table: Table) =>
+  (left: Row, right: Row): number =>
+    table.idFields.reduce((order, field) => order || compare(left[field], right[field]), 0)
+
+/**
+ * One event's access to the workspace; general handlers get it as their `Transaction`. What went wrong on the
+ * runtime's side is noted here as well as thrown, since a handler could swallow it.
+ */
+export class EventTransaction {
+  /** The store failed, so the event is not at fault. */
+  outage: StoreError | undefined
+  /** The event touched a document of another partition. */
+  trespass: string | undefined
+  /** Queries under way, and those made for single documents. */
+  loading = 0
+  misses = 0
+  closed = false
+
+  readonly #job: Job
+  readonly #workspace: Workspace
+  readonly #event: Event.Event
+  readonly #wanted: Wanted | undefined
+
+  constructor(job: Job, workspace: Workspace, event: Event.Event, wanted: Wanted | undefined) {
+    this.#job = job
+    this.#workspace = workspace
+    this.#event = event
+    this.#wanted = wanted
+  }
+
+  #own(table: Table, stored: Stored | undefined): Stored | undefined {
+    const { partition } = this.#job.slot
+    if (stored === undefined || stored.partition === partition) return stored
+    this.trespass =
+      `Partitions ${stored.partition} and ${partition} both use document ${JSON.stringify(table.idOf(stored.row).key)} ` +
+      `of ${table.name}. Give all events of a document one key with keyBy, or rebuild with one partition.`
+    throw new Error(this.trespass)
+  }
+
+  /** A document that has been loaded. */
+  read(table: Table, id: Id): unknown {
+    const stored = this.#own(table, this.#workspace.peek(table, id.key)?.stored)
+    return stored === undefined ? undefined : table.toDocument(stored.row)
+  }
+
+  /** Applies what a fold returned. */
+  change(table: Table, id: Id, next: unknown): void {
+    if (next !== undefined) this.#write(table, id, next === View.remove ? undefined : table.toRow(next, id.key))
+  }
+
+  #write(table: Table, id: Id, row: Row | undefined): void {
+    if (this.closed) throw new Error("A transaction was used after its handler had ended.")
+    if (this.#job.partitions > 1) this.#own(table, this.#workspace.peek(table, id.key)?.stored)
+    const { position: version, eventId } = this.#event
+    this.#workspace.write(table, id, row && { row, version, eventId, partition: this.#job.slot.partition })
+  }
+
+  #query<A>(query: Effect.Effect<A, StoreError>): Effect.Effect<A> {
+    if (this.#wanted !== undefined) return Effect.interrupt
+    this.loading++
+    return query.pipe(
+      Effect.tapError((error) => Effect.sync(() => (this.outage = error))),
+      Effect.ensuring(Effect.sync(() => this.loading--)),
+      Effect.orDie
+    )
+  }
+
+  #loaded<A>(table: Table, ids: ReadonlyArray<Id>, use: () => A): Effect.Effect<A> {
+    const unknown = ids.filter(({ key }) => this.#workspace.peek(table, key) === undefined)
+    if (unknown.length === 0) return Effect.succeed(use())
+    this.misses++
+    if (this.#wanted !== undefined) this.#wanted.set(table, [...(this.#wanted.get(table) ?? []), ...unknown])
+    return Effect.map(this.#query(Effect.suspend(() => this.#workspace.load(table, unknown))), use)
+  }
+
+  /** Only partitions must look before they write. */
+  #writeAll(table: Table, writes: ReadonlyArray<readonly [Id, Row | undefined]>): Effect.Effect<void> {
+    return this.#loaded(table, this.#job.partitions > 1 ? writes.map(([id]) => id) : [], () => {
+      for (const [id, row] of writes) this.#write(table, id, row)
+    })
+  }
+
+  /** Where a dependency's view is, or nothing for the projection's own. */
+  #elsewhere(view: View.Any): Place | undefined {
+    const projection = this.#job.program.readable.get(view.name)
+    if (projection === undefined) return undefined
+    const catalog = catalogs.get(this.#job.environment.mirror.entries(), projection)
+    if (catalog !== undefined) return { projection, generation: catalog.live.number }
+    this.outage = new StoreError({ message: `Projection ${projection} is not on the board.`, isRetryable: true })
+    throw this.outage
+  }
+
+  getMany(view: View.Any, inputs: ReadonlyArray<unknown>): Effect.Effect<Array<unknown>> {
+    return Effect.suspend(() => {
+      const table = Tables.of(view)
+      const ids = inputs.map((input) => table.id(input))
+      const place = this.#elsewhere(view)
+      if (place === undefined) return this.#loaded(table, ids, () => ids.map((id) => this.read(table, id)))
+      return Effect.map(this.#query(this.#job.environment.store.load(table, place, ids)), (found) =>
+        Tables.inOrder(table, ids, found)
+      )
+    })
+  }
+
+  get(view: View.Any, id: unknown): Effect.Effect<unknown> {
+    return Effect.map(this.getMany(view, [id]), ([found]) => found)
+  }
+
+  find(view: View.Any, fields: object): Effect.Effect<Array<unknown>> {
+    return Effect.suspend(() => {
+      const table = Tables.of(view)
+      const where = Object.entries(fields).map(([path, value]) => [path, table.toValue(path, value)] as const)
+      const place = this.#elsewhere(view)
+      const newer = place === undefined ? this.#workspace.uncommitted(table) : new Map<string, never>()
+      const scan = this.#job.environment.store.scan(table, place ?? this.#job.slot, {
+        where,
+        limit: MAX_FOUND + 1 + newer.size
+      })
+      return Effect.map(this.#query(scan), (found) => {
+        const rows = [
+          ...found.filter(({ row }) => !newer.has(table.idOf(row).key)),
+          ...[...newer.values()].flatMap(({ stored }) =>
+            stored !== undefined && where.every(([path, value]) => equals(stored.row[path], value)) ? [stored] : []
+          )
+        ].map((stored) => (place === undefined && this.#own(table, stored), stored.row))
+        if (rows.length > MAX_FOUND) throw new Error(`find matched more than ${MAX_FOUND} documents of ${table.name}.`)
+        return rows.toSorted(byId(table)).map((row) => table.toDocument(row))
+      })
+    })
+  }
+
+  upsertMany(view: View.Any, documents: ReadonlyArray<unknown>): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      const table = Tables.of(view)
+      const rows = documents.map((document) => table.toRow(document))
+      return this.#writeAll(
+        table,
+        rows.map((row) => [table.idOf(row), row])
+      )
+    })
+  }
+
+  upsert(view: View.Any, document: unknown): Effect.Effect<void> {
+    return this.upsertMany(view, [document])
+  }
+
+  update(view: View.Any, input: unknown, change: (document: unknown) => unknown): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      const table = Tables.of(view)
+      const id = table.id(input)
+      return this.#loaded(table, [id], () => {
+        const document = this.read(table, id)
+        if (document !== undefined) this.change(table, id, change(document))
+      })
+    })
+  }
+
+  delete(view: View.Any, input: unknown): Effect.Effect<void> {
+    return Effect.suspend(() => this.#writeAll(Tables.of(view), [[Tables.of(view).id(input), undefined]]))
+  }
+}

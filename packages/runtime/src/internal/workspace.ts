@@ -1,0 +1,167 @@
+import type { StoreError } from "#core/Errors"
+import { weigh } from "#core/internal/row"
+import type { Id, Table } from "#core/internal/table"
+import type { Stored, Write } from "#core/ports/Store"
+import { Effect } from "effect"
+import type { Job } from "./job.ts"
+
+/** What is known of a document: `stored` is `undefined` if it does not exist. */
+export interface Known {
+  readonly stored: Stored | undefined
+}
+
+interface Cached extends Known {
+  readonly weight: number
+}
+
+interface Shelf {
+  /** The store's content once the batch in flight has landed, oldest first. */
+  readonly cache: Map<string, Cached>
+  /** The batch being folded. */
+  changes: Map<string, Write>
+  /** The batch in flight. The store may not show it yet, so it stays in the cache. */
+  committing: ReadonlyMap<string, Write>
+  weight: number
+  /** Whether the cache holds every document, so that a miss needs no query. */
+  complete: boolean
+}
+
+const ABSENT: Known = { stored: undefined }
+const ENTRY_WEIGHT = 160
+
+/** One partition's documents in memory. The cache is valid because nobody else writes them. */
+export class Workspace {
+  readonly #job: Job
+  readonly #shelves = new Map<Table, Shelf>()
+  readonly #journal: Array<{ readonly shelf: Shelf; readonly key: string; readonly before: Write | undefined }> = []
+  #batch = 0
+  #growth = 0
+
+  constructor(job: Job, empty: ReadonlyArray<Table>) {
+    this.#job = job
+    for (const table of job.program.tables) {
+      this.#shelves.set(table, {
+        cache: new Map(),
+        changes: new Map(),
+        committing: new Map(),
+        weight: 0,
+        complete: empty.includes(table)
+      })
+    }
+  }
+
+  #shelf(table: Table): Shelf {
+    const shelf = this.#shelves.get(table)
+    if (shelf !== undefined) return shelf
+    throw new Error(`View ${table.name} is not one that ${this.#job.program.name} writes. List it under \`views\`.`)
+  }
+
+  #remember(shelf: Shelf, key: string, stored: Stored | undefined): number {
+    const weight = ENTRY_WEIGHT + key.length + (stored === undefined ? 0 : weigh(stored.row))
+    shelf.weight += weight - (shelf.cache.get(key)?.weight ?? 0)
+    shelf.cache.delete(key)
+    shelf.cache.set(key, { stored, weight })
+    return weight
+  }
+
+  #evict(): void {
+    const shelves = [...this.#shelves.values()]
+    const total = shelves.reduce((sum, { weight }) => sum + weight, 0)
+    const kept = this.#job.environment.cacheShare() / total
+    if (kept >= 1) return
+    for (const shelf of shelves) {
+      const target = shelf.weight * kept
+      for (const [key, { stored, weight }] of shelf.cache) {
+        if (shelf.weight <= target || shelf.committing.has(key)) break
+        shelf.cache.delete(key)
+        shelf.weight -= weight
+        if (stored !== undefined) shelf.complete = false
+      }
+    }
+  }
+
+  /** Roughly the bytes that this batch has loaded and written. */
+  get growth(): number {
+    return this.#growth
+  }
+
+  /** A document as of the last write, or nothing if it must be loaded first. */
+  peek(table: Table, key: string): Known | undefined {
+    const shelf = this.#shelf(table)
+    return shelf.changes.get(key) ?? shelf.cache.get(key) ?? (shelf.complete ? ABSENT : undefined)
+  }
+
+  /** Loads those of some documents that are not known, in one query. */
+  load(table: Table, ids: Iterable<Id>): Effect.Effect<void, StoreError> {
+    const unknown = new Map<string, Id>()
+    for (const id of ids) if (this.peek(table, id.key) === undefined) unknown.set(id.key, id)
+    if (unknown.size === 0) return Effect.void
+    const batch = this.#batch
+    return Effect.map(this.#job.environment.store.load(table, this.#job.slot, [...unknown.values()]), (documents) => {
+      // Only a handler that outlived its timeout gets its answer in a later batch, and it may be stale by then.
+      if (batch !== this.#batch) return
+      const found = new Map(documents.map((stored) => [table.idOf(stored.row).key, stored]))
+      for (const key of unknown.keys()) this.#growth += this.#remember(this.#shelf(table), key, found.get(key))
+    })
+  }
+
+  /** The writes that the store may not show yet, older ones first. */
+  uncommitted(table: Table): Map<string, Write> {
+    const { committing, changes } = this.#shelf(table)
+    return new Map([...committing, ...changes])
+  }
+
+  write(table: Table, id: Id, stored: Stored | undefined): void {
+    const shelf = this.#shelf(table)
+    const before = shelf.changes.get(id.key)
+    if (before === undefined && stored !== undefined) this.#growth += weigh(stored.row)
+    const existed =
+      before?.existed ?? (shelf.cache.has(id.key) ? shelf.cache.get(id.key)?.stored !== undefined : !shelf.complete)
+    this.#journal.push({ shelf, key: id.key, before })
+    shelf.changes.set(id.key, { id, stored, existed })
+  }
+
+  /** Writes a document whatever the store holds, for mending. */
+  overwrite(table: Table, id: Id, stored: Stored | undefined): void {
+    this.#shelf(table).changes.set(id.key, { id, stored, existed: true })
+  }
+
+  /** A point that `undo` can return to, until `keep`. */
+  mark(): number {
+    return this.#journal.length
+  }
+
+  undo(mark: number): void {
+    for (const { shelf, key, before } of this.#journal.splice(mark).toReversed()) {
+      if (before === undefined) shelf.changes.delete(key)
+      else shelf.changes.set(key, before)
+    }
+  }
+
+  keep(): void {
+    this.#journal.length = 0
+  }
+
+  /** Ends the batch and gives its writes. The batch before it must have landed. */
+  seal(): Map<Table, Array<Write>> {
+    const writes = new Map<Table, Array<Write>>()
+    for (const [table, shelf] of this.#shelves) {
+      for (const [key, { stored }] of shelf.changes) this.#remember(shelf, key, stored)
+      if (shelf.changes.size > 0) writes.set(table, [...shelf.changes.values()])
+      shelf.committing = shelf.changes
+      shelf.changes = new Map()
+    }
+    this.keep()
+    this.#batch++
+    this.#growth = 0
+    this.#evict()
+    return writes
+  }
+}
+
+/** An empty workspace. A sole owner that starts on empty tables knows every document without asking. */
+export const open = Effect.fnUntraced(function* (job: Job): Effect.fn.Return<Workspace, StoreError> {
+  const isEmpty = (table: Table): Effect.Effect<boolean, StoreError> =>
+    Effect.map(job.environment.store.scan(table, job.slot, { limit: 1 }), (found) => found.length === 0)
+  return new Workspace(job, job.partitions === 1 ? yield* Effect.filter(job.program.tables, isEmpty) : [])
+})

@@ -1,0 +1,110 @@
+import { jetstream, jetstreamManager } from "@nats-io/jetstream"
+import { connect } from "@nats-io/transport-node"
+import { Effect, Layer, Logger, ManagedRuntime, Stream } from "effect"
+import { MongoClient } from "mongodb"
+import { rmSync } from "node:fs"
+import { Client, Cluster, Events, Node } from "readside"
+import { Mongo } from "readside/mongo"
+import { Nats } from "readside/nats"
+import { fixture, readside } from "./process.ts"
+import { proxy } from "./proxy.ts"
+import { scratchFolder } from "./servers.ts"
+
+/**
+ * A stream and a database of one's own on some servers, with the library, the command line, and plain drivers
+ * that look at the result independently. `close` ends all that was started through it.
+ */
+export async function deploy(servers) {
+  const stream = `t${crypto.randomUUID().slice(0, 8)}`
+  const { natsUrl } = servers
+  const storeUrl = servers.storeUrl.replace("/readside?", `/${stream}?`)
+  const env = { READSIDE_NATS_URL: natsUrl, READSIDE_STORE_URL: servers.viewsUrl ?? storeUrl, READSIDE_STREAM: stream }
+  const cleanups = []
+  const defer = (cleanup) => cleanups.unshift(cleanup)
+
+  const connection = await connect({
+    servers: natsUrl.split(","),
+    maxReconnectAttempts: -1,
+    reconnectTimeWait: 100,
+    pingInterval: 2000
+  })
+  const mongo = await MongoClient.connect(storeUrl, { useBigInt64: true })
+  defer(() => Promise.all([connection.close(), mongo.close()]))
+  const [js, jsm, db] = [jetstream(connection), await jetstreamManager(connection), mongo.db()]
+
+  const ports = Layer.merge(Nats.layer({ url: natsUrl, stream }), Mongo.layer({ url: env.READSIDE_STORE_URL }))
+  const start = async (layer) => {
+    const runtime = ManagedRuntime.make(Layer.provideMerge(layer, Logger.layer([])))
+    defer(() => runtime.dispose())
+    await runtime.context()
+    return runtime
+  }
+  const client = await start(Layer.provideMerge(Client.layer, ports))
+  const run = (effect) => client.runPromise(effect)
+  const cluster = await run(Cluster)
+
+  const launch = (args, options = {}) => {
+    const started = readside(args, { ...options, env: { ...env, ...options.env } })
+    defer(started.kill)
+    return started
+  }
+  const proxied = async (url) => {
+    const { port } = new URL(url)
+    const between = await proxy(Number(port))
+    defer(between.close)
+    return Object.assign(between, { url: url.replace(port, `${between.port}`) })
+  }
+
+  return {
+    stream,
+    env,
+    connection,
+    js,
+    jsm,
+    db,
+    cluster,
+    defer,
+    run,
+    launch,
+    /** The error that an effect fails with. */
+    failure: (effect) => run(Effect.flip(effect)),
+    publish: (...events) => run(Events.publishAll(events.flat())),
+    publishRaw: (body, options) =>
+      js.publish(
+        `${stream}.Raw.x`,
+        typeof body === "string" || body instanceof Uint8Array ? body : JSON.stringify(body),
+        options
+      ),
+    caughtUp: (name) => run(cluster.wait(name, { timeout: "90 seconds" })),
+    status: async (name) => (await run(cluster.status)).projections.find((projection) => projection.name === name),
+    letters: (name) => run(Stream.runCollect(cluster.deadLetters(name))),
+    /** A view as another client of the database sees it. */
+    documents: (view) => db.collection(view).find().sort({ _id: 1 }).toArray(),
+    consumers: async () => (await jsm.consumers.list(stream).next()).map(({ name }) => name),
+    cli: (...args) => launch(args).done,
+    folder: () => {
+      const folder = scratchFolder()
+      defer(() => rmSync(folder, { recursive: true, force: true }))
+      return folder
+    },
+    natsProxy: () => proxied(natsUrl),
+    storeProxy: () => proxied(env.READSIDE_STORE_URL),
+    /** Hosts an app in this process. `around` may wrap the real ports. */
+    host: async (app, options = {}, around = (layer) => layer) => {
+      const runtime = await start(
+        Node.layer(app, options).pipe(Layer.provide(Client.layer), Layer.provide(around(Layer.fresh(ports))))
+      )
+      return { stop: () => runtime.dispose() }
+    },
+    /** Runs a node of the ledger fixture as a process. */
+    node: async (id, env = {}, ...flags) => {
+      const app = flags.includes("--example") || flags.includes("--app") ? [] : ["--app", fixture("ledger.ts")]
+      const started = launch(["node", ...app, "--id", id, ...flags], { env })
+      const [, url] = await started.printed(/is running at (http[^"]+)/)
+      return Object.assign(started, { id, url })
+    },
+    close: async () => {
+      for (const cleanup of cleanups.splice(0)) await cleanup()
+    }
+  }
+}

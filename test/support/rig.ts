@@ -1,0 +1,39 @@
+import { Broker } from "#core/ports/Broker"
+import { Context, Effect, Layer } from "effect"
+import { inject, onTestFinished } from "vitest"
+import { deploy } from "./deployment.ts"
+
+/** A deployment for the current test, on the shared servers unless it has its own. */
+export async function rig(servers = inject("servers"), onFinished = onTestFinished) {
+  const deployment = await deploy(servers)
+  onFinished(deployment.close)
+  return deployment
+}
+
+/** Wraps the real broker so that its deliveries come in the sizes given, which makes them the batches. */
+export const inBatchesOf = (nextSize) => (ports) => {
+  const slice = (reader) => {
+    let held = []
+    let last
+    return {
+      ack: (position) => reader.ack(position),
+      ready: Effect.suspend(() => (held.length > 0 ? Effect.void : reader.ready)),
+      poll: Effect.map(reader.poll, (delivery) => {
+        held = held.concat(delivery.messages)
+        last = delivery
+        const messages = held.splice(0, nextSize())
+        return held.length === 0
+          ? { ...last, messages }
+          : { messages, reached: messages.at(-1).position, drained: false }
+      })
+    }
+  }
+  return Layer.flatMap(ports, (context) => {
+    const broker = Context.get(context, Broker)
+    const log = (name) => ({
+      ...broker.log(name),
+      open: (options) => Effect.map(broker.log(name).open(options), slice)
+    })
+    return Layer.succeedContext(Context.add(context, Broker, { ...broker, log }))
+  })
+}

@@ -1,0 +1,50 @@
+import * as Mongod from "#embedded/internal/mongod"
+import * as NatsServer from "#embedded/internal/nats-server"
+import { freePort } from "#embedded/internal/ports"
+import { Effect, Exit, Scope } from "effect"
+import { mkdtempSync, rmSync } from "node:fs"
+import { tmpdir } from "node:os"
+import { join } from "node:path"
+
+export const scratchFolder = () => mkdtempSync(join(tmpdir(), "readside-test-"))
+
+/** A server that a test may kill, freeze and start again on the same port and data. */
+async function breakable(start, { port, ...options }) {
+  const home = { folder: scratchFolder(), port: port ?? (await freePort()), ...options }
+  let scope, server
+  const up = async () => {
+    scope = Scope.makeUnsafe()
+    server = await Effect.runPromise(Scope.provide(start(home), scope))
+  }
+  const kill = async () => {
+    if (server === undefined) return
+    process.kill(server.pid, "SIGKILL")
+    server = undefined
+    await Effect.runPromise(Scope.close(scope, Exit.void))
+  }
+  await up()
+  return {
+    port: home.port,
+    start: up,
+    kill,
+    signal: (name) => process.kill(server.pid, name),
+    remove: () => kill().then(() => rmSync(home.folder, { recursive: true, force: true }))
+  }
+}
+
+export const natsServer = (options = {}) => breakable(NatsServer.start, options)
+export const mongod = (options = {}) => breakable(Mongod.start, options)
+export const formReplicaSet = (ports, settings) => Effect.runPromise(Mongod.formReplicaSet(ports, settings))
+
+/** A pair of servers for one test alone. */
+export async function ownServers(onFinished) {
+  const [nats, mongo] = await Promise.all([natsServer(), mongod()])
+  onFinished(() => Promise.all([nats.remove(), mongo.remove()]).then(() => {}))
+  await formReplicaSet([mongo.port])
+  return {
+    nats,
+    mongo,
+    natsUrl: `nats://127.0.0.1:${nats.port}`,
+    storeUrl: `mongodb://127.0.0.1:${mongo.port}/readside?directConnection=true`
+  }
+}
