@@ -26,7 +26,8 @@ describe("skipped or doubled", () => {
     await test.publish(during)
 
     const reached = steps[step]({ nats, store })
-    await test.run(test.cluster.resume("ledger")).catch(() => {})
+    // The node may be killed before it has answered.
+    test.run(test.cluster.resume("ledger")).catch(() => {})
     const { close } = await reached
     await node.kill()
     close()

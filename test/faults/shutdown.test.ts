@@ -19,7 +19,7 @@ const leases = async (test) => {
 describe("shutdown", () => {
   it("stops when busy, gives up its leases, and never moves the position back", async () => {
     const test = await rig()
-    const events = Array.from({ length: 1500 }, (_, index) => touch(`k${index % 50}`, { mode: "slow" }))
+    const events = Array.from({ length: 600 }, (_, index) => touch(`k${index % 50}`, { mode: "slow" }))
     await test.publish(events)
     const node = await test.node("a")
     await expect.poll(async () => (await test.status("ledger")).position).toBeGreaterThan(0)

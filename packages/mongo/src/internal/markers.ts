@@ -26,10 +26,10 @@ export const make = (connection: Connection): Pick<StoreService, "claim" | "seal
   const endOwnerSession = async (slot: Slot): Promise<void> => {
     const id: unknown = (await markers.findOne({ _id: slotName(slot) }, { readConcern: "local" }))?.["session"]
     // An empty list would end every session of this user.
-    if (!(id instanceof UUID)) return
+    if (typeof id !== "string") return
     await client
       .db("admin")
-      .command({ killSessions: [{ id }] })
+      .command({ killSessions: [{ id: new UUID(id) }] })
       .catch((error: unknown) => {
         if (!hasCode(error, Code.unauthorized, Code.noCommand, Code.atlas)) throw error
         const message =
@@ -127,9 +127,14 @@ export const make = (connection: Connection): Pick<StoreService, "claim" | "seal
         (session) => Effect.tryPromise(() => session.endSession()).pipe(Effect.timeout(500), Effect.ignore)
       )
       // Epochs repeat after a restore from backup; the token never does.
-      const owner = { token: new UUID() }
+      const owner = { token: crypto.randomUUID() }
       const marker = yield* attempt(`claim ${slot.projection}`, () =>
-        takeOver(slot, start, { sealed: { $lt: revision } }, { $set: { ...owner, session: session.id?.id.toUUID() } })
+        takeOver(
+          slot,
+          start,
+          { sealed: { $lt: revision } },
+          { $set: { ...owner, session: session.id?.id.toUUID().toString() } }
+        )
       )
       return marker === null ? undefined : toClaim(slot, session, owner, marker)
     }),

@@ -11,6 +11,10 @@ export type Authority = Effect.Effect<boolean, Crash>
 export interface Announcer {
   /** Publishes a change, unless it changes nothing. */
   say(change: Partial<Checkpoint>, authority: Authority): Effect.Effect<void, Crash>
+  /** The position that it last published. */
+  position(): number
+  /** Whether it last said that the actor was at work or at rest. */
+  wasWell(): boolean
   /** Publishes again if the board has lost the checkpoint, or someone else has written it. */
   repair(authority: Authority): Effect.Effect<void, Crash>
 }
@@ -68,6 +72,8 @@ export const make = ({ broker: { board }, mirror, instance }: Environment, slot:
 
   return {
     say: (change, authority) => Effect.suspend(() => (isNews(change) ? write(change, authority) : Effect.void)),
+    position: () => said?.position ?? 0,
+    wasWell: () => said !== undefined && said.state !== "starting" && said.state !== "blocked",
     repair: (authority) =>
       Effect.suspend(() =>
         mirror.entries().get(checkpoints.key(slot))?.revision === revision ? Effect.void : write(said ?? {}, authority)

@@ -14,7 +14,7 @@ import type { Hosted } from "./program.ts"
 /** The pause before a restart doubles from the first to the last of these milliseconds. */
 const FIRST_BACKOFF = 25
 const LAST_BACKOFF = 2000
-/** A run that lasted this long starts the backoff afresh. */
+/** A run that was well for this long, or committed something, starts the backoff afresh. */
 const STEADY = 3000
 
 /** Runs a slot's actor for as long as this node holds the lease, restarting it from the marker after any failure. */
@@ -58,14 +58,15 @@ export const supervise = Effect.fnUntraced(
       }
     })
 
-    const recover = Effect.fnUntraced(function* (cause: Cause.Cause<unknown>, lasted: number) {
+    const recover = Effect.fnUntraced(function* (cause: Cause.Cause<unknown>, wasSteady: boolean) {
       const thrown = Cause.squash(cause)
-      failures = lasted > STEADY ? 1 : failures + 1
+
+      failures = wasSteady ? 1 : failures + 1
       // Losing a slot is part of every handover and switch, and no failure of the actor.
       if (!(thrown instanceof Fenced)) {
         const error = describe(thrown)
         const transient = isTransient(thrown)
-        const state: Checkpoint["state"] = transient && failures === 1 && lasted > STEADY ? "starting" : "blocked"
+        const state: Checkpoint["state"] = transient && failures === 1 ? "starting" : "blocked"
         yield* Cause.hasDies(cause) ? Effect.logError("The actor died", cause) : warn(error)
         yield* Effect.ignore(
           announcer.say({ state, error, transient, lastError: error, restarts: ++restarts }, holdsLease)
@@ -76,8 +77,10 @@ export const supervise = Effect.fnUntraced(
     })
 
     while (true) {
-      const started = now()
-      yield* Effect.catchCause(Effect.scoped(runOnce), (cause) => recover(cause, now() - started))
+      const [started, position] = [now(), announcer.position()]
+      const wasSteady = (): boolean =>
+        (now() - started > STEADY && announcer.wasWell()) || announcer.position() > position
+      yield* Effect.catchCause(Effect.scoped(runOnce), (cause) => recover(cause, wasSteady()))
     }
   },
   (effect, _environment, _hosted, slot) => Effect.annotateLogs(effect, "partition", slotName(slot))

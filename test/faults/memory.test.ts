@@ -1,0 +1,68 @@
+import { freePort } from "#embedded/internal/ports"
+import { setTimeout } from "node:timers/promises"
+import { describe, inject, it } from "vitest"
+import { touch } from "../support/ledger.ts"
+import { fixture, until } from "../support/process.ts"
+import { rig } from "../support/rig.ts"
+import { natsServer } from "../support/servers.ts"
+
+const MB = 1024 * 1024
+
+async function gauged(onTestFinished) {
+  const monitor = await freePort()
+  const nats = await natsServer({ extra: ["--http_port", `${monitor}`] })
+  onTestFinished(nats.remove)
+  const test = await rig({ ...inject("servers"), natsUrl: `nats://127.0.0.1:${nats.port}` }, onTestFinished)
+  const node = await test.node("a", { NODE_OPTIONS: "--expose-gc" }, "--app", fixture("gauge.ts"))
+  await test.caughtUp("gauge")
+  const measure = async () => {
+    const before = node.output.stdout.length
+    node.signal("SIGUSR2")
+    const [, heap] = await until("the heap is printed", () => /heap (\d+)\n/.exec(node.output.stdout.slice(before)))
+    const { connections } = await (await fetch(`http://127.0.0.1:${monitor}/connz`)).json()
+    const subscriptions = connections.reduce((sum, connection) => sum + connection.subscriptions, 0)
+    return { heap: Number(heap), subscriptions, consumers: (await test.jsm.getAccountInfo()).consumers }
+  }
+  return { test, measure }
+}
+
+const expectLevel = (expect, before, after, allowance) => {
+  expect(after.heap - before.heap).toBeLessThan(allowance)
+  expect(after.subscriptions).toBeLessThanOrEqual(before.subscriptions + 1)
+  expect(after.consumers).toBeLessThanOrEqual(before.consumers + 1)
+}
+
+describe.concurrent("memory", () => {
+  it("levels off over a thousand restarts of an actor", { timeout: 400_000 }, async ({ expect, onTestFinished }) => {
+    const { test, measure } = await gauged(onTestFinished)
+    const restart = async (times) => {
+      for (let done = 0; done < times; done++) {
+        await test.publish(touch("a"))
+        await test.caughtUp("gauge")
+        await test.publish(touch("a", { mode: "crash" }))
+        await test.caughtUp("gauge")
+      }
+    }
+    await restart(200)
+    const before = await measure()
+    await restart(800)
+    expectLevel(expect, before, await measure(), 3 * MB)
+    expect((await test.status("gauge")).restarts).toBeGreaterThanOrEqual(1000)
+    expect(await test.documents("counts")).toMatchObject([{ count: 2000 }])
+  })
+
+  it("levels off when idle, and with a slow handler behind a large backlog", async ({ expect, onTestFinished }) => {
+    const { test, measure } = await gauged(onTestFinished)
+    const before = await measure()
+    // Longer than every interval in a node, the expiry of a pull included.
+    await setTimeout(40_000)
+    expectLevel(expect, before, await measure(), 2 * MB)
+
+    const event = () => touch("a", { mode: "slow", email: "x".repeat(4000) })
+    for (let sent = 0; sent < 30; sent++) await test.publish(Array.from({ length: 1000 }, event))
+    const { position } = await test.status("gauge")
+    await expect.poll(async () => (await test.status("gauge")).position).toBeGreaterThan(position + 200)
+    // The backlog is over 120 MB.
+    expectLevel(expect, before, await measure(), 50 * MB)
+  })
+})

@@ -1,0 +1,48 @@
+// Checks the example against the published totals of the UCI Online Retail data set (Chen, D., 2015, CC BY 4.0):
+// once undisturbed, and once with the node killed ten times. Usage: npm run check:retail -- FILE
+import { Effect } from "effect"
+import assert from "node:assert/strict"
+import { resolve } from "node:path"
+import { Embedded } from "readside/embedded"
+import { deploy } from "../support/deployment.ts"
+import { until } from "../support/process.ts"
+import { assertFigures, EVENTS } from "./figures.ts"
+
+const KILLS = 10
+const file = resolve(process.argv[2])
+const flags = ["--example", "--only", "summaries"]
+
+async function check(servers) {
+  const test = await deploy(servers)
+  try {
+    const undisturbed = await test.node("first", {}, ...flags)
+    assert.equal((await test.cli("publish", file)).code, 0)
+    assert.equal((await test.cli("wait", "summaries")).code, 0)
+    await assertFigures(test)
+    console.log("The figures are exact.")
+    await undisturbed.stop()
+
+    await test.db.dropDatabase()
+    const position = async () =>
+      (await test.db.collection("_readside_markers").findOne({ projection: "summaries" }))?.cursor.position ?? 0
+    for (let kill = 1; kill <= KILLS; kill++) {
+      const from = await position()
+      const node = await test.node(`victim-${kill}`, {}, ...flags)
+      await until("it has moved on", async () => (await position()) > Math.max(from, (kill * EVENTS) / (KILLS + 4)))
+      await new Promise((resolve) => setTimeout(resolve, (kill * 37) % 100))
+      await node.kill()
+      assert.ok((await position()) < EVENTS, "the kill came after the end")
+      console.log(`Killed at ${await position()}.`)
+    }
+    await test.node("last", {}, ...flags)
+    assert.equal((await test.cli("wait", "summaries")).code, 0)
+    await assertFigures(test)
+    console.log(`The figures are exact after ${KILLS} kills.`)
+  } finally {
+    await test.close()
+  }
+}
+
+await Effect.runPromise(
+  Effect.scoped(Effect.flatMap(Embedded.start(), (servers) => Effect.promise(() => check(servers))))
+)
