@@ -7,6 +7,7 @@ import { Embedded } from "readside/embedded"
 import { deploy } from "../support/deployment.ts"
 import { until } from "../support/process.ts"
 import { assertFigures, EVENTS } from "./figures.ts"
+import { assertPlans } from "./plans.ts"
 
 const KILLS = 10
 const file = resolve(process.argv[2])
@@ -20,6 +21,7 @@ async function check(servers) {
     assert.equal((await test.cli("wait", "summaries")).code, 0)
     await assertFigures(test)
     console.log("The figures are exact.")
+    await assertPlans(test)
     await undisturbed.stop()
 
     await test.db.dropDatabase()

@@ -1,13 +1,19 @@
-import { format } from "#core/internal/decimal"
+import { documentJson } from "#core/internal/query/json"
+import * as Table from "#core/internal/table"
 import { Broker } from "#core/ports/Broker"
 import { generate } from "#orders/history"
 import { CustomerStats, OrderSummaries, ProductSales, Summaries } from "#orders/summaries"
 import { Console, Effect } from "effect"
-import { Cluster, Events, Views } from "readside"
-import { plural, table } from "./output.ts"
+import { Cluster, Events, type Page, type View, Views } from "readside"
+import { documents, plural } from "./output.ts"
 
 const ORDERS = 2000
 const SEED = 1
+
+const show = (view: View.Any, { items, total }: Page<unknown>): Effect.Effect<void> =>
+  Console.log(
+    `${view.name}: the top ${items.length} of ${plural(total, "document")}\n${documents(items.map((item) => documentJson(Table.of(view), item)))}\n`
+  )
 
 /** Feeds the example its made-up history, once, and prints some of each view. */
 export const run: Effect.Effect<void, unknown, Broker | Cluster | Events | Views> = Effect.gen(function* () {
@@ -16,17 +22,8 @@ export const run: Effect.Effect<void, unknown, Broker | Cluster | Events | Views
   yield* Events.publishAll(history.slice((yield* (yield* Broker).log().bounds).last))
   yield* (yield* Cluster).wait(Summaries, { timeout: "2 minutes" })
   yield* Console.log(`The stream holds ${plural(history.length, "event")} of ${plural(ORDERS, "made-up order")}.\n`)
-  const o = yield* Views.of(OrderSummaries).get("order-1")
-  const c = yield* Views.of(CustomerStats).get("cust-1")
-  const p = yield* Views.of(ProductSales).get("prod-1")
-  yield* Console.log(
-    table(
-      ["id", "total"],
-      [
-        [o.id, format(o.total)],
-        [c.id, format(c.totalSpent)],
-        [p.id, format(p.revenue)]
-      ]
-    )
-  )
+  const orders = yield* Views.of(OrderSummaries).orderBy("-total").limit(5).page()
+  const customers = yield* Views.of(CustomerStats).orderBy("-totalSpent").limit(5).page()
+  const products = yield* Views.of(ProductSales).orderBy("-revenue").limit(5).page()
+  yield* Effect.all([show(OrderSummaries, orders), show(CustomerStats, customers), show(ProductSales, products)])
 })

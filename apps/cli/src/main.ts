@@ -10,6 +10,7 @@ import { deadLetters } from "./commands/dead-letters.ts"
 import { dev } from "./commands/dev.ts"
 import { node } from "./commands/node.ts"
 import { publish } from "./commands/publish.ts"
+import { query } from "./commands/query.ts"
 import { rebuild, rollback } from "./commands/rebuild.ts"
 import { status } from "./commands/status.ts"
 import { replay, verify } from "./commands/verify.ts"
@@ -31,6 +32,7 @@ const readside = Command.make("readside").pipe(
     status,
     pause,
     resume,
+    query,
     rebuild,
     rollback,
     replay,

@@ -25,6 +25,18 @@ export const table = (
     .join("\n")
 }
 
+/** Documents in JSON as a table, with a column for each field. */
+export const documents = (items: ReadonlyArray<unknown>): string => {
+  const fields = [...new Set(items.flatMap((item) => Object.keys(Object(item))))]
+  const cell = (value: unknown): string =>
+    typeof value === "string" ? value : value === null ? "" : (JSON.stringify(value) ?? "")
+  return table(
+    fields,
+    items.map((item) => fields.map((field) => cell(Reflect.get(Object(item), field)))),
+    40
+  )
+}
+
 /** Prints a value as JSON, with every character that could steer a terminal escaped. */
 export const json = (value: unknown): Effect.Effect<void> =>
   Console.log(JSON.stringify(value, null, 2).split("\n").map(printable).join("\n"))

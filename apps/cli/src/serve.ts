@@ -1,7 +1,9 @@
 import { describe } from "#core/internal/text"
-import * as Probes from "#http/Probes"
+import { viewsOf } from "#core/internal/check"
+import { isLoopback } from "#http/internal/guard"
+import * as Routes from "#http/internal/node"
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
-import { Context, Effect, Layer, Predicate, type Scope } from "effect"
+import { Context, Effect, Layer, Predicate, Redacted, type Scope } from "effect"
 import { HttpRouter, HttpServer } from "effect/http"
 import { createServer } from "node:http"
 import {
@@ -15,12 +17,13 @@ import {
   type Views
 } from "readside"
 import type { Loaded } from "./app.ts"
-import { Failed } from "./errors.ts"
+import { Failed, WrongUsage } from "./errors.ts"
 
 /** Where a node listens. */
 export interface Address {
   readonly host: string
   readonly port: number
+  readonly token: string | undefined
 }
 
 /** A node that is up. */
@@ -45,14 +48,26 @@ export const serve = Effect.fnUntraced(function* <E>(
   address: Address,
   options: NodeOptions
 ): Effect.fn.Return<Serving, unknown, Scope.Scope> {
+  const { host, port } = address
+  const token = address.token === undefined || address.token === "" ? undefined : Redacted.make(address.token)
+  if (token === undefined && !isLoopback(host)) {
+    return yield* new WrongUsage({
+      message: `On ${host} other machines could read and steer this node. Set READSIDE_TOKEN, or leave out --host.`
+    })
+  }
   const http = yield* Layer.build(
-    NodeHttpServer.layer(createServer, { ...address, gracefulShutdownTimeout: "1 second" })
+    NodeHttpServer.layer(createServer, { host, port, gracefulShutdownTimeout: "1 second" })
   ).pipe(Effect.mapError(({ cause }) => cannotListen(address, cause)))
   const services = yield* Layer.build(Layer.provideMerge(Client.layer, servers))
   const node = Context.get(yield* Layer.build(Node.layer(app, options)).pipe(Effect.provideContext(services)), Node)
-  yield* Layer.build(
-    HttpRouter.serve(Probes.layer(node.isReady), { disableLogger: true, disableListenLog: true })
-  ).pipe(Effect.provideContext(http))
+  const routes = Routes.layer({ views: app.projections.flatMap(viewsOf), token, isReady: node.isReady })
+  // An id may take a kilobyte, and three times that when escaped.
+  const served = HttpRouter.serve(routes, {
+    disableLogger: true,
+    disableListenLog: true,
+    routerConfig: { maxParamLength: 4096 }
+  })
+  yield* Effect.provideContext(Layer.build(served), Context.merge(http, services))
   return { node, services, url: HttpServer.formatAddress(Context.get(http, HttpServer.HttpServer).address) }
 })
 

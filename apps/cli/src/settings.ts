@@ -43,6 +43,9 @@ export const projection: Argument.Argument<string> = Argument.String("projection
 /** The flag that names the default stream. */
 export const stream: Flag.Flag<string | undefined> = setting("stream", "The event stream (default: events)")
 
+/** The flag that guards a node's HTTP routes. */
+export const token: Flag.Flag<string | undefined> = setting("token", "The bearer token that HTTP requests must carry")
+
 /** The flags that say how to reach NATS. */
 export const nats = {
   url: setting("nats-url", "NATS addresses, comma-separated (default: the dev running in this folder)"),

@@ -14,7 +14,9 @@ import { priceOf, totalOf, ZERO } from "./money.ts"
 export const CustomerStats = View.make("customer_stats", {
   id: "id",
   fields: { id: Schema.String, totalOrders: Schema.Int, totalSpent: Money, lastOrderDate: Timestamp },
-  indexes: [["-totalSpent"]]
+  indexes: [["-totalSpent"]],
+  filterable: "all",
+  sortable: "all"
 })
 
 export const ProductSales = View.make("product_sales", {
@@ -26,7 +28,9 @@ export const ProductSales = View.make("product_sales", {
     revenue: Money,
     lastSoldAt: Timestamp
   },
-  indexes: [["-revenue"]]
+  indexes: [["-revenue"]],
+  filterable: "all",
+  sortable: "all"
 })
 
 export const OrderSummaries = View.make("order_summaries", {
@@ -42,7 +46,9 @@ export const OrderSummaries = View.make("order_summaries", {
     submittedAt: Schema.NullOr(Timestamp)
   },
   indexes: [["customerId", "-createdAt"], ["status", "-createdAt"], ["-total"]],
-  references: { customerId: CustomerStats }
+  references: { customerId: CustomerStats },
+  filterable: "all",
+  sortable: "all"
 })
 
 const recordSale = Effect.fnUntraced(function* (tx: Transaction<typeof ProductSales>, line: Line, at: Date) {

@@ -1,10 +1,10 @@
 import { BrokerError, EventTooLarge, InvalidEvent, VersionConflict } from "#core/Errors"
 import type * as Event from "#core/Event"
-import * as Payload from "#core/internal/payload"
 import { describe } from "#core/internal/text"
 import * as Wire from "#core/internal/wire"
 import { Broker, type Log, type Outgoing } from "#core/ports/Broker"
 import { Array as Arr, Clock, Context, Effect, Layer, Schedule } from "effect"
+import { toOutgoing } from "./internal/outgoing.ts"
 
 /** Proof of a publish. Give it to a read to see the event's effect. It is plain JSON, so it can cross processes. */
 export interface Receipt {
@@ -43,29 +43,6 @@ const CHUNK = 500
 const RESEND = {
   while: ({ isRetryable }: BrokerError) => isRetryable,
   schedule: Schedule.exponential("100 millis").pipe(Schedule.upTo({ times: 6 }))
-}
-
-const toOutgoing = (draft: Event.Draft, now: number, version: number | undefined): Outgoing => {
-  const { definition, aggregateId, correlationId, causationId, eventId = crypto.randomUUID() } = draft
-  const { eventType, schemaVersion, aggregateType } = definition
-  const timestamp = (draft.timestamp ?? new Date(now)).toJSON() ?? "an invalid date"
-  const data = Payload.of(definition).encode(draft.data)
-  const json = JSON.stringify({
-    eventId,
-    eventType,
-    schemaVersion,
-    aggregateType,
-    aggregateId,
-    version,
-    timestamp,
-    correlationId,
-    causationId,
-    data
-  })
-  // Whatever a consumer would refuse is refused here.
-  const envelope = Wire.parse(json)
-  if (envelope.eventId === undefined) throw new InvalidEvent({ message: "eventId is empty" })
-  return { aggregateType, aggregateId: envelope.aggregateId, identity: envelope.eventId, json }
 }
 
 /** The version in the aggregate's last event or, if that has none, the number of its events. */

@@ -1,77 +1,32 @@
-import {
-  type BrokerError,
-  DocumentNotFound,
-  type InvalidDocument,
-  type StoreError,
-  type ViewNotBuilt,
-  type WaitError
-} from "#core/Errors"
 import { stopwatch } from "#core/internal/clock"
-import * as Table from "#core/internal/table"
+import * as Locator from "#core/internal/query/locator"
 import type { Broker } from "#core/ports/Broker"
 import { Store } from "#core/ports/Store"
 import type * as View from "#core/View"
-import { Context, type Duration, Effect, Layer } from "effect"
-import type { Receipt } from "./Events.ts"
-import * as Locator from "./internal/locator.ts"
+import { Effect, Layer } from "effect"
+import * as ReadYourWrites from "./internal/read-your-writes.ts"
+import * as Readers from "./internal/reader.ts"
 import { Session } from "./internal/session.ts"
-import * as Wait from "./internal/wait.ts"
+import type { Reader } from "./Reader.ts"
 
-type ReadError = StoreError | ViewNotBuilt | InvalidDocument | WaitError | BrokerError
+/** The service that reading views needs. */
+export type Views = Readers.Views
 
-/** Reads one view. */
-export interface Reader<V extends View.Any, R> {
-  after(target: Receipt | number, options?: { readonly timeout?: Duration.Input }): Reader<V, R>
-  get(id: View.Id<V>): Effect.Effect<View.Document<V>, ReadError | DocumentNotFound, R>
-}
-
-const make = Effect.gen(function* () {
-  const [store, session] = [yield* Store, yield* Session]
-  const locate = Locator.make(store, yield* stopwatch)
-  return {
-    get: Effect.fnUntraced(function* (
-      view: View.Any,
-      input: unknown,
-      after?: { target: Wait.Target; timeout: Duration.Input }
-    ) {
-      const table = Table.of(view)
-      const checked = <A>(run: () => A): Effect.Effect<A, InvalidDocument> =>
-        Effect.try({ try: run, catch: (error) => error as InvalidDocument })
-      if (after !== undefined)
-        yield* Wait.until(
-          session.broker,
-          yield* session.mirror,
-          (yield* locate(view.name)).name,
-          after.target,
-          after.timeout
-        )
-      const { name, live } = yield* locate(view.name)
-      const id = yield* checked(() => table.id(input))
-      const [stored] = yield* store.load(table, { projection: name, generation: live.number }, [id])
-      return stored === undefined
-        ? yield* new DocumentNotFound({ view: view.name, id: id.key })
-        : yield* checked(() => table.toDocument(stored.row))
-    }, Effect.scoped)
-  }
+const backend = Effect.gen(function* () {
+  const now = yield* stopwatch
+  const locator = Locator.make([yield* Store], now)
+  return { locator, wait: ReadYourWrites.make(yield* Session, locator, now) }
 })
 
 /** Reads views. */
-export interface Views {
-  readonly _: "readside/Views"
-}
-
-const Key = Context.Service<Views, Effect.Success<typeof make>>("readside/Views")
-
-const of = <V extends View.Any>(
-  view: V,
-  after?: { target: Wait.Target; timeout: Duration.Input }
-): Reader<V, Views> => ({
-  after: (target, options) => of(view, { target, timeout: options?.timeout ?? Wait.DEFAULT_TIMEOUT }),
-  get: (id) => Key.use((views) => views.get(view, id, after)) as never
-})
-
-/** Reads views. */
-export const Views = {
-  of,
-  layer: Layer.provide(Layer.effect(Key, make), Session.layer) as Layer.Layer<Views, never, Broker | Store>
+export const Views: {
+  readonly layer: Layer.Layer<Views, never, Broker | Store>
+  /** A reader whose effects need the service. */
+  of<V extends View.Any>(view: V): Reader<V, Views>
+  /** A reader whose effects need nothing, to keep inside a service of your own. */
+  reader<V extends View.Any>(view: V): Effect.Effect<Reader<V>, never, Views>
+} = {
+  layer: Layer.provide(Layer.effect(Readers.Backend, backend), Session.layer),
+  of: (view) => Readers.make(Readers.Backend, view),
+  reader: (view) => Effect.map(Readers.Backend, (found) => Readers.make(Effect.succeed(found), view))
 }

@@ -83,12 +83,20 @@ export class ViewNotBuilt extends Data.TaggedError("ViewNotBuilt")<{ readonly vi
   }
 }
 
+/** A query is wrong, is over a limit, or asks what its store cannot do. */
+export class QueryError extends Data.TaggedError("QueryError")<{
+  readonly reason: "invalid" | "too-costly" | "unsupported"
+  readonly message: string
+}> {}
+
 /** A wait ended without the write being readable. */
 export class WaitError extends Data.TaggedError("WaitError")<{
   readonly reason: "timeout" | "unknown-projection" | "dead-letter" | "other-stream" | "deadlock"
   readonly projection: string
   /** How far the projection had committed. */
   readonly position: number
+  /** For a wait on an aggregate's version: the one that the projection had reached, 0 if none. */
+  readonly currentVersion?: number | undefined
   readonly message: string
 }> {}
 

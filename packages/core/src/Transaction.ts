@@ -1,4 +1,5 @@
 import type { Effect } from "effect"
+import type { Spec } from "./Spec.ts"
 import type * as View from "./View.ts"
 
 /**
@@ -13,8 +14,11 @@ export interface Transaction<Own extends View.Any, Read extends View.Any = never
     view: V,
     ids: ReadonlyArray<View.Id<V>>
   ): Effect.Effect<Array<View.Document<V> | undefined>>
-  /** The documents whose fields equal the given ones, in id order. Always queries the store: index those fields. */
-  find<V extends Own | Read>(view: V, where: Partial<View.Document<V>>): Effect.Effect<Array<View.Document<V>>>
+  /** The documents that meet a specification or have some values, in id order. Always queries the store, so index for it. */
+  find<V extends Own | Read>(
+    view: V,
+    where: Spec<V> | Partial<View.Document<V>>
+  ): Effect.Effect<Array<View.Document<V>>>
   upsert<V extends Own>(view: V, document: View.Document<V>): Effect.Effect<void>
   upsertMany<V extends Own>(view: V, documents: ReadonlyArray<View.Document<V>>): Effect.Effect<void>
   /** Changes a document if it exists. */

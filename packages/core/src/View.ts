@@ -1,26 +1,58 @@
-import type { BigDecimal, DateTime } from "effect"
+import type { BigDecimal, DateTime, Schema } from "effect"
 import type { Data, Fields } from "./Event.ts"
+import type { Geometry } from "./Geo.ts"
+import type { Operator, SqlContext } from "./Spec.ts"
 
-type Scalar = string | number | boolean | bigint | Date | DateTime.Utc | BigDecimal.BigDecimal | Uint8Array
+/** The types that have no parts. */
+export type Scalar = string | number | boolean | bigint | Date | DateTime.Utc | BigDecimal.BigDecimal | Uint8Array
 
 type PathsOf<D, Depth extends ReadonlyArray<unknown>> = Depth["length"] extends 5
   ? never
   : {
-      [K in keyof D & string]-?: NonNullable<D[K]> extends Scalar | ReadonlyArray<unknown>
-        ? K
-        : K | `${K}.${PathsOf<NonNullable<D[K]>, [...Depth, K]>}`
+      [K in keyof D & string]-?: Schema.Json extends D[K]
+        ? K | `${K}.${string}`
+        : NonNullable<D[K]> extends Scalar | Geometry | ReadonlyArray<unknown>
+          ? K
+          : K | `${K}.${PathsOf<NonNullable<D[K]>, [...Depth, K]>}`
     }[keyof D & string]
 
 /** A field of a document, or a dotted path into one of its value objects. */
 export type Path<D> = PathsOf<D, []>
 
+type At<D, P> = Schema.Json extends D
+  ? unknown
+  : P extends `${infer Head}.${infer Rest}`
+    ? Head extends keyof NonNullable<D>
+      ? At<NonNullable<D>[Head], Rest>
+      : never
+    : P extends keyof NonNullable<D>
+      ? Schema.Json extends NonNullable<D>[P]
+        ? unknown
+        : NonNullable<NonNullable<D>[P]>
+      : never
+
 /** A path, ascending, or descending with a leading minus. */
-export type Order<D> = Path<D> | `-${Path<D>}`
+export type Order<P extends string> = P | `-${P}`
 
 /** The fields of an index, alone or with options. */
 export type Index<O extends string = string> =
   | ReadonlyArray<O>
   | { readonly on: ReadonlyArray<O>; readonly unique?: boolean | undefined }
+
+/** A value that queries work out from a document. Give a hook for each store that you use. */
+export interface Computed<D = never> {
+  readonly schema: Schema.ConstraintCodec<unknown, unknown>
+  readonly memory?: (document: D) => unknown
+  /** A MongoDB aggregation expression. */
+  readonly mongo?: unknown
+  /** An SQL expression. */
+  readonly sql?: (context: SqlContext) => string
+}
+
+type References = { readonly [field: string]: Any | undefined }
+type Computeds<D = never> = { readonly [name: string]: Computed<D> }
+type Operators = { readonly [name: string]: Operator }
+type None = Record<never, never>
 
 /** Any view. */
 export interface Any {
@@ -28,14 +60,31 @@ export interface Any {
   readonly id: string | ReadonlyArray<string>
   readonly fields: Fields
   readonly indexes: ReadonlyArray<Index>
-  readonly references: { readonly [field: string]: Any | undefined }
+  readonly references: References
+  readonly computed: Computeds
+  readonly operators: Operators
+  readonly search: { readonly [path: string]: number | undefined }
+  readonly orderBy: ReadonlyArray<string>
+  readonly limit: number
+  readonly filterable: "all" | ReadonlyArray<string> | undefined
+  readonly sortable: "all" | ReadonlyArray<string> | undefined
 }
 
 /** A typed collection of documents that one projection writes. */
-export interface View<Name extends string, F extends Fields, I extends string | ReadonlyArray<string>> extends Any {
+export interface View<
+  Name extends string,
+  F extends Fields,
+  I extends string | ReadonlyArray<string>,
+  Refs extends References = None,
+  C extends Computeds = None,
+  Ops extends Operators = None
+> extends Any {
   readonly name: Name
   readonly id: I
   readonly fields: F
+  readonly references: Refs
+  readonly computed: C
+  readonly operators: Ops
 }
 
 /** A document of a view. */
@@ -47,30 +96,76 @@ export type Id<V extends Any> =
     ? Pick<Document<V>, K & keyof Document<V>>
     : Document<V>[V["id"] & keyof Document<V>]
 
+type Related<Refs> = {
+  [K in keyof Refs & string]: Refs[K] extends Any ? `${K}.${Path<Document<Refs[K]>>}` : never
+}[keyof Refs & string]
+
+/** What a query can name: a path, a computed field, or a path in a referenced document. */
+export type Attribute<V extends Any> = Path<Document<V>> | (keyof V["computed"] & string) | Related<V["references"]>
+
+/** The type of an attribute when it is not null. */
+export type ValueAt<V extends Any, A> = A extends keyof V["computed"]
+  ? NonNullable<V["computed"][A]["schema"]["Type"]>
+  : A extends `${infer Field extends keyof V["references"] & string}.${infer Rest}`
+    ? At<Document<NonNullable<V["references"][Field]>>, Rest>
+    : At<Document<V>, A>
+
+/** The attributes that a query can be ordered by. */
+export type Sortable<V extends Any> = {
+  [A in Path<Document<V>> | (keyof V["computed"] & string)]: ValueAt<V, A> extends Exclude<Scalar, Uint8Array>
+    ? A
+    : never
+}[Path<Document<V>> | (keyof V["computed"] & string)]
+
 /** The definition of a view. */
-export interface Options<F extends Fields, I> {
+export interface Options<F extends Fields, I, Refs, C, Ops> {
   /** The field that identifies a document, or several for a composite id. */
   readonly id: I
   readonly fields: F
-  readonly indexes?: ReadonlyArray<Index<Order<Data<NoInfer<F>>>>> | undefined
-  /** Fields that hold the id of a document in another view. That view is created first. */
-  readonly references?: { readonly [K in keyof NoInfer<F>]?: Any } | undefined
+  readonly indexes?: ReadonlyArray<Index<Order<Path<Data<NoInfer<F>>>>>> | undefined
+  /** Fields that hold the id of a document in another view. Queries can filter through them, as in `customerId.name`. */
+  readonly references?: Refs & { readonly [K in Exclude<keyof Refs, keyof F>]: never }
+  readonly computed?: C & Computeds<Data<NoInfer<F>>>
+  /** Further operators, from `Spec.operator`. */
+  readonly operators?: Ops
+  /** The text fields that `search` and `suggest` look at, each with its weight in the ranking. */
+  readonly search?: { readonly [P in Path<Data<NoInfer<F>>>]?: number }
+  /** The order of a query that names none. By id by default. */
+  readonly orderBy?: ReadonlyArray<Order<Path<Data<NoInfer<F>>>>>
+  /** The limit of a query that names none. 100 by default. */
+  readonly limit?: number
+  /** What HTTP clients may filter by. By default the id, and the indexed and searched fields. */
+  readonly filterable?:
+    | "all"
+    | ReadonlyArray<Path<Data<NoInfer<F>>> | (keyof NoInfer<C> & string) | Related<NoInfer<Refs>>>
+  /** What HTTP clients may sort by. By default the id and the indexed fields. */
+  readonly sortable?: "all" | ReadonlyArray<Path<Data<NoInfer<F>>> | (keyof NoInfer<C> & string)>
 }
 
 /** Defines a view. */
 export const make = <
   const Name extends string,
   const F extends Fields,
-  const I extends (keyof F & string) | ReadonlyArray<keyof F & string>
+  const I extends (keyof F & string) | ReadonlyArray<keyof F & string>,
+  Refs extends References = None,
+  C extends { readonly [name: string]: Pick<Computed, "schema"> } = None,
+  Ops extends Operators = None
 >(
   name: Name,
-  options: Options<F, I>
-): View<Name, F, I> => ({
+  options: Options<F, I, Refs, C, Ops>
+): View<Name, F, I, NoInfer<Refs>, NoInfer<C>, NoInfer<Ops>> => ({
   name,
   id: options.id,
   fields: options.fields,
   indexes: options.indexes ?? [],
-  references: options.references ?? {}
+  references: options.references ?? ({} as Refs),
+  computed: options.computed ?? ({} as C),
+  operators: options.operators ?? ({} as Ops),
+  search: options.search ?? {},
+  orderBy: options.orderBy ?? [],
+  limit: options.limit ?? 100,
+  filterable: options.filterable,
+  sortable: options.sortable
 })
 
 /** What a fold returns to remove its document. */

@@ -1,4 +1,7 @@
 import type { StoreError } from "#core/Errors"
+import * as Raw from "#core/internal/raw"
+import type * as View from "#core/View"
+import type { Collection } from "mongodb"
 import { Store } from "#core/ports/Store"
 import { Config, Effect, Layer, type Redacted } from "effect"
 import * as Catalogs from "./internal/catalogs.ts"
@@ -20,6 +23,7 @@ export const layer = (options: Options): Layer.Layer<Store, StoreError> =>
     Store,
     Effect.map(Connection.open(options.url), (connection) =>
       Store.of({
+        kind: Connection.KIND,
         ...Catalogs.make(connection),
         ...Ddl.make(connection),
         ...Markers.make(connection),
@@ -33,3 +37,10 @@ export const layer = (options: Options): Layer.Layer<Store, StoreError> =>
 export const layerConfig: Layer.Layer<Store, StoreError | Config.ConfigError> = Layer.unwrap(
   Effect.map(Config.Redacted("READSIDE_STORE_URL"), (url) => layer({ url }))
 )
+
+/**
+ * The driver's collection for a view's live generation, for queries that Readside cannot express. Ask anew for
+ * each use, as a rebuild replaces it. Never write through it.
+ */
+export const raw = (view: View.Any): Effect.Effect<Collection, Raw.RawError, Store> =>
+  Raw.open<Collection>(view, Connection.KIND)

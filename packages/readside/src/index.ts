@@ -5,6 +5,8 @@ export type { Broker } from "#core/ports/Broker"
 export type { Store } from "#core/ports/Store"
 export * as Projection from "#core/Projection"
 export { Int64, Money, Timestamp } from "#core/Scalars"
+export * as Geo from "#core/Geo"
+export * as Spec from "#core/Spec"
 export type { Transaction } from "#core/Transaction"
 export * as View from "#core/View"
 
@@ -19,6 +21,8 @@ export {
 } from "#client/Cluster"
 export { Events, type PublishAllOptions, type PublishOptions, type Receipt } from "#client/Events"
 export type * as Status from "#client/Status"
+export * as NamedQuery from "#client/NamedQuery"
+export type { AggregateVersion, Marked, Page, Query, ReadError, Reader, Target, WaitOptions } from "#client/Reader"
 export { Views } from "#client/Views"
 
 export { Node, type NodeOptions } from "#runtime/Node"

@@ -19,6 +19,7 @@ export const dev = Command.make(
     ),
     port: Settings.optional(Settings.whole("port", 0, 65_535), "The HTTP port (default: 4400)"),
     demo: Settings.toggle("demo", "Feed the example a made-up order history, and show its views"),
+    token: Settings.token,
     stream: Settings.stream
   },
   Effect.fnUntraced(function* ({
@@ -26,6 +27,7 @@ export const dev = Command.make(
     data = ".readside/data",
     port = 4400,
     demo,
+    token,
     stream = "events"
   }) {
     if (demo && module !== undefined)
@@ -35,7 +37,7 @@ export const dev = Command.make(
     const { natsUrl, storeUrl, failure } = yield* Embedded.start({ data })
     const servers = Layer.merge(Nats.layer({ url: natsUrl, stream }), Settings.store(storeUrl))
     yield* Discovery.advertise({ natsUrl, storeUrl, stream })
-    const { node, url, services } = yield* serve(app, servers, { host: "127.0.0.1", port }, { id: "dev" })
+    const { node, url, services } = yield* serve(app, servers, { host: "127.0.0.1", port, token }, { id: "dev" })
     if (demo) yield* Effect.provideContext((yield* Effect.promise(() => import("../demo.ts"))).run, services)
     yield* Console.log(
       `${table(

@@ -22,6 +22,7 @@ export const node = Command.make(
       "Seconds to keep a replaced generation (default: 3600)"
     ),
     cache: Settings.optional(Settings.whole("cache-mb", 0), "Memory for cached documents (default: 64)"),
+    token: Settings.token,
     storeUrl: Settings.setting("store-url", "The store, such as mongodb://host/db"),
     nats: Settings.nats
   },
@@ -34,13 +35,14 @@ export const node = Command.make(
     leaseTtl,
     rollbackWindow,
     cache,
+    token,
     storeUrl,
     nats
   }) {
     const { node, url } = yield* serve(
       yield* App.load(app),
       Layer.merge(Settings.broker(nats), Settings.store(storeUrl)),
-      { host, port },
+      { host, port, token },
       {
         id,
         only: only?.split(",").map((name) => name.trim()),

@@ -62,6 +62,27 @@ export const askAny = <R extends Request>(subject: Subject, request: R): Effect.
     : ask(subject, node, request)
 }
 
+/** Asks a node that runs the live code of the projection which has a view. */
+export const askAboutView = Effect.fnUntraced(function* <R extends Request & { readonly view: string }>(
+  broker: BrokerService,
+  mirror: Mirror,
+  request: R
+): Effect.fn.Return<Reply<R["_tag"]>, Failure> {
+  const all = catalogs.all(mirror.entries()).map(({ value }) => value)
+  const catalog = all.find(({ live }) => live.views.includes(request.view))
+  if (catalog === undefined) {
+    return yield* refuse(
+      `The cluster has no view ${JSON.stringify(request.view)}. It has ${all.flatMap(({ live }) => live.views).join(", ") || "none"}.`
+    )
+  }
+  const [node] = runningNodes(mirror)
+    .filter(({ hosts }) => hosts.some(({ name, version }) => name === catalog.name && version === catalog.live.version))
+    .toSorted((a, b) => Number(b.ready) - Number(a.ready))
+  return node === undefined
+    ? yield* refuse(`No running node hosts ${catalog.name}, and only nodes reach the store.`)
+    : yield* ask({ broker, mirror, catalog }, node, request)
+})
+
 /** Asks the node that runs a slot. */
 export const askOwner = Effect.fnUntraced(function* <R extends Request & { readonly slot: Slot }>(
   subject: Subject,

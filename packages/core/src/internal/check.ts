@@ -3,6 +3,11 @@ import type * as Event from "../Event.ts"
 import type * as Projection from "../Projection.ts"
 import type * as View from "../View.ts"
 import { canonicalVersion } from "./payload.ts"
+import { EVERYTHING, isOrdered, isTextual } from "./query/attribute.ts"
+import { compile } from "./query/compile.ts"
+import { aliases, operators } from "./query/operators.ts"
+import { plan, TRUSTED } from "./query/plan.ts"
+import { describe } from "./text.ts"
 import * as Shapes from "./shape.ts"
 import * as Table from "./table.ts"
 
@@ -37,6 +42,34 @@ function* fieldProblems(fields: Event.Fields): Generator<string> {
     if (!Schema.isSchema(schema)) yield `field ${name} is not a schema`
 }
 
+function* queryProblems(table: Table.Table): Generator<string> {
+  const { view } = table
+  for (const [path, weight] of table.search) {
+    const shape = Shapes.at(table.shape, path)
+    if (shape === undefined || !isTextual(shape))
+      yield `search names ${quote(path)}, which is neither text nor a list of texts`
+    if (!isWhole(weight, 1000)) yield `the search weight of ${path} must be a whole number from 1 to 1000`
+  }
+  for (const [name, { shape }] of table.computed) {
+    if (name in view.fields || !FIELD_NAME.test(name))
+      yield `computed field ${quote(name)} needs a valid name of its own`
+    if (!isOrdered(shape)) yield `computed field ${name} must be text, a number, a boolean or a date`
+  }
+  for (const name of Object.keys(view.operators)) {
+    if (operators.has(name) || aliases.has(name) || ["and", "or", "not"].includes(name))
+      yield `operator ${name} is built in`
+  }
+  const listed = [view.filterable, view.sortable].flatMap((list) => (typeof list === "object" ? list : []))
+  const checks = listed.map((attr) => () => compile(table, { op: "is_null", attr }, EVERYTHING, () => []))
+  for (const check of [() => plan(table, { limit: view.limit }, TRUSTED, () => []), ...checks]) {
+    try {
+      check()
+    } catch (error) {
+      yield `its query settings are wrong: ${describe(error)}`
+    }
+  }
+}
+
 function* viewProblems(view: View.Any): Generator<string> {
   if (!VIEW_NAME.test(view.name)) yield "its name must be 1 to 48 of a-z, 0-9 and _, starting with a letter"
   for (const name of Object.keys(view.fields)) {
@@ -63,6 +96,7 @@ function* viewProblems(view: View.Any): Generator<string> {
         yield `an index names ${quote(path)}, which is not one of its fields`
     }
   }
+  yield* queryProblems(table)
   for (const [name, target] of Object.entries(view.references)) {
     if (!(name in view.fields)) yield `it refers through ${quote(name)}, which is not one of its fields`
     else if (typeof target?.id !== "string") yield `${name} must refer to a view with a single id field`

@@ -128,3 +128,10 @@ export const decodeStored = <A>(what: string, schema: Schema.Codec<A, unknown>):
     throw new StoreError({ message, isRetryable: false })
   }
 }
+
+/** The error for a catalog that names views of another projection. */
+export const viewsTaken = (catalog: Catalog, rival: Catalog): StoreError => {
+  const shared = ownedViews(rival).filter((view) => ownedViews(catalog).includes(view))
+  const message = `View ${shared.join(", ")} belongs to projection ${rival.name}. Rename the view, or retire that projection.`
+  return new StoreError({ message, isRetryable: false })
+}

@@ -10,6 +10,7 @@ export const Request = Schema.TaggedUnion({
   rollback: { projection },
   retire: { projection },
   audit: { slot: Slot, from: Schema.Int, repair: Schema.Boolean },
+  query: { view: Schema.String, query: Schema.Unknown },
   letters: { projection, generation: Schema.Int, after: Schema.Int },
   settle: { slot: Slot, action: Schema.Literals(["retry", "discard"]), position: Schema.NullOr(Schema.Int) }
 })
@@ -53,6 +54,7 @@ export const Replies = {
   rollback: Changed,
   retire: Schema.Struct({}),
   audit: Audited,
+  query: Schema.Struct({ page: Schema.JsonObject }),
   letters: Schema.Struct({ letters: Schema.Array(Letter) }),
   settle: Settled
 }

@@ -173,7 +173,8 @@ export const compare = (left: Value | undefined, right: Value | undefined): numb
 export const toJson = (value: Value): Schema.Json => {
   if (typeof value === "bigint") return `${value}`
   if (typeof value !== "object" || value === null) return value
-  if (value instanceof Date) return value.toJSON()
+  if (value instanceof Date) return value.toJSON() ?? "an invalid date"
+  if (DateTime.isDateTime(value)) return DateTime.formatIso(value)
   if (BigDecimal.isBigDecimal(value)) return Decimal.format(value)
   if (value instanceof Uint8Array) return Base64.encode(value)
   if (Array.isArray(value)) return value.map(toJson)
@@ -184,11 +185,21 @@ export const toJson = (value: Value): Schema.Json => {
 export const equals = (left: Value = null, right: Value = null): boolean => {
   if (typeof left !== "object" || typeof right !== "object" || left === null || right === null) return left === right
   if (isRow(left) && isRow(right)) {
-    const own = (row: Row, key: string): Value | undefined => (Object.hasOwn(row, key) ? row[key] : null)
-    return Object.keys({ ...left, ...right }).every((key) => equals(own(left, key), own(right, key)))
+    return Object.keys({ ...left, ...right }).every((key) => equals(at(left, [key]), at(right, [key])))
   }
   if (Array.isArray(left) && Array.isArray(right)) {
     return left.length === right.length && left.every((item: Value, index) => equals(item, right[index]))
   }
-  return left.constructor === right.constructor && !isRow(left) && !isRow(right) && toJson(left) === toJson(right)
+  return (
+    left instanceof Date === right instanceof Date &&
+    left instanceof Uint8Array === right instanceof Uint8Array &&
+    toJson(left) === toJson(right)
+  )
 }
+
+/** The value at a path through objects, or `undefined` if it is null or absent. */
+export const at = (value: Value | undefined, path: ReadonlyArray<string>): Value | undefined =>
+  path.reduce<Value | undefined>(
+    (outer, key) => (isRow(outer) && Object.hasOwn(outer, key) ? outer[key] : undefined),
+    value
+  ) ?? undefined

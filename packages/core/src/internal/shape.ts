@@ -11,7 +11,19 @@ export type Shape = Kind & {
 
 /** `any` stands for values whose type varies: mixed unions, tuples, recursive and unknown data. */
 export type Kind =
-  | { readonly kind: "text" | "integer" | "number" | "boolean" | "int64" | "decimal" | "bytes" | "any" }
+  | {
+      readonly kind:
+        | "text"
+        | "integer"
+        | "number"
+        | "boolean"
+        | "int64"
+        | "decimal"
+        | "bytes"
+        | "point"
+        | "geometry"
+        | "any"
+    }
   | { readonly kind: "date"; readonly asDateTime: boolean }
   | { readonly kind: "array" | "map"; readonly of: Shape }
   | { readonly kind: "struct"; readonly fields: ReadonlyMap<string, Shape> }
@@ -20,6 +32,24 @@ export type Kind =
 type Report = (path: string, problem: string) => void
 
 const ANY: Kind = { kind: "any" }
+
+/** The shape of whatever lies inside untyped data. */
+export const ANYTHING: Shape = { ...ANY, nullable: true, optional: true, undefinable: false }
+
+const GEOMETRIES = new Set<unknown>(["Point", "MultiPoint", "LineString", "MultiLineString", "Polygon", "MultiPolygon"])
+
+/** GeoJSON is known by its form, so any schema of it will do. */
+const geometryOf = ({ propertySignatures: fields }: SchemaAST.Objects): Kind | undefined => {
+  const tag = fields.find(({ name }) => name === "type")?.type
+  if (
+    tag?._tag !== "Literal" ||
+    !GEOMETRIES.has(tag.literal) ||
+    fields.length !== 2 ||
+    !fields.some(({ name }) => name === "coordinates")
+  )
+    return undefined
+  return { kind: tag.literal === "Point" ? "point" : "geometry" }
+}
 
 const declared: Readonly<Record<string, Kind>> = {
   "effect/schema/BigDecimal": { kind: "decimal" },
@@ -64,6 +94,7 @@ const unite = (kinds: ReadonlyArray<Kind>, path: string, report: Report): Kind =
   if (kinds.length <= 1) return first
   if (kinds.every(({ kind }) => kind === first.kind) && Object.keys(first).length === 1) return first
   if (kinds.every(({ kind }) => kind === "integer" || kind === "number")) return { kind: "number" }
+  if (kinds.every(({ kind }) => kind === "point" || kind === "geometry")) return { kind: "geometry" }
   return varying(kinds, path, report)
 }
 
@@ -92,6 +123,8 @@ const kindOf = (ast: SchemaAST.AST, path: string, report: Report): Kind => {
         ? { kind: "array", of: inner(ast.rest[0]) }
         : varying([...ast.elements, ...ast.rest].map(inner), path, report)
     case "Objects": {
+      const geometry = geometryOf(ast)
+      if (geometry !== undefined) return geometry
       const fields = new Map(
         ast.propertySignatures.map(({ name, type }) => [
           String(name),

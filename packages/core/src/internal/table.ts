@@ -27,6 +27,10 @@ export interface Id {
 /** A view compiled for storage. The conversions throw `InvalidDocument`. */
 export interface Table {
   readonly name: string
+  readonly view: View.Any
+  /** The searched fields and their weights. */
+  readonly search: ReadonlyMap<string, number>
+  readonly computed: ReadonlyMap<string, { readonly shape: Shapes.Shape; readonly hooks: View.Computed }>
   readonly idFields: ReadonlyArray<string>
   readonly shape: Shapes.Shape
   readonly indexes: ReadonlyArray<Index>
@@ -38,14 +42,13 @@ export interface Table {
   toRow(document: unknown, key?: string): Row
   /** A fresh copy that the caller may change. */
   toDocument(row: Row): unknown
-  /** One field's value in stored form. */
-  toValue(path: string, value: unknown): Value
 }
 
 const keyPart = (value: Value | undefined): string =>
   value instanceof Date ? value.toISOString() : typeof value === "object" ? "null" : String(value)
 
-const toId = (values: ReadonlyArray<Value>): Id => ({
+/** The id with some values. */
+export const toId = (values: ReadonlyArray<Value>): Id => ({
   key: values.length === 1 ? keyPart(values[0]) : JSON.stringify(values.map(keyPart)),
   values
 })
@@ -77,7 +80,11 @@ const compile = (view: View.Any): Table => {
   const encode = SchemaParser.encodeUnknownResult(codec)
   const decode = SchemaParser.decodeUnknownResult(codec)
   const problems: Array<string> = []
-  const shape = Shapes.of(SchemaAST.toEncoded(codec.ast), "", (path, problem) => problems.push(`${path} ${problem}`))
+  const shapeOf = (schema: Schema.Constraint, at: string): Shapes.Shape =>
+    Shapes.of(SchemaAST.toEncoded(Schema.toCodecIso(schema).ast), at, (path, problem) =>
+      problems.push(`${path} ${problem}`)
+    )
+  const shape = shapeOf(Schema.Struct(view.fields), "")
   const idFields = [view.id].flat()
   const idShapes = idFields.map((field) => Shapes.at(shape, field))
 
@@ -105,6 +112,11 @@ const compile = (view: View.Any): Table => {
 
   return {
     name: view.name,
+    view,
+    search: new Map(Object.entries(view.search).map(([path, weight = 1]) => [path, weight])),
+    computed: new Map(
+      Object.entries(view.computed).map(([name, hooks]) => [name, { shape: shapeOf(hooks.schema, name), hooks }])
+    ),
     idFields,
     shape,
     indexes: view.indexes.map(toIndex),
@@ -133,8 +145,7 @@ const compile = (view: View.Any): Table => {
       if (Result.isSuccess(decoded)) return decoded.success
       const { field, problem } = firstIssue(decoded.failure)
       throw invalid(idOf(row).key, field, problem)
-    },
-    toValue: (path, value) => packing(value ?? null, Shapes.at(shape, path), path, () => "")
+    }
   }
 }
 
@@ -158,4 +169,19 @@ export const inOrder = (
     const row = rows.get(key)
     return row && table.toDocument(row)
   })
+}
+
+const MAX_NARROWED = 100
+const narrowings = new WeakMap<Table, Map<string, Table>>()
+
+/** The table of a view with only some of its fields, and its id. */
+export const narrowed = (table: Table, selected: ReadonlyArray<string>): Table => {
+  const fields = Object.entries(table.view.fields).filter(
+    ([name]) => selected.includes(name) || table.idFields.includes(name)
+  )
+  const key = fields.map(([name]) => name).join()
+  const known = narrowings.get(table) ?? new Map<string, Table>()
+  const found = known.get(key) ?? compile({ ...table.view, fields: Object.fromEntries(fields), computed: {} })
+  if (known.size < MAX_NARROWED) narrowings.set(table, known.set(key, found))
+  return found
 }

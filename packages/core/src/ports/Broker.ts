@@ -53,7 +53,7 @@ export interface ReaderOptions {
 
 /** What gives an event its subject. */
 export interface Aggregate {
-  readonly aggregateType: string | undefined
+  readonly aggregateType?: string | undefined
   readonly aggregateId: string
 }
 
@@ -76,6 +76,8 @@ export interface Log {
   readonly ensure: Effect.Effect<{ readonly sizeLimit: number }, BrokerError>
   readonly bounds: Effect.Effect<Bounds, BrokerError>
   read(position: number): Effect.Effect<Message | undefined, BrokerError>
+  /** The subject of an aggregate's events. Without a type, a filter for those of every type. */
+  subjectOf(aggregate: Aggregate): string
   last(aggregate: Aggregate): Effect.Effect<Message | undefined, BrokerError>
   count(aggregate: Aggregate): Effect.Effect<number, BrokerError>
   open(options: ReaderOptions): Effect.Effect<Reader, BrokerError, Scope.Scope>

@@ -1,9 +1,10 @@
 import { Context, type Effect, type Scope } from "effect"
-import type { StoreError } from "../Errors.ts"
+import type { QueryError, StoreError } from "../Errors.ts"
 import type { Catalog, Cursor } from "../internal/records.ts"
-import type { Row, Value } from "../internal/row.ts"
+import type { Row } from "../internal/row.ts"
 import type { Id, Table } from "../internal/table.ts"
 import type { Message } from "./Broker.ts"
+import type { Filter, Group, Grouping, Selection } from "./Selection.ts"
 
 /** One partition of one generation: what an actor owns. */
 export interface Slot {
@@ -86,16 +87,10 @@ export interface LetterQuery {
   readonly bodyLimit?: number | undefined
 }
 
-/** Which documents to read, in id order. */
-export interface Scan {
-  /** Fields and the values that they must equal. */
-  readonly where?: ReadonlyArray<readonly [path: string, value: Value]> | undefined
-  readonly after?: Id | undefined
-  readonly limit: number
-}
-
 /** All that a store adapter implements. */
 export interface StoreService {
+  /** The kind of store, as messages name it. */
+  readonly kind: string
   readonly catalogs: Effect.Effect<ReadonlyArray<Catalog>, StoreError>
   /** Replaces the revision before this one, or none for revision 1. False if someone else came first. */
   saveCatalog(catalog: Catalog): Effect.Effect<boolean, StoreError>
@@ -120,7 +115,11 @@ export interface StoreService {
 
   /** The documents that exist among `ids`, in any order. */
   load(table: Table, at: Place, ids: ReadonlyArray<Id>): Effect.Effect<ReadonlyArray<Stored>, StoreError>
-  scan(table: Table, at: Place, scan: Scan): Effect.Effect<ReadonlyArray<Stored>, StoreError>
+  find(table: Table, at: Place, selection: Selection): Effect.Effect<ReadonlyArray<Stored>, StoreError | QueryError>
+  count(table: Table, at: Place, filter: Filter): Effect.Effect<number, StoreError | QueryError>
+  group(table: Table, at: Place, grouping: Grouping): Effect.Effect<ReadonlyArray<Group>, StoreError | QueryError>
+  /** The driver's own handle on a view, for the adapter's raw door. */
+  native(table: Table, at: Place): unknown
 
   letters(query: LetterQuery): Effect.Effect<ReadonlyArray<Letter>, StoreError>
   /** Discards belong to the projection, so that later generations honour them. */

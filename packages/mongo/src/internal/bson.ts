@@ -1,4 +1,5 @@
 import * as Decimal from "#core/internal/decimal"
+import { termsOf } from "#core/internal/query/words"
 import { isRow, put, type Row, type Value } from "#core/internal/row"
 import type { Id, Table } from "#core/internal/table"
 import type { Stored } from "#core/ports/Store"
@@ -58,11 +59,19 @@ export const toKey = ({ idFields }: Table, { values }: Id): never =>
     ? values[0]
     : Object.fromEntries(idFields.map((field, index) => [field, values[index]]))) as never
 
+/** The field that holds a document's search terms. */
+export const TERMS = "_terms"
+
+/** Where queries and indexes find a path. A single id is also stored under its own name, but indexed only as `_id`. */
+export const pathOf = ({ idFields }: Table, path: string): string =>
+  idFields.length === 1 && idFields[0] === path ? "_id" : path
+
 /** A document as it is stored. */
 export const toDocument = (table: Table, id: Id, { row, version, eventId, partition }: Stored): Document => {
   const document = copyInto({ _id: toKey(table, id) }, row)
   document["_version"] = version
   document["_last_event_id"] = eventId
+  if (table.search.size > 0) document[TERMS] = termsOf(row, table.search.keys())
   if (partition !== 0) document["_partition"] = partition
   return document
 }

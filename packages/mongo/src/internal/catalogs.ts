@@ -1,5 +1,4 @@
-import { StoreError } from "#core/Errors"
-import { Catalog, decodeStored, ownedViews } from "#core/internal/records"
+import { Catalog, decodeStored, ownedViews, viewsTaken } from "#core/internal/records"
 import type { StoreService } from "#core/ports/Store"
 import type { Connection } from "./connection.ts"
 import { attempt, Code, hasCode } from "./errors.ts"
@@ -8,8 +7,10 @@ import { attempt, Code, hasCode } from "./errors.ts"
 export const decodeCatalog: (record: unknown) => Catalog = decodeStored("a projection's catalog", Catalog)
 
 /** Catalogs, one document per projection. A unique index on `views` gives each view one owner. */
-export const make = ({ catalogs }: Connection): Pick<StoreService, "catalogs" | "saveCatalog"> => ({
-  catalogs: attempt("read the projections", async () => (await catalogs.find().toArray()).map(decodeCatalog)),
+export const make = ({ catalogs, read }: Connection): Pick<StoreService, "catalogs" | "saveCatalog"> => ({
+  catalogs: attempt("read the projections", async () =>
+    (await read((causal) => catalogs.find({}, causal).toArray())).map(decodeCatalog)
+  ),
 
   saveCatalog: (catalog) =>
     attempt(`save projection ${catalog.name}`, async () => {
@@ -28,9 +29,7 @@ export const make = ({ catalogs }: Connection): Pick<StoreService, "catalogs" | 
         if (!hasCode(error, Code.duplicateKey)) throw error
         const rival = await catalogs.findOne({ _id: { $ne: name }, views: { $in: record.views } })
         if (rival === null) return false
-        const shared = ownedViews(decodeCatalog(rival)).filter((view) => record.views.includes(view))
-        const message = `View ${shared.join(", ")} belongs to projection ${rival._id}. Rename the view, or retire that projection.`
-        throw new StoreError({ message, isRetryable: false })
+        throw viewsTaken(catalog, decodeCatalog(rival))
       }
     })
 })

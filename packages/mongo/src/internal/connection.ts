@@ -2,8 +2,19 @@ import { StoreError } from "#core/Errors"
 import { describe } from "#core/internal/text"
 import type { Place } from "#core/ports/Store"
 import { Effect, Redacted, type Scope } from "effect"
-import { type Collection, type Db, type Document, MongoClient, type MongoClientOptions } from "mongodb"
+import {
+  type ClientSession,
+  type Timestamp,
+  type Collection,
+  type Db,
+  type Document,
+  MongoClient,
+  type MongoClientOptions
+} from "mongodb"
 import { Code, hasCode } from "./errors.ts"
+
+/** How messages name this store. */
+export const KIND = "MongoDB"
 
 /** The database and Readside's collections in it. */
 export interface Connection {
@@ -14,6 +25,10 @@ export interface Connection {
   readonly letters: Collection
   readonly discards: Collection
   documents(view: string, at: Place): Collection
+  /** Runs a read that sees at least all that this process has read or written, even on a new primary. */
+  read<A>(run: (options: { readonly session: ClientSession }) => Promise<A>): Promise<A>
+  /** Counts what a session has written among those things. */
+  witness(session: ClientSession): void
 }
 
 /** The start of the names of a projection's collections, or of one generation's. */
@@ -85,7 +100,22 @@ export const open = Effect.fnUntraced(function* (
   )
   yield* Effect.tryPromise({ try: () => greet(client), catch: asStoreError })
   const db = client.db()
+  let seen: Timestamp | undefined
+  const witness = ({ operationTime }: ClientSession): void => {
+    if (operationTime !== undefined && (seen === undefined || operationTime.greaterThan(seen))) seen = operationTime
+  }
   return {
+    witness,
+    read: async (run) => {
+      const session = client.startSession()
+      if (seen !== undefined) session.advanceOperationTime(seen)
+      try {
+        return await run({ session })
+      } finally {
+        witness(session)
+        void session.endSession()
+      }
+    },
     client,
     db,
     catalogs: db.collection("_readside_projections"),

@@ -1,37 +1,109 @@
+import { QueryError, type StoreError } from "#core/Errors"
+import { invalid, tookTooLong } from "#core/internal/query/attribute"
+import type { Table } from "#core/internal/table"
+import { describe } from "#core/internal/text"
+import type { Filter } from "#core/ports/Selection"
 import type { StoreService } from "#core/ports/Store"
-import { Array as Arr } from "effect"
-import { fromDocument, toBson, toKey } from "./bson.ts"
+import { Array as Arr, Effect } from "effect"
+import type { AggregateOptions } from "mongodb"
+import { fromBson, fromDocument, TERMS, toKey } from "./bson.ts"
 import type { Connection } from "./connection.ts"
-import { attempt } from "./errors.ts"
+import { attempt, Code, hasCode, toError } from "./errors.ts"
+import { toFilter } from "./filter.ts"
+import * as Pipeline from "./pipeline.ts"
 
 /** Keeps a query under the 16 MiB of a command, at the longest ids. */
 export const IDS_PER_QUERY = 5000
 
+const BAD_VALUE = 2
+
+const asking = <A>(
+  { read }: Connection,
+  table: Table,
+  { timeLimit }: Filter,
+  run: (options: Pick<AggregateOptions, "session" | "maxTimeMS">) => Promise<A>
+): Effect.Effect<A, StoreError | QueryError> =>
+  Effect.tryPromise({
+    try: () => read((causal) => run({ ...causal, maxTimeMS: timeLimit })),
+    catch: (error) => {
+      if (error instanceof QueryError) return error
+      if (hasCode(error, Code.timeLimit)) return tookTooLong(table, timeLimit)
+      return hasCode(error, BAD_VALUE)
+        ? invalid(`MongoDB refuses the query: ${describe(error)}`)
+        : toError(`query ${table.name}`, error)
+    }
+  })
+
 /** Reads documents. */
-export const make = (connection: Connection): Pick<StoreService, "load" | "scan"> => ({
+export const make = (connection: Connection): Pick<StoreService, "load" | "find" | "count" | "group" | "native"> => ({
   load: (table, at, ids) =>
     attempt(`read ${table.name}`, async () => {
       const collection = connection.documents(table.name, at)
       const chunks = await Promise.all(
         Arr.chunksOf(ids, IDS_PER_QUERY).map((chunk) =>
-          collection
-            .find({ _id: { $in: chunk.map((id) => toKey(table, id)) } }, { batchSize: chunk.length + 1 })
-            .toArray()
+          connection.read((causal) =>
+            collection
+              .find(
+                { _id: { $in: chunk.map((id) => toKey(table, id)) } },
+                { ...causal, batchSize: chunk.length + 1, projection: { [TERMS]: 0 } }
+              )
+              .toArray()
+          )
         )
       )
       return chunks.flat().map((document) => fromDocument(table, document))
     }),
 
-  scan: (table, at, { where = [], after, limit }) =>
-    attempt(`read ${table.name}`, async () => {
-      const filter = {
-        ...Object.fromEntries(where.map(([path, value]) => [path, { $eq: toBson(value) }])),
-        ...(after === undefined ? {} : { _id: { $gt: toKey(table, after) } })
+  find: (table, at, selection) =>
+    asking(connection, table, selection, async (limits) => {
+      const { where, order, offset, limit, fields } = selection
+      const collection = connection.documents(table.name, at)
+      const projection = {
+        ...(fields === undefined ? { [TERMS]: 0 } : Object.fromEntries(fields.map((field) => [field, 1])))
       }
-      const documents = await connection
+      const { sort, keys } = Pipeline.toSort(table, order)
+      const computed = Pipeline.toComputed(
+        where,
+        order.flatMap((key) => ("field" in key ? [key.field] : []))
+      )
+      const filter = toFilter(table, where)
+      const options = { ...limits, batchSize: limit + 1 }
+      const cursor =
+        computed.length + keys.length === 0
+          ? collection.find(filter, { ...options, sort, skip: offset, limit, projection })
+          : collection.aggregate(
+              [
+                ...computed,
+                { $match: filter },
+                ...keys,
+                { $sort: sort },
+                { $skip: offset },
+                { $limit: limit },
+                { $project: projection }
+              ],
+              options
+            )
+      return (await cursor.toArray()).map((document) => fromDocument(table, document))
+    }),
+
+  count: (table, at, filter) =>
+    asking(connection, table, filter, async (limits) => {
+      const match = toFilter(table, filter.where)
+      const stages = [...Pipeline.toComputed(filter.where, []), { $match: match }, { $count: "count" }]
+      // The index on the id is smaller than the documents.
+      const options = { ...limits, ...(Object.keys(match).length === 0 ? { hint: "_id_" } : {}) }
+      const [result] = await connection.documents(table.name, at).aggregate(stages, options).toArray()
+      return Number(result?.["count"] ?? 0)
+    }),
+
+  group: (table, at, grouping) =>
+    asking(connection, table, grouping, async (limits) => {
+      const groups = await connection
         .documents(table.name, at)
-        .find(filter, { sort: { _id: 1 }, limit })
+        .aggregate(Pipeline.toGrouping(table, grouping), limits)
         .toArray()
-      return documents.map((document) => fromDocument(table, document))
-    })
+      return groups.map((group) => ({ value: fromBson(group["_id"]), count: Number(group["count"]) }))
+    }),
+
+  native: (table, at) => connection.documents(table.name, at)
 })

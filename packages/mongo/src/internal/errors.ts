@@ -52,15 +52,15 @@ export const ignoring =
     throw error
   }
 
+/** What the driver reported, in the port's terms. */
+export const toError = (action: string, error: unknown): StoreError =>
+  error instanceof StoreError
+    ? error
+    : new StoreError({
+        message: `MongoDB could not ${action}: ${describe(error)}`,
+        isRetryable: !isRefusal(error) && !hasCode(error, Code.unauthorized, Code.authentication)
+      })
+
 /** Runs a request of the driver. */
 export const attempt = <A>(action: string, run: () => Promise<A>): Effect.Effect<A, StoreError> =>
-  Effect.tryPromise({
-    try: run,
-    catch: (error) =>
-      error instanceof StoreError
-        ? error
-        : new StoreError({
-            message: `MongoDB could not ${action}: ${describe(error)}`,
-            isRetryable: !isRefusal(error) && !hasCode(error, Code.unauthorized, Code.authentication)
-          })
-  })
+  Effect.tryPromise({ try: run, catch: (error) => toError(action, error) })

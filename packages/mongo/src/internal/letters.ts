@@ -54,23 +54,27 @@ const fromRecord = (record: Document, bodyLimit: number | undefined): Letter => 
 }
 
 /** Reads dead letters and discards. */
-export const make = ({ letters, discards }: Connection): Pick<StoreService, "letters" | "discards"> => ({
+export const make = ({ letters, discards, read }: Connection): Pick<StoreService, "letters" | "discards"> => ({
   letters: ({ projection, generation, partition, after = 0, limit, bodyLimit }) =>
-    attempt("read dead letters", () =>
-      letters
-        .find(
-          { projection, generation, position: { $gt: after }, ...(partition === undefined ? {} : { partition }) },
-          { sort: { position: 1 }, limit, ...(bodyLimit === 0 ? { projection: { body: 0 } } : {}) }
-        )
-        .map((record) => fromRecord(record, bodyLimit))
-        .toArray()
-    ),
+    attempt("read dead letters", () => {
+      const filter = {
+        projection,
+        generation,
+        position: { $gt: after },
+        ...(partition === undefined ? {} : { partition })
+      }
+      const options = { sort: { position: 1 }, limit, ...(bodyLimit === 0 ? { projection: { body: 0 } } : {}) } as const
+      return read((causal) =>
+        letters
+          .find(filter, { ...options, ...causal })
+          .map((record) => fromRecord(record, bodyLimit))
+          .toArray()
+      )
+    }),
 
   discards: (projection, after) =>
-    attempt("read discards", () =>
-      discards
-        .find({ projection, position: { $gt: after } })
-        .map((record) => ({ position: Number(record["position"]), stamp: String(record["stamp"]) }))
-        .toArray()
-    )
+    attempt("read discards", async () => {
+      const records = await read((causal) => discards.find({ projection, position: { $gt: after } }, causal).toArray())
+      return records.map((record) => ({ position: Number(record["position"]), stamp: String(record["stamp"]) }))
+    })
 })

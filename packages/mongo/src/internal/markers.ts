@@ -20,7 +20,7 @@ const decodeMarker = decodeStored(
 
 /** Markers, and the transactions that they fence. */
 export const make = (connection: Connection): Pick<StoreService, "claim" | "seal" | "marker"> => {
-  const { client, markers } = connection
+  const { client, markers, read, witness } = connection
 
   /** Every transaction locks the marker first, and the marker names its owner's session. */
   const endOwnerSession = async (slot: Slot): Promise<void> => {
@@ -60,7 +60,10 @@ export const make = (connection: Connection): Pick<StoreService, "claim" | "seal
     for (let tries = 1; ; tries++) {
       try {
         const options = { returnDocument: "after", maxTimeMS: PATIENCE * tries ** 2 } as const
-        return await markers.findOneAndUpdate({ _id, ...condition }, { $inc: { epoch: 1 }, ...change }, options)
+        const update = { $inc: { epoch: 1 }, ...change }
+        return await read((causal) =>
+          markers.findOneAndUpdate({ _id, ...condition }, update, { ...options, ...causal })
+        )
       } catch (error) {
         if (tries === ATTEMPTS || !hasCode(error, Code.timeLimit)) throw error
         await endOwnerSession(slot)
@@ -102,6 +105,7 @@ export const make = (connection: Connection): Pick<StoreService, "claim" | "seal
       for (let tries = 1; ; tries++) {
         try {
           if (!(await write(batch))) return { _tag: "fenced" }
+          witness(session)
           position = batch.cursor.position
           return { _tag: "committed" }
         } catch (error) {
@@ -116,14 +120,14 @@ export const make = (connection: Connection): Pick<StoreService, "claim" | "seal
       epoch,
       cursor,
       commit: (batch) => attempt(`commit to ${slot.projection}`, () => commit(batch)),
-      isHeld: attempt("read a marker", async () => (await markers.findOne(held())) !== null)
+      isHeld: attempt("read a marker", async () => (await read((causal) => markers.findOne(held(), causal))) !== null)
     }
   }
 
   return {
     claim: Effect.fnUntraced(function* (slot, start, revision) {
       const session = yield* Effect.acquireRelease(
-        Effect.sync(() => client.startSession({ causalConsistency: false })),
+        Effect.sync(() => client.startSession()),
         (session) => Effect.tryPromise(() => session.endSession()).pipe(Effect.timeout(500), Effect.ignore)
       )
       // Epochs repeat after a restore from backup; the token never does.
@@ -147,7 +151,7 @@ export const make = (connection: Connection): Pick<StoreService, "claim" | "seal
 
     marker: (slot) =>
       attempt("read a marker", async () => {
-        const marker = await markers.findOne({ _id: slotName(slot) })
+        const marker = await read((causal) => markers.findOne({ _id: slotName(slot) }, causal))
         return marker === null ? undefined : decodeMarker(marker).cursor
       })
   }

@@ -7,7 +7,7 @@ import type { Connection } from "./connection.ts"
 import * as Consumer from "./consumer.ts"
 import { absentOn, attempt, Code, outage } from "./errors.ts"
 import * as Reader from "./reader.ts"
-import { subjectOf } from "./subject.ts"
+import { filterOf, subjectOf } from "./subject.ts"
 
 /** An RFC 3339 time as the nanoseconds that deliveries carry. */
 const toStamp = (time: string): string => {
@@ -65,7 +65,8 @@ export const make = (connection: Connection, name: string): Log => {
           }
     ),
     read: (position) => message({ seq: position }),
-    last: (aggregate) => message({ last_by_subj: subjectOf(name, aggregate) }),
+    subjectOf: (aggregate) => filterOf(name, aggregate),
+    last: (aggregate) => message({ last_by_subj: filterOf(name, aggregate) }),
     count: (aggregate) =>
       attempt(`look up stream ${name}`, async () => {
         const subject = subjectOf(name, aggregate)

@@ -16,3 +16,7 @@ export const token = (text: string): string => {
 /** The subject of an aggregate's events. */
 export const subjectOf = (stream: string, { aggregateType, aggregateId }: Aggregate): string =>
   `${stream}.${token(aggregateType ?? "Aggregate")}.${token(aggregateId)}`
+
+/** The same, or without a type, a filter for the aggregates of every type that have this id. */
+export const filterOf = (stream: string, aggregate: Aggregate): string =>
+  aggregate.aggregateType === undefined ? `${stream}.*.${token(aggregate.aggregateId)}` : subjectOf(stream, aggregate)

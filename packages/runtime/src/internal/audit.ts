@@ -1,4 +1,5 @@
 import { ClusterError, type StoreError } from "#core/Errors"
+import { scan } from "#core/internal/query/scan"
 import type { Audited, Difference } from "#core/internal/requests"
 import { equals, toJson, type Value } from "#core/internal/row"
 import type { Id, Table } from "#core/internal/table"
@@ -112,7 +113,7 @@ const openScratch = Effect.fnUntraced(function* (
 
 const pages = ({ store }: Environment, table: Table, slot: Slot): Stream.Stream<ReadonlyArray<Stored>, StoreError> =>
   Stream.paginate(undefined, (after: Id | undefined) =>
-    Effect.map(store.scan(table, slot, { after, limit: PAGE }), (page) => [
+    Effect.map(scan(store, table, slot, PAGE, after), (page) => [
       [page.filter(({ partition }) => partition === slot.partition)],
       Option.map(Option.fromNullishOr(page[PAGE - 1]), ({ row }) => table.idOf(row))
     ])

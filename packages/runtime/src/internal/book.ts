@@ -3,7 +3,7 @@ import type { Message } from "#core/ports/Broker"
 import type { Batch, Discard, Letter, LetterQuery, StoreService } from "#core/ports/Store"
 import { Effect, Option, Stream } from "effect"
 import type { Item } from "./decode.ts"
-import type { Job } from "./job.ts"
+import type { FoldJob } from "./job.ts"
 
 /** A partition blocks rather than hold more events than this behind failed ones. */
 export const MAX_PARKED = 10_000
@@ -104,7 +104,7 @@ export class Book {
 export const open = Effect.fnUntraced(function* ({
   environment: { store },
   slot
-}: Job): Effect.fn.Return<Book, StoreError> {
+}: FoldJob): Effect.fn.Return<Book, StoreError> {
   const book = new Book(yield* store.discards(slot.projection, 0))
   yield* Stream.runForEach(letters(store, { ...slot, bodyLimit: 0 }), (letter) =>
     Effect.sync(() => book.tally(letter, 1))

@@ -4,7 +4,7 @@ import { exceedsIdLimit, type Id, MAX_ID_BYTES } from "#core/internal/table"
 import { describe } from "#core/internal/text"
 import * as Wire from "#core/internal/wire"
 import { type Message, millisOf } from "#core/ports/Broker"
-import type { Job } from "./job.ts"
+import type { FoldJob } from "./job.ts"
 import type { Step } from "./program.ts"
 
 interface Addressed {
@@ -33,7 +33,7 @@ export type Item = Work | (Addressed & { readonly problem: string })
 export const partitionOf = (key: string | null, partitions: number): number =>
   key === null || partitions === 1 ? 0 : hash(key) % partitions
 
-const toEvent = (job: Job, message: Message, envelope: Wire.Envelope, data: unknown): Event.Event => ({
+const toEvent = (job: FoldJob, message: Message, envelope: Wire.Envelope, data: unknown): Event.Event => ({
   eventId: envelope.eventId ?? `${job.log.name}-${message.position}`,
   eventType: envelope.eventType,
   aggregateType: envelope.aggregateType,
@@ -58,7 +58,7 @@ const targetOf = (step: Step, event: Event.Event): Id | undefined => {
 }
 
 /** Reads a message, or gives nothing if it is not for this partition. The data is decoded only if it may be. */
-export const decode = (job: Job, message: Message): Item | undefined => {
+export const decode = (job: FoldJob, message: Message): Item | undefined => {
   const { program, partitions, slot } = job
   let envelope: Wire.Envelope | undefined
   let key: string | null = null

@@ -1,5 +1,8 @@
 import { ClusterError } from "#core/Errors"
 import { catalogs, clear, pauses, slotName } from "#core/internal/board"
+import * as Json from "#core/internal/query/json"
+import * as Locator from "#core/internal/query/locator"
+import { TRUSTED } from "#core/internal/query/plan"
 import type { Catalog } from "#core/internal/records"
 import { type Reply, Request } from "#core/internal/requests"
 import { describe } from "#core/internal/text"
@@ -8,7 +11,7 @@ import { Cause, Effect, Schema } from "effect"
 import { audit } from "./audit.ts"
 import * as Generations from "./generations.ts"
 import type { Actors } from "./host.ts"
-import type { Crash, Environment } from "./job.ts"
+import type { Environment } from "./job.ts"
 import type { Mailbox } from "./mailbox.ts"
 import type { Membership } from "./membership.ts"
 import type { Hosted } from "./program.ts"
@@ -19,9 +22,7 @@ import { settle } from "./settle.ts"
 const LETTERS = { limit: 200, bodyLimit: 64 * 1024 }
 
 type Answers = {
-  readonly [Tag in Request["_tag"]]: (
-    request: Extract<Request, { _tag: Tag }>
-  ) => Effect.Effect<Reply<Tag>, Crash | ClusterError>
+  readonly [Tag in Request["_tag"]]: (request: Extract<Request, { _tag: Tag }>) => Effect.Effect<Reply<Tag>, unknown>
 }
 
 const refuse = (message: string): Effect.Effect<never, ClusterError> => Effect.fail(new ClusterError({ message }))
@@ -47,6 +48,7 @@ export const make = (
   actors: Actors
 ): ((request: string) => Effect.Effect<string>) => {
   const { store, broker } = environment
+  const locator = Locator.make([store], environment.now)
   const hosts = (projection: string): Array<{ readonly id: string; readonly version: number }> =>
     membership
       .running()
@@ -107,6 +109,13 @@ export const make = (
 
     audit: ({ slot, from, repair }) => Effect.flatMap(mailboxOf(slot), (mailbox) => audit(mailbox, from, repair)),
 
+    query: Effect.fnUntraced(function* ({ view, query }) {
+      const table = [...projections.values()].flatMap(({ program }) => program.tables).find(({ name }) => name === view)
+      if (table === undefined) return yield* refuse(`Node ${environment.id} has no view ${view}.`)
+      const request = yield* Json.parse(Schema.Struct(Json.QueryFields), query)
+      return { page: (yield* Json.answer({ locator, table, rules: TRUSTED, request })) as unknown as Schema.JsonObject }
+    }),
+
     letters: ({ projection, generation, after }) =>
       Effect.map(store.letters({ projection, generation, after, ...LETTERS }), (page) => ({
         letters: page.map(toListed)
@@ -124,9 +133,7 @@ export const make = (
   const decode = Schema.decodeUnknownEffect(Schema.fromJsonString(Request))
   return (text) =>
     decode(text).pipe(
-      Effect.flatMap((request): Effect.Effect<unknown, Crash | ClusterError> =>
-        answers[request._tag](request as never)
-      ),
+      Effect.flatMap((request): Effect.Effect<unknown, unknown> => answers[request._tag](request as never)),
       Effect.catchCause((cause) => Effect.succeed({ refused: describe(Cause.squash(cause)) })),
       Effect.map((answer) => JSON.stringify(answer))
     )

@@ -4,7 +4,7 @@ import { Effect } from "effect"
 import type { Book } from "./book.ts"
 import { decode, type Item } from "./decode.ts"
 import * as Handlers from "./handlers.ts"
-import type { Job } from "./job.ts"
+import type { FoldJob } from "./job.ts"
 import * as Load from "./load.ts"
 import type { Hold, Policy } from "./policy.ts"
 import type { Workspace } from "./workspace.ts"
@@ -31,7 +31,7 @@ export interface Folded {
 
 /** Folds messages, in order, into memory. `refusals` holds the store's reasons for events that it will not take. */
 export const fold = Effect.fnUntraced(function* (
-  job: Job,
+  job: FoldJob,
   { workspace, book }: Memory,
   policy: Policy,
   messages: ReadonlyArray<Message>,

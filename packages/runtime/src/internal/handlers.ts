@@ -2,7 +2,7 @@ import { StoreError } from "#core/Errors"
 import { describe } from "#core/internal/text"
 import { Cause, Effect, Exit, Fiber, Option } from "effect"
 import type { Work } from "./decode.ts"
-import { isTransient, type Job } from "./job.ts"
+import { isTransient, type FoldJob } from "./job.ts"
 import type { Step } from "./program.ts"
 import { EventTransaction, type Wanted } from "./transaction.ts"
 import type { Workspace } from "./workspace.ts"
@@ -65,7 +65,7 @@ const runEffect = Effect.fnUntraced(function* (
 })
 
 /** Notes the event's id, and says whether it was new. */
-const isFirstSight = ({ program }: Job, { seen }: Work, transaction: EventTransaction): boolean => {
+const isFirstSight = ({ program }: FoldJob, { seen }: Work, transaction: EventTransaction): boolean => {
   if (seen === undefined || program.seen === undefined) return true
   if (transaction.read(program.seen, seen) !== undefined) return false
   transaction.change(program.seen, seen, { id: seen.key })
@@ -123,7 +123,7 @@ const runRest = Effect.fnUntraced(function* (
  * folds needs no effect, and gets its outcome at once. With `wanted` it is a trial, which loads nothing.
  */
 export const run = (
-  job: Job,
+  job: FoldJob,
   workspace: Workspace,
   work: Work,
   trial?: { readonly wanted: Wanted; readonly timeout: number }

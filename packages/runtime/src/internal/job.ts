@@ -17,11 +17,11 @@ export interface Environment {
   readonly cacheShare: () => number
 }
 
-/** One slot to fill by running a program over a stream. */
-export interface Job {
-  readonly environment: Environment
+/** What folding events needs: no more than a store. */
+export interface FoldJob {
+  readonly environment: Pick<Environment, "store" | "now" | "cacheShare"> & { readonly mirror: Pick<Mirror, "entries"> }
   readonly program: Program
-  readonly log: Log
+  readonly log: Pick<Log, "name">
   readonly slot: Slot
   readonly partitions: number
   /**
@@ -29,6 +29,12 @@ export interface Job {
    * `wait` for its dead letters, and an audit will `skip` them.
    */
   readonly withheld?: (after: number, upTo: number) => Effect.Effect<ReadonlyMap<number, "wait" | "skip">, StoreError>
+}
+
+/** One slot to fill by running a program over a stream. */
+export interface Job extends FoldJob {
+  readonly environment: Environment
+  readonly log: Log
 }
 
 /** The slot has another owner, or no longer exists. */

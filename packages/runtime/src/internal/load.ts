@@ -4,7 +4,7 @@ import type { Message } from "#core/ports/Broker"
 import { Effect } from "effect"
 import { decode, type Item } from "./decode.ts"
 import * as Handlers from "./handlers.ts"
-import type { Job } from "./job.ts"
+import type { FoldJob } from "./job.ts"
 import type { Wanted } from "./transaction.ts"
 import type { Workspace } from "./workspace.ts"
 
@@ -17,7 +17,7 @@ const loadAll = (workspace: Workspace, wanted: Wanted): Effect.Effect<void, Stor
 
 /** Loads the documents that folds name, with one query per view. */
 export const forFolds = (
-  job: Job,
+  job: FoldJob,
   workspace: Workspace,
   items: ReadonlyArray<Item | undefined>
 ): Effect.Effect<void, StoreError> => {
@@ -41,7 +41,7 @@ export const forFolds = (
  * cold document; the trial is undone, and those documents are loaded together. Says whether that paid off.
  */
 export const byTrial = Effect.fnUntraced(function* (
-  job: Job,
+  job: FoldJob,
   workspace: Workspace,
   messages: ReadonlyArray<Message>
 ): Effect.fn.Return<boolean, StoreError> {

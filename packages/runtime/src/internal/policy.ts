@@ -2,7 +2,7 @@ import { Clock, Duration, Effect, Option, Schedule } from "effect"
 import { type Book, MAX_PARKED } from "./book.ts"
 import { type Item, nameOf } from "./decode.ts"
 import type { Failure } from "./handlers.ts"
-import type { Job } from "./job.ts"
+import type { FoldJob } from "./job.ts"
 
 /** The partition stays at an event, and tries it again after a delay. */
 export interface Hold {
@@ -34,7 +34,7 @@ interface Attempts {
 }
 
 /** The failure policy of one run of an actor. */
-export const make = ({ program }: Job): Policy => {
+export const make = ({ program }: FoldJob): Policy => {
   let attempts: Attempts | undefined
 
   const attempt = Effect.fnUntraced(function* ({ message: { position } }: Item) {

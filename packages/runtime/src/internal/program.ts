@@ -98,7 +98,7 @@ const fingerprintOf = (
       handler.run,
       "id" in handler && handler.id
     ]),
-    program.tables.map(({ name, idFields, shape }) => [name, idFields, shape]),
+    program.tables.map(({ name, idFields, shape, search }) => [name, idFields, shape, [...search.keys()]]),
     [projection.key, projection.options.partitions, program.stream, program.subject]
   ]
   const text = JSON.stringify(parts, (_, value: unknown) =>

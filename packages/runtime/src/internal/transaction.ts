@@ -1,13 +1,18 @@
 import { StoreError } from "#core/Errors"
 import type * as Event from "#core/Event"
 import { catalogs } from "#core/internal/board"
-import { compare, equals, type Row } from "#core/internal/row"
+import { EVERYTHING } from "#core/internal/query/attribute"
+import { matching } from "#core/internal/query/builder"
+import { compile } from "#core/internal/query/compile"
+import { checkEvaluable, evaluate, sort } from "#core/internal/query/evaluate"
+import { TRUSTED } from "#core/internal/query/plan"
+import type { Row } from "#core/internal/row"
 import * as Tables from "#core/internal/table"
 import type { Id, Table } from "#core/internal/table"
 import type { Place, Stored } from "#core/ports/Store"
 import * as View from "#core/View"
 import { Effect } from "effect"
-import type { Job } from "./job.ts"
+import type { FoldJob } from "./job.ts"
 import type { Workspace } from "./workspace.ts"
 
 /** The most documents that `find` gives. */
@@ -16,10 +21,9 @@ export const MAX_FOUND = 10_000
 /** Where a trial run notes the documents that it would have to load. */
 export type Wanted = Map<Table, Array<Id>>
 
-const byId =
-  (table: Table) =>
-  (left: Row, right: Row): number =>
-    table.idFields.reduce((order, field) => order || compare(left[field], right[field]), 0)
+const noLookup = (related: Table): never => {
+  throw new Error(`find cannot filter through a reference to ${related.name}. Read that view first.`)
+}
 
 /**
  * One event's access to the workspace; general handlers get it as their `Transaction`. What went wrong on the
@@ -35,12 +39,12 @@ export class EventTransaction {
   misses = 0
   closed = false
 
-  readonly #job: Job
+  readonly #job: FoldJob
   readonly #workspace: Workspace
   readonly #event: Event.Event
   readonly #wanted: Wanted | undefined
 
-  constructor(job: Job, workspace: Workspace, event: Event.Event, wanted: Wanted | undefined) {
+  constructor(job: FoldJob, workspace: Workspace, event: Event.Event, wanted: Wanted | undefined) {
     this.#job = job
     this.#workspace = workspace
     this.#event = event
@@ -125,25 +129,29 @@ export class EventTransaction {
     return Effect.map(this.getMany(view, [id]), ([found]) => found)
   }
 
-  find(view: View.Any, fields: object): Effect.Effect<Array<unknown>> {
+  find(view: View.Any, wanted: object): Effect.Effect<Array<unknown>> {
     return Effect.suspend(() => {
       const table = Tables.of(view)
-      const where = Object.entries(fields).map(([path, value]) => [path, table.toValue(path, value)] as const)
+      const tree = "toJSON" in wanted && typeof wanted.toJSON === "function" ? wanted.toJSON() : matching(wanted)
+      const where = compile(table, tree, EVERYTHING, noLookup)
       const place = this.#elsewhere(view)
       const newer = place === undefined ? this.#workspace.uncommitted(table) : new Map<string, never>()
-      const scan = this.#job.environment.store.scan(table, place ?? this.#job.slot, {
-        where,
-        limit: MAX_FOUND + 1 + newer.size
-      })
-      return Effect.map(this.#query(scan), (found) => {
-        const rows = [
+      const selection = { where, order: [], offset: 0, limit: MAX_FOUND + 1 + newer.size, timeLimit: TRUSTED.timeLimit }
+      const query = Effect.catchTag(
+        this.#job.environment.store.find(table, place ?? this.#job.slot, selection),
+        "QueryError",
+        Effect.die
+      )
+      // Refused even when there is nothing uncommitted to test, or the outcome would depend on the batches.
+      const matches = place === undefined ? evaluate(table, checkEvaluable(where)) : () => false
+      return Effect.map(this.#query(query), (found) => {
+        const all = [
           ...found.filter(({ row }) => !newer.has(table.idOf(row).key)),
-          ...[...newer.values()].flatMap(({ stored }) =>
-            stored !== undefined && where.every(([path, value]) => equals(stored.row[path], value)) ? [stored] : []
-          )
-        ].map((stored) => (place === undefined && this.#own(table, stored), stored.row))
-        if (rows.length > MAX_FOUND) throw new Error(`find matched more than ${MAX_FOUND} documents of ${table.name}.`)
-        return rows.toSorted(byId(table)).map((row) => table.toDocument(row))
+          ...[...newer.values()].flatMap(({ stored }) => (stored !== undefined && matches(stored.row) ? [stored] : []))
+        ]
+        if (all.length > MAX_FOUND) throw new Error(`find matched more than ${MAX_FOUND} documents of ${table.name}.`)
+        if (place === undefined) for (const stored of all) this.#own(table, stored)
+        return sort(table, [], all).map(({ row }) => table.toDocument(row))
       })
     })
   }

@@ -1,9 +1,10 @@
 import type { StoreError } from "#core/Errors"
+import { scan } from "#core/internal/query/scan"
 import { weigh } from "#core/internal/row"
 import type { Id, Table } from "#core/internal/table"
 import type { Stored, Write } from "#core/ports/Store"
 import { Effect } from "effect"
-import type { Job } from "./job.ts"
+import type { FoldJob } from "./job.ts"
 
 /** What is known of a document: `stored` is `undefined` if it does not exist. */
 export interface Known {
@@ -31,13 +32,13 @@ const ENTRY_WEIGHT = 160
 
 /** One partition's documents in memory. The cache is valid because nobody else writes them. */
 export class Workspace {
-  readonly #job: Job
+  readonly #job: FoldJob
   readonly #shelves = new Map<Table, Shelf>()
   readonly #journal: Array<{ readonly shelf: Shelf; readonly key: string; readonly before: Write | undefined }> = []
   #batch = 0
   #growth = 0
 
-  constructor(job: Job, empty: ReadonlyArray<Table>) {
+  constructor(job: FoldJob, empty: ReadonlyArray<Table>) {
     this.#job = job
     for (const table of job.program.tables) {
       this.#shelves.set(table, {
@@ -160,8 +161,8 @@ export class Workspace {
 }
 
 /** An empty workspace. A sole owner that starts on empty tables knows every document without asking. */
-export const open = Effect.fnUntraced(function* (job: Job): Effect.fn.Return<Workspace, StoreError> {
+export const open = Effect.fnUntraced(function* (job: FoldJob): Effect.fn.Return<Workspace, StoreError> {
   const isEmpty = (table: Table): Effect.Effect<boolean, StoreError> =>
-    Effect.map(job.environment.store.scan(table, job.slot, { limit: 1 }), (found) => found.length === 0)
+    Effect.map(scan(job.environment.store, table, job.slot, 1), (found) => found.length === 0)
   return new Workspace(job, job.partitions === 1 ? yield* Effect.filter(job.program.tables, isEmpty) : [])
 })

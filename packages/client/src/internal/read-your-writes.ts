@@ -1,0 +1,162 @@
+import { type BrokerError, type StoreError, WaitError } from "#core/Errors"
+import { catalogs, committed, slotsOf } from "#core/internal/board"
+import * as History from "#core/internal/history"
+import { invalid } from "#core/internal/query/attribute"
+import type { Home, Locator } from "#core/internal/query/locator"
+import { clip } from "#core/internal/text"
+import * as Wire from "#core/internal/wire"
+import type { Log, Mirror } from "#core/ports/Broker"
+import { Duration, Effect, Option, Schedule, type Scope } from "effect"
+import type { AggregateVersion, ReadError, Target } from "../Reader.ts"
+import type { Backend } from "./reader.ts"
+import type { Session } from "./session.ts"
+import * as Wait from "./wait.ts"
+
+const START = { position: 0, version: 0 }
+
+/** An aggregate's events since it was last created anew. */
+const latestLife = (events: ReadonlyArray<History.Versioned>): ReadonlyArray<History.Versioned> =>
+  events.slice(
+    Math.max(
+      0,
+      events.findLastIndex(({ version }, index) => version === 1 && index > 0)
+    )
+  )
+
+/** The position of the event that takes an aggregate to a version, if the stream has it. */
+const positionOf = Effect.fnUntraced(function* (
+  log: Log,
+  target: AggregateVersion
+): Effect.fn.Return<number | undefined, BrokerError> {
+  const last = yield* log.last(target)
+  const stated = last && Wire.tryRead(last)?.version
+  if (last === undefined || (stated !== undefined && stated < target.version)) return undefined
+  if (stated === target.version) return last.position
+  return latestLife(yield* History.read(log, target, START, last.position)).find(
+    ({ version }) => version >= target.version
+  )?.message.position
+})
+
+/** Waits for that event to be stored. Every event moves the checkpoints, so they are the wake-up call. */
+const arrival = Effect.fnUntraced(function* (log: Log, mirror: Mirror, projection: string, target: AggregateVersion) {
+  const progress = (): number => {
+    const catalog = catalogs.get(mirror.entries(), projection)
+    return catalog === undefined ? -1 : committed(mirror.entries(), projection, catalog.live)
+  }
+  while (true) {
+    const before = progress()
+    const position = yield* positionOf(log, target)
+    if (position !== undefined) return position
+    yield* mirror.until(() => progress() !== before || undefined)
+  }
+})
+
+const withCurrentVersion = Effect.fnUntraced(function* (log: Log, target: AggregateVersion, error: WaitError) {
+  const events = yield* History.read(log, target, START, error.position).pipe(Effect.timeout(1000), Effect.option)
+  const currentVersion = Option.getOrUndefined(Option.map(events, (all) => all.at(-1)?.version ?? 0))
+  const { reason, projection, position, message } = error
+  return new WaitError({
+    reason,
+    projection,
+    position,
+    currentVersion,
+    message: `${message} The aggregate is at version ${currentVersion ?? "unknown"} there.`
+  })
+})
+
+/** Whether the store shows this reader what the board has said, as it may not just after an election or a restore. */
+const isVisible = ({ store }: Home, { catalog }: Wait.Reached, position: number): Effect.Effect<boolean, StoreError> =>
+  Effect.map(
+    Effect.forEach(slotsOf(catalog.name, catalog.live), (slot) => store.marker(slot), { concurrency: 8 }),
+    (markers) => markers.every((marker) => marker !== undefined && marker.position >= position)
+  )
+
+const checkApplied = Effect.fnUntraced(function* (
+  { store }: Home,
+  { catalog, checkpoints }: Wait.Reached,
+  position: number
+) {
+  if (!checkpoints.some(({ deadLetters, discards }) => deadLetters > 0 || discards)) return
+  const { name: projection, live } = catalog
+  const [letter] = yield* store.letters({
+    projection,
+    generation: live.number,
+    after: position - 1,
+    limit: 1,
+    bodyLimit: 0
+  })
+  const isLetter = letter?.message.position === position
+  if (!isLetter && !(yield* store.discards(projection, position - 1)).some((discard) => discard.position === position))
+    return
+  const why = !isLetter ? "it was discarded" : (letter.error ?? "it is queued behind a failed event")
+  return yield* new WaitError({
+    reason: "dead-letter",
+    projection,
+    position,
+    message: `${projection} has not applied event ${position}: ${why}`
+  })
+})
+
+const isVersion = (target: Target): target is AggregateVersion => typeof target === "object" && !("position" in target)
+
+const problemWith = (target: Target): string | undefined => {
+  const number = typeof target === "number" ? target : isVersion(target) ? target.version : target.position
+  if (!Number.isSafeInteger(number) || number < 0)
+    return `A read can only wait for a whole position or version, not ${number}.`
+  return isVersion(target) && (target.aggregateId === "" || !target.aggregateId.isWellFormed())
+    ? "A read cannot wait for that aggregate id."
+    : undefined
+}
+
+/** Makes the wait that comes before a read. */
+export const make = (
+  { broker, mirror: watch }: Session["Service"],
+  locator: Locator,
+  now: () => number
+): Backend["wait"] =>
+  Effect.fnUntraced(function* (
+    view,
+    target,
+    timeout = Wait.DEFAULT_TIMEOUT
+  ): Effect.fn.Return<void, ReadError, Scope.Scope> {
+    const problem = problemWith(target)
+    if (problem !== undefined) return yield* invalid(problem)
+    if (isVersion(target) && target.version === 0) return
+    const deadline = now() + Duration.toMillis(timeout)
+    const left = (): number => Math.max(0, deadline - now())
+    // The projection may be starting on another node right now.
+    const home = yield* Effect.retry(locator.find(view), {
+      while: ({ _tag }) => _tag === "ViewNotBuilt" && left() > 0,
+      schedule: Schedule.spaced(50)
+    })
+    const [mirror, { name, stream }] = [yield* watch, home.catalog]
+    const log = broker.log(stream)
+    const expire = (goal: string): Effect.Effect<never, WaitError> =>
+      Effect.flatMap(Wait.timedOut(broker, mirror, name, goal), Effect.fail)
+
+    const reach = Effect.fnUntraced(function* (goal: Wait.Target) {
+      const position = typeof goal === "number" ? goal : goal.position
+      let reached = yield* Wait.until(broker, mirror, name, goal, left())
+      while (!(yield* isVisible(home, reached, position))) {
+        if (left() === 0) return yield* expire(`the store to show event ${position}`)
+        yield* Effect.sleep(25)
+        reached = yield* Wait.until(broker, mirror, name, goal, left())
+      }
+      // A bare position stands for all up to it, not for one event.
+      if (typeof target !== "number") yield* checkApplied(home, reached, position)
+    })
+
+    if (!isVersion(target)) return yield* reach(target)
+    const goal = `version ${target.version} of ${JSON.stringify(clip(target.aggregateId, 100))}`
+    yield* Effect.timeoutOrElse(arrival(log, mirror, name, target), {
+      duration: Math.max(left(), 100),
+      orElse: () => expire(goal)
+    }).pipe(
+      Effect.flatMap(reach),
+      Effect.catchTag("WaitError", (error) =>
+        error.reason === "timeout"
+          ? Effect.flatMap(withCurrentVersion(log, target, error), Effect.fail)
+          : Effect.fail(error)
+      )
+    )
+  }, Effect.scoped)

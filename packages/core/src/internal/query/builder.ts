@@ -1,0 +1,40 @@
+import type { Conditions, Spec, Tree } from "../../Spec.ts"
+import type * as View from "../../View.ts"
+import { toJson, type Value } from "../row.ts"
+
+/** One condition as JSON. Whether its value fits is found out when it is compiled. */
+export const leaf = (attr: string, op: PropertyKey, value?: unknown): Tree => ({
+  op: String(op),
+  attr,
+  ...(value === undefined ? {} : { val: toJson(value as Value) })
+})
+
+/** The condition that some fields have some values, where `null` means absent. */
+export const matching = (fields: object): Tree => ({
+  op: "and",
+  conditions: Object.entries(fields).map(([attr, value]) =>
+    value === null || value === undefined ? leaf(attr, "is_null") : leaf(attr, "eq", value)
+  )
+})
+
+/** The methods that add conditions, for specifications and queries alike. */
+export const conditions = <V extends View.Any, Self>(
+  add: (tree: Tree) => Self,
+  empty: () => Spec<V>
+): Conditions<V, Self> => {
+  const group = (op: "and" | "or" | "not") => (build: (spec: Spec<V>) => Spec<V>) =>
+    add({ op, conditions: build(empty()).conditions })
+  return {
+    where: (attr, op, ...[value]) => add(leaf(attr, op, value)),
+    exclude: (attr, op, ...[value]) => add({ op: "not", conditions: [leaf(attr, op, value)] }),
+    filter: (spec) =>
+      add(
+        typeof spec === "object" && spec !== null && "toJSON" in spec && typeof spec.toJSON === "function"
+          ? spec.toJSON()
+          : (spec as Tree)
+      ),
+    and: group("and"),
+    or: group("or"),
+    not: group("not")
+  }
+}

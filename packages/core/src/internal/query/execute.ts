@@ -1,0 +1,261 @@
+import { Effect, Option, Stream } from "effect"
+import { InvalidDocument, QueryError, type StoreError, type ViewNotBuilt } from "../../Errors.ts"
+import { and, type Group, type Predicate } from "../../ports/Selection.ts"
+import type { Stored } from "../../ports/Store.ts"
+import { type Row, unpack, type Value } from "../row.ts"
+import { inOrder, type Table } from "../table.ts"
+import { checkAllowed, fieldOf, invalid, isOrdered, tooCostly } from "./attribute.ts"
+import * as Cursor from "./cursor.ts"
+import type { Locator } from "./locator.ts"
+import { scalar } from "./operand.ts"
+import { MAX_VALUES, searchWords } from "./operators.ts"
+import { type Plan, plan, type Request, type Rules } from "./plan.ts"
+import { literal, term, wordsOf } from "./words.ts"
+
+const STREAM_PAGE = 1000
+const MAX_GROUPS = 1000
+const MAX_RANGES = 32
+
+/** Why a read fails. */
+export type Failure = QueryError | InvalidDocument | ViewNotBuilt | StoreError
+
+/** Who asks what of which view. */
+export interface Asking {
+  readonly locator: Locator
+  readonly table: Table
+  readonly rules: Rules
+  readonly request: Request
+}
+
+/** Some rows of a result, and where they stand in it. */
+export interface Page<A> {
+  readonly items: ReadonlyArray<A>
+  /** How many documents match, over all pages. */
+  readonly total: number
+  /** From 1. */
+  readonly page: number
+  readonly pageSize: number
+  readonly totalPages: number
+  readonly hasNext: boolean
+  readonly hasPrev: boolean
+  /** Continues after these rows, at the same cost however deep. */
+  readonly nextCursor: string | null
+}
+
+/** Runs code that reports a caller's or a document's mistake by throwing. */
+export const checked = <A>(run: () => A): Effect.Effect<A, QueryError | InvalidDocument> =>
+  Effect.suspend(() => {
+    try {
+      return Effect.succeed(run())
+    } catch (error) {
+      return error instanceof QueryError || error instanceof InvalidDocument ? Effect.fail(error) : Effect.die(error)
+    }
+  })
+
+/** Plans a query. Conditions on referenced views are noted in a first pass, asked, and filled in by a second. */
+const prepare = Effect.fnUntraced(function* ({
+  locator,
+  table,
+  rules,
+  request
+}: Asking): Effect.fn.Return<Plan, Failure> {
+  const answers: Array<ReadonlyArray<Value>> = []
+  while (true) {
+    const questions: Array<readonly [Table, Predicate]> = []
+    const planned = yield* checked(() =>
+      plan(table, request, rules, (...question) => answers[questions.push(question) - 1] ?? [])
+    )
+    const [related, where] = questions[answers.length] ?? []
+    if (related === undefined || where === undefined) return planned
+    const selection = {
+      where,
+      order: [],
+      offset: 0,
+      limit: MAX_VALUES + 1,
+      fields: related.idFields,
+      timeLimit: rules.timeLimit
+    }
+    const found = yield* locator.read(related, (store, at) => store.find(related, at, selection))
+    if (found.length > MAX_VALUES)
+      return yield* tooCostly(
+        `A condition matches more than ${MAX_VALUES} documents of ${related.name}. Copy that field into ${table.name}.`
+      )
+    answers.push(found.flatMap(({ row }) => related.idOf(row).values))
+  }
+})
+
+const rows = (
+  { locator, table, rules }: Asking,
+  { where, order, fields }: Plan,
+  start: Cursor.Place,
+  limit: number
+): Effect.Effect<ReadonlyArray<Stored>, Failure> =>
+  locator.read(table, (store, at) =>
+    store.find(table, at, {
+      where: and(where, start.where),
+      order,
+      fields,
+      offset: start.skip,
+      limit,
+      timeLimit: rules.timeLimit
+    })
+  )
+
+const counted = ({ locator, table, rules }: Asking, where: Predicate): Effect.Effect<number, Failure> =>
+  locator.read(table, (store, at) => store.count(table, at, { where, timeLimit: rules.timeLimit }))
+
+/** What to make of a row. */
+export type Decode = (table: Table, row: Row) => unknown
+
+const asDocument: Decode = (table, row) => table.toDocument(row)
+
+/** The documents with some ids, in that order. */
+export const getMany = (
+  locator: Locator,
+  table: Table,
+  inputs: ReadonlyArray<unknown>
+): Effect.Effect<Array<unknown>, Failure> =>
+  Effect.flatMap(
+    checked(() => inputs.map((input) => table.id(input))),
+    (ids) =>
+      Effect.flatMap(
+        locator.read(table, (store, at) => store.load(table, at, ids)),
+        (found) => checked(() => inOrder(table, ids, found))
+      )
+  )
+
+/** The documents of one page, without counting the rest. */
+export const list = Effect.fnUntraced(function* (asking: Asking): Effect.fn.Return<Array<unknown>, Failure> {
+  const planned = yield* prepare(asking)
+  const found = yield* rows(asking, planned, planned.start, planned.limit)
+  return yield* checked(() => found.map(({ row }) => planned.result.toDocument(row)))
+})
+
+/** One page. Its rows and its total come from one predicate. */
+export const page = Effect.fnUntraced(function* (
+  asking: Asking,
+  decode: Decode = asDocument
+): Effect.fn.Return<Page<unknown>, Failure> {
+  const planned = yield* prepare(asking)
+  const { limit, start, order, result } = planned
+  const [found, total] = yield* Effect.all([rows(asking, planned, start, limit + 1), counted(asking, planned.where)], {
+    concurrency: 2
+  })
+  const last = found.length > limit ? found[limit - 1] : undefined
+  return {
+    items: yield* checked(() => found.slice(0, limit).map(({ row }) => decode(result, row))),
+    total,
+    page: Math.floor(start.passed / limit) + 1,
+    pageSize: limit,
+    totalPages: Math.ceil(total / limit),
+    hasNext: last !== undefined,
+    hasPrev: start.passed > 0,
+    nextCursor: last === undefined ? null : Cursor.toToken(asking.table, order, last.row, start.passed + limit)
+  }
+})
+
+/** How many documents match. */
+export const count = (asking: Asking): Effect.Effect<number, Failure> =>
+  Effect.flatMap(prepare(asking), ({ where }) => counted(asking, where))
+
+/** All the documents that match, or as many as the query's own limit, read a page at a time. */
+export const stream = (asking: Asking): Stream.Stream<unknown, Failure> =>
+  Stream.unwrap(
+    Effect.map(prepare({ ...asking, rules: { ...asking.rules, maxLimit: Infinity } }), (planned) => {
+      const end = planned.start.passed + (asking.request.limit ?? Infinity)
+      return Stream.paginate(
+        planned.start,
+        Effect.fnUntraced(function* (start) {
+          const found = yield* rows(asking, planned, start, Math.min(STREAM_PAGE, end - start.passed))
+          const [last, passed] = [found[STREAM_PAGE - 1], start.passed + STREAM_PAGE]
+          const next =
+            last === undefined || passed >= end
+              ? Option.none()
+              : Option.some(Cursor.after(asking.table, planned.order, last.row, passed))
+          return [yield* checked(() => found.map(({ row }) => planned.result.toDocument(row))), next] as const
+        })
+      )
+    })
+  )
+
+const groupedBy = ({ table, rules }: Asking, attribute: string): ReturnType<typeof fieldOf> => {
+  const field = fieldOf(table, attribute)
+  checkAllowed(table, rules.allowed, "filter", attribute)
+  if (!isOrdered(field.shape.kind === "array" ? field.shape.of : field.shape))
+    throw invalid(`${attribute} is of type ${field.shape.kind}, which has no facets.`)
+  return field
+}
+
+const checkGroups = (limit: number): number => {
+  if (Number.isInteger(limit) && limit >= 1 && limit <= MAX_GROUPS) return limit
+  throw invalid(`A facet has 1 to ${MAX_GROUPS} values.`)
+}
+
+/** The most frequent values of an attribute among the matches. */
+export const facet = Effect.fnUntraced(function* (
+  asking: Asking,
+  attribute: string,
+  most = 20
+): Effect.fn.Return<Array<{ readonly value: unknown; readonly count: number }>, Failure> {
+  const { locator, table, rules } = asking
+  const [field, limit] = yield* checked(() => [groupedBy(asking, attribute), checkGroups(most)] as const)
+  const { where } = yield* prepare(asking)
+  const groups = yield* locator.read(table, (store, at) =>
+    store.group(table, at, { where, field, limit, timeLimit: rules.timeLimit })
+  )
+  return groups.map(({ value, count }) => ({
+    value: unpack(value, field.shape.kind === "array" ? field.shape.of : field.shape),
+    count
+  }))
+})
+
+/** How many matches lie below the first bound, between each two, and from the last on. */
+export const ranges = Effect.fnUntraced(function* (
+  asking: Asking,
+  attribute: string,
+  bounds: ReadonlyArray<unknown>
+): Effect.fn.Return<Array<number>, Failure> {
+  const buckets = yield* checked(() => {
+    const field = groupedBy(asking, attribute)
+    if (bounds.length === 0 || bounds.length > MAX_RANGES) throw invalid(`A range facet has 1 to ${MAX_RANGES} bounds.`)
+    const values = bounds.map((bound) => scalar(field.shape, bound, attribute))
+    const edge = (op: "gte" | "lt", value: Value | undefined): Predicate =>
+      value === undefined ? and() : { op, field, value }
+    return [undefined, ...values].map((from, index) => and(edge("gte", from), edge("lt", values[index])))
+  })
+  const { where } = yield* prepare(asking)
+  return yield* Effect.forEach(buckets, (bucket) => counted(asking, and(where, bucket)), { concurrency: 4 })
+})
+
+/** The values of a searched field that have the words typed so far, the last perhaps unfinished. Most frequent first. */
+export const suggest = Effect.fnUntraced(function* (
+  asking: Asking,
+  attribute: string,
+  typed: string,
+  most = 10
+): Effect.fn.Return<Array<string>, Failure> {
+  const { locator, table, rules } = asking
+  const [field, words] = yield* checked(() => {
+    if (!table.search.has(attribute))
+      throw invalid(`To suggest values of ${attribute}, list it under \`search\` in view ${table.name}.`)
+    checkGroups(most)
+    return [fieldOf(table, attribute), searchWords(typed, "The text to complete")] as const
+  })
+  const prefix = words.pop()
+  if (prefix === undefined) return []
+  const whole = words.map((word): Predicate => ({ op: "term", terms: [term(word, attribute)] }))
+  const where = and((yield* prepare(asking)).where, ...whole, { op: "term_like", prefix, suffix: term("", attribute) })
+  const pattern = ["run" as const, ...literal(prefix, true), "run" as const]
+  const groups = yield* locator.read(table, (store, at) =>
+    store.group(table, at, { where, field, pattern, limit: MAX_GROUPS, timeLimit: rules.timeLimit })
+  )
+  // In a list, the words may have been found in different items.
+  const fits = ({ value }: Group): boolean => {
+    const own = wordsOf(value)
+    return words.every((word) => own.includes(word)) && own.some((word) => word.startsWith(prefix))
+  }
+  return groups
+    .filter(fits)
+    .slice(0, most)
+    .flatMap(({ value }) => (typeof value === "string" ? [value] : []))
+})

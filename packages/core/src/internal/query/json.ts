@@ -1,0 +1,97 @@
+import { Effect, Result, Schema, SchemaParser } from "effect"
+import type { QueryError } from "../../Errors.ts"
+import { toJson, type Value } from "../row.ts"
+import { at } from "../shape.ts"
+import type { Table } from "../table.ts"
+import { firstIssue } from "../text.ts"
+import { invalid } from "./attribute.ts"
+import * as Execute from "./execute.ts"
+import { scalar } from "./operand.ts"
+import type { Request } from "./plan.ts"
+
+// Queries that arrive as JSON and are answered in JSON: over HTTP, and from the command line.
+
+const MAX_FACETS = 8
+
+const Facet = Schema.Struct({
+  limit: Schema.optional(Schema.Int),
+  ranges: Schema.optional(Schema.Array(Schema.Union([Schema.String, Schema.Finite])))
+})
+
+/** The fields of a query in JSON. `where` is checked against the view when the query is planned. */
+export const QueryFields = {
+  where: Schema.optional(Schema.Unknown),
+  search: Schema.optional(
+    Schema.Struct({ text: Schema.String, match: Schema.optional(Schema.Literals(["any", "all"])) })
+  ),
+  orderBy: Schema.optional(Schema.Array(Schema.String)),
+  select: Schema.optional(Schema.Array(Schema.String)),
+  limit: Schema.optional(Schema.Finite),
+  offset: Schema.optional(Schema.Finite),
+  cursor: Schema.optional(Schema.NullOr(Schema.String)),
+  facets: Schema.optional(Schema.Record(Schema.String, Facet))
+}
+
+/** A query in JSON. */
+export type JsonQuery = Request & { readonly facets?: Readonly<Record<string, typeof Facet.Type>> | undefined }
+
+/** Reads JSON by a schema, refusing keys that it does not have. */
+export const parse = <A>(schema: Schema.ConstraintDecoder<A>, input: unknown): Effect.Effect<A, QueryError> => {
+  const result = SchemaParser.decodeUnknownResult(schema)(input, { onExcessProperty: "error" })
+  if (Result.isSuccess(result)) return Effect.succeed(result.success)
+  const { field, problem } = firstIssue(result.failure)
+  return Effect.fail(invalid(`The query does not fit${field === "" ? "" : ` at ${field}`}: ${problem}`))
+}
+
+/** A document as JSON. */
+export const documentJson = (table: Table, document: unknown): Schema.Json => toJson(table.toRow(document))
+
+/** An id as it stands in a URL or on a command line: its text, or for a composite id a JSON list of its parts. Throws `QueryError`. */
+export const parseId = (table: Table, text: string): unknown => {
+  const { idFields } = table
+  const parts =
+    idFields.length === 1
+      ? [text]
+      : Result.getOrUndefined(
+          Schema.decodeUnknownResult(Schema.fromJsonString(Schema.Array(Schema.Union([Schema.String, Schema.Finite]))))(
+            text
+          )
+        )
+  if (parts?.length !== idFields.length)
+    throw invalid(`An id of ${table.name} is a JSON list of ${idFields.join(", ")}.`)
+  const values = idFields.map((name, index) => {
+    const shape = at(table.shape, name) ?? table.shape
+    const part = `${parts[index]}`
+    return scalar(shape, shape.kind === "integer" && /^-?\d+$/.test(part) ? Number(part) : part, name)
+  })
+  return typeof table.view.id === "string"
+    ? values[0]
+    : Object.fromEntries(idFields.map((name, index) => [name, values[index]]))
+}
+
+const facetJson = (
+  asking: Execute.Asking,
+  attribute: string,
+  { limit, ranges }: typeof Facet.Type
+): Effect.Effect<unknown, Execute.Failure> =>
+  ranges === undefined
+    ? Effect.map(Execute.facet(asking, attribute, limit), (groups) =>
+        groups.map(({ value, count }) => ({ value: toJson(value as Value), count }))
+      )
+    : Effect.map(Execute.ranges(asking, attribute, ranges), (counts) =>
+        counts.map((count, index) => ({ from: ranges[index - 1] ?? null, to: ranges[index] ?? null, count }))
+      )
+
+/** A page as JSON, with its facets if any were asked for. */
+export const answer = Effect.fnUntraced(function* (
+  asking: Execute.Asking & { readonly request: JsonQuery }
+): Effect.fn.Return<Execute.Page<unknown> & { readonly facets?: object }, Execute.Failure> {
+  const wanted = Object.entries(asking.request.facets ?? {})
+  if (wanted.length > MAX_FACETS) return yield* invalid(`A query may have ${MAX_FACETS} facets.`)
+  const page = yield* Execute.page(asking, (table, row) => documentJson(table, table.toDocument(row)))
+  if (wanted.length === 0) return page
+  const facets = yield* Effect.forEach(wanted, ([attribute, facet]) =>
+    Effect.map(facetJson(asking, attribute, facet), (found) => [attribute, found] as const)
+  )
+  return { ...page, facets: Object.fromEntries(facets) }
+})

@@ -1,0 +1,59 @@
+import { Effect } from "effect"
+import { type StoreError, ViewNotBuilt } from "../../Errors.ts"
+import type { Place, StoreService } from "../../ports/Store.ts"
+import { POINTER_LIFETIME } from "../pointer.ts"
+import type { Catalog } from "../records.ts"
+import type { Table } from "../table.ts"
+
+/** The projection whose live generation has a view, and its store. */
+export interface Home {
+  readonly store: StoreService
+  readonly catalog: Catalog
+}
+
+/** Follows the pointers to live generations. */
+export interface Locator {
+  find(view: string): Effect.Effect<Home, StoreError | ViewNotBuilt>
+  /** Reads from a view's live generation, and again if that was switched meanwhile, since it may have been dropped. */
+  read<A, E>(
+    table: Pick<Table, "name">,
+    run: (store: StoreService, at: Place) => Effect.Effect<A, E>
+  ): Effect.Effect<A, E | StoreError | ViewNotBuilt>
+}
+
+/** A locator over some stores. During a rebuild every read asks; otherwise an answer is good for a while. */
+export const make = (stores: ReadonlyArray<StoreService>, now: () => number): Locator => {
+  const known = new Map<string, Home & { readonly until: number }>()
+
+  const ask = (store: StoreService, view: string): Effect.Effect<Home, StoreError | ViewNotBuilt> =>
+    Effect.suspend(() => {
+      const until = now() + POINTER_LIFETIME
+      return Effect.flatMap(store.catalogs, (all) => {
+        for (const catalog of all) {
+          for (const name of catalog.live.views)
+            if (until > (known.get(name)?.until ?? 0)) known.set(name, { store, catalog, until })
+        }
+        const catalog = all.find(({ live }) => live.views.includes(view))
+        return catalog === undefined ? Effect.fail(new ViewNotBuilt({ view })) : Effect.succeed({ store, catalog })
+      })
+    })
+
+  const find: Locator["find"] = (view) =>
+    Effect.suspend(() => {
+      const home = known.get(view)
+      if (home !== undefined && home.catalog.building === null && now() < home.until) return Effect.succeed(home)
+      // Once a view's store is known, an outage of another does not concern it.
+      return home === undefined ? Effect.raceAll(stores.map((store) => ask(store, view))) : ask(home.store, view)
+    })
+
+  const read: Locator["read"] = (table, run) =>
+    Effect.flatMap(find(table.name), ({ store, catalog: { name, live } }) =>
+      Effect.flatMap(Effect.exit(run(store, { projection: name, generation: live.number })), (result) =>
+        Effect.flatMap(find(table.name), ({ catalog }) =>
+          catalog.live.number === live.number ? result : read(table, run)
+        )
+      )
+    )
+
+  return { find, read }
+}

@@ -1,0 +1,97 @@
+import { type After, Backend, catchUp, type Views } from "#client/internal/reader"
+import { DocumentNotFound } from "#core/Errors"
+import { allowedOutside, invalid } from "#core/internal/query/attribute"
+import * as Execute from "#core/internal/query/execute"
+import * as Json from "#core/internal/query/json"
+import type { Rules } from "#core/internal/query/plan"
+import * as Tables from "#core/internal/table"
+import type { Table } from "#core/internal/table"
+import type * as View from "#core/View"
+import { Effect, type Layer, Schema } from "effect"
+import type { HttpServerRequest, HttpServerResponse } from "effect/http"
+import { type HttpApi, HttpApiBuilder } from "effect/http-api"
+import { WaitFields } from "./api.ts"
+import { failure, json, readJson, type RouteError } from "./responses.ts"
+
+const LIMITS = { maxLimit: 1000, maxOffset: 100_000, timeLimit: 5000 }
+
+const Body = Schema.Struct({ ...Json.QueryFields, ...WaitFields })
+
+const Parameters = Schema.toCodecStringTree(
+  Schema.Struct({
+    after: Schema.optionalKey(Schema.Natural),
+    minVersion: Schema.optionalKey(Schema.Natural),
+    timeout: WaitFields.timeout,
+    allowStale: WaitFields.allowStale
+  })
+)
+
+interface Incoming {
+  readonly request: HttpServerRequest.HttpServerRequest
+  readonly params: { readonly id: string }
+  readonly query: object
+}
+
+type Handler = (incoming: Incoming) => Effect.Effect<HttpServerResponse.HttpServerResponse, RouteError>
+
+const waiting = (
+  target: After["target"],
+  { timeout, allowStale }: { readonly timeout?: number | undefined; readonly allowStale?: boolean | undefined }
+): After => ({
+  target,
+  timeout: timeout === undefined ? undefined : timeout * 1000,
+  allowStale
+})
+
+const get = (backend: Backend, table: Table): Handler =>
+  Effect.fnUntraced(function* ({ params, query }) {
+    const options = yield* Json.parse(Parameters, query)
+    const id = yield* Execute.checked(() => Json.parseId(table, params.id))
+    yield* Effect.mapError(
+      Execute.checked(() => table.id(id)),
+      (error) => invalid(error._tag === "InvalidDocument" ? `${error.problem}.` : error.message)
+    )
+    const target =
+      options.minVersion === undefined ? options.after : { aggregateId: params.id, version: options.minVersion }
+    const stale = yield* catchUp(backend, table.name, waiting(target, options))
+    const [document] = yield* Execute.getMany(backend.locator, table, [id])
+    if (document === undefined) return yield* new DocumentNotFound({ view: table.name, id: params.id })
+    return json(Json.documentJson(table, document), 200, stale ? { "readside-stale": "true" } : {})
+  })
+
+const query = (backend: Backend, table: Table): Handler => {
+  const rules: Rules = { ...LIMITS, allowed: allowedOutside(table) }
+  return Effect.fnUntraced(function* (incoming) {
+    const request = yield* Json.parse(Body, yield* readJson(incoming.request))
+    const stale = yield* catchUp(backend, table.name, waiting(request.after, request))
+    const page = yield* Json.answer({ locator: backend.locator, table, rules, request })
+    return json(request.allowStale === true ? { ...page, stale } : page)
+  })
+}
+
+/** The part of `HttpApiBuilder.Handlers` that is used, without the endpoint types that a run-time API lacks. */
+interface Registry {
+  handleRaw(
+    endpoint: string,
+    handler: (incoming: Incoming) => Effect.Effect<HttpServerResponse.HttpServerResponse>
+  ): Registry
+}
+
+/** The handlers of `Api.make`'s routes. They read bodies themselves, to bound them and to name each mistake. */
+export const layer = (api: HttpApi.Top, views: ReadonlyArray<View.Any>): Layer.Layer<never, never, Views> => {
+  const answering = (handler: Handler) => (incoming: Incoming) =>
+    Effect.catch(handler(incoming), (error) => Effect.succeed(failure(error)))
+  const build = (registry: Registry): Effect.Effect<Registry, never, Views> =>
+    Effect.map(Backend, (backend) =>
+      views
+        .map(Tables.of)
+        .reduce(
+          (all, table) =>
+            all
+              .handleRaw(`get_${table.name}`, answering(get(backend, table)))
+              .handleRaw(`query_${table.name}`, answering(query(backend, table))),
+          registry
+        )
+    )
+  return HttpApiBuilder.group(api, "views", build as never)
+}

@@ -1,0 +1,150 @@
+import { slotName } from "#core/internal/board"
+import { type Catalog, type Cursor, ownedViews, viewsTaken } from "#core/internal/records"
+import type { Table } from "#core/internal/table"
+import { uniqueKeys } from "#core/internal/unique"
+import type { Batch, Discard, Letter, Outcome, Place, Slot, Stored, StoreService, Write } from "#core/ports/Store"
+import { Effect } from "effect"
+import * as Queries from "./queries.ts"
+
+interface Marker {
+  epoch: number
+  sealed: number
+  cursor: Cursor
+}
+
+interface Generation {
+  readonly tables: Map<string, Map<string, Stored>>
+  readonly markers: Map<string, Marker>
+  readonly letters: Map<number, Letter & { readonly partition: number }>
+}
+
+interface Projection {
+  readonly generations: Map<number, Generation>
+  readonly discards: Map<number, Discard>
+}
+
+const entry = <K, V>(map: Map<K, V>, key: K, create: () => V): V => {
+  const value = map.get(key) ?? create()
+  map.set(key, value)
+  return value
+}
+
+const refusal = (
+  table: Table,
+  before: ReadonlyMap<string, Stored>,
+  writes: ReadonlyArray<Write>
+): string | undefined => {
+  const intruder = writes.find(({ id, stored, existed }) => stored !== undefined && !existed && before.has(id.key))
+  if (intruder !== undefined) return `duplicate key in ${table.name}: ${intruder.id.key} exists`
+  if (!table.indexes.some(({ unique }) => unique)) return undefined
+  const after = new Map<string, Stored | undefined>([
+    ...before,
+    ...writes.map(({ id, stored }) => [id.key, stored] as const)
+  ])
+  const taken = new Set<string>()
+  for (const key of [...after.values()].flatMap((stored) =>
+    stored === undefined ? [] : uniqueKeys(table, stored.row)
+  )) {
+    if (taken.has(key)) return `duplicate key in ${table.name}: ${key}`
+    taken.add(key)
+  }
+  return undefined
+}
+
+/** An empty store. Every operation is one synchronous step, which makes it atomic. */
+export const make = (): StoreService => {
+  const catalogs = new Map<string, Catalog>()
+  const projections = new Map<string, Projection>()
+  const projectionOf = (name: string): Projection =>
+    entry(projections, name, () => ({ generations: new Map(), discards: new Map() }))
+  const generationOf = ({ projection, generation }: Place): Generation =>
+    entry(projectionOf(projection).generations, generation, () => ({
+      tables: new Map(),
+      markers: new Map(),
+      letters: new Map()
+    }))
+  const documents = (table: Table, at: Place): Map<string, Stored> =>
+    entry(generationOf(at).tables, table.name, () => new Map())
+  const markerOf = (slot: Slot, start: number): Marker =>
+    entry(generationOf(slot).markers, slotName(slot), () => ({
+      epoch: 0,
+      sealed: 0,
+      cursor: { position: start, anchor: null, eventId: null }
+    }))
+
+  const commit = (slot: Slot, marker: Marker, batch: Batch): Outcome => {
+    for (const [table, writes] of batch.writes) {
+      const reason = refusal(table, documents(table, slot), writes)
+      if (reason !== undefined) return { _tag: "refused", reason }
+    }
+    for (const [table, writes] of batch.writes) {
+      for (const { id, stored, existed } of writes) {
+        if (stored !== undefined) documents(table, slot).set(id.key, stored)
+        else if (existed) documents(table, slot).delete(id.key)
+      }
+    }
+    const { letters } = generationOf(slot)
+    for (const position of batch.settled) letters.delete(position)
+    for (const letter of batch.letters) letters.set(letter.message.position, { ...letter, partition: slot.partition })
+    for (const discard of batch.discards) projectionOf(slot.projection).discards.set(discard.position, discard)
+    marker.cursor = batch.cursor
+    return { _tag: "committed" }
+  }
+
+  return {
+    kind: "memory",
+    ...Queries.make(documents),
+    catalogs: Effect.sync(() => [...catalogs.values()]),
+    saveCatalog: (catalog) =>
+      Effect.suspend(() => {
+        if ((catalogs.get(catalog.name)?.revision ?? 0) !== catalog.revision - 1) return Effect.succeed(false)
+        const rival = [...catalogs.values()].find(
+          (other) => other.name !== catalog.name && ownedViews(other).some((view) => ownedViews(catalog).includes(view))
+        )
+        if (rival !== undefined) return Effect.fail(viewsTaken(catalog, rival))
+        catalogs.set(catalog.name, catalog)
+        return Effect.succeed(true)
+      }),
+    retire: (projection) => Effect.sync(() => void [catalogs.delete(projection), projections.delete(projection)]),
+    prepare: () => Effect.void,
+    expose: () => Effect.void,
+    drop: (projection, generation) => Effect.sync(() => void projectionOf(projection).generations.delete(generation)),
+
+    claim: (slot, start, revision) =>
+      Effect.sync(() => {
+        const marker = markerOf(slot, start)
+        if (marker.sealed >= revision) return undefined
+        const epoch = ++marker.epoch
+        const isHeld = (): boolean =>
+          generationOf(slot).markers.get(slotName(slot)) === marker && marker.epoch === epoch
+        return {
+          epoch,
+          cursor: marker.cursor,
+          isHeld: Effect.sync(isHeld),
+          commit: (batch) => Effect.sync(() => (isHeld() ? commit(slot, marker, batch) : { _tag: "fenced" }))
+        }
+      }),
+    seal: (slot, start, revision) =>
+      Effect.sync(() => {
+        const marker = markerOf(slot, start)
+        marker.epoch++
+        marker.sealed = Math.max(marker.sealed, revision)
+        return marker.cursor
+      }),
+    marker: (slot) => Effect.sync(() => generationOf(slot).markers.get(slotName(slot))?.cursor),
+
+    letters: ({ partition, after = 0, limit, bodyLimit, ...at }) =>
+      Effect.sync(() =>
+        [...generationOf(at).letters.values()]
+          .filter((letter) => letter.message.position > after && (partition ?? letter.partition) === letter.partition)
+          .toSorted((a, b) => a.message.position - b.message.position)
+          .slice(0, limit)
+          .map(({ partition: _, message, ...letter }) => ({
+            ...letter,
+            message: { ...message, body: new Uint8Array(message.body.subarray(0, bodyLimit)) }
+          }))
+      ),
+    discards: (projection, after) =>
+      Effect.sync(() => [...projectionOf(projection).discards.values()].filter(({ position }) => position > after))
+  }
+}

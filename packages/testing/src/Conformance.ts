@@ -1,0 +1,29 @@
+import { Store } from "#core/ports/Store"
+import { Effect, type Layer } from "effect"
+import { commitChecks } from "./internal/commit-checks.ts"
+import type { Check, Subject } from "./internal/harness.ts"
+import { lifecycleChecks } from "./internal/lifecycle-checks.ts"
+import { queryChecks } from "./internal/query-checks.ts"
+import { valueChecks } from "./internal/value-checks.ts"
+
+export type { Feature } from "./internal/harness.ts"
+
+/** The store under test. */
+export interface Options extends Pick<Subject, "lacks"> {
+  /** Gives the layer of an empty store. Each test asks for its own. */
+  readonly store: () => Layer.Layer<Store, unknown> | Promise<Layer.Layer<Store, unknown>>
+}
+
+const checks: Readonly<Record<string, Check>> = { ...commitChecks, ...lifecycleChecks, ...valueChecks, ...queryChecks }
+
+/** Registers what every store must do with a test runner's `it`. What a store `lacks` it must refuse with a typed error. */
+export const suite = (it: (name: string, run: () => Promise<void>) => unknown, { store, lacks }: Options): void => {
+  for (const [name, check] of Object.entries(checks)) {
+    it(name, async () => {
+      const layer = await store()
+      await Effect.runPromise(
+        Effect.flatMap(Store, (store) => Effect.scoped(check({ store, lacks }))).pipe(Effect.provide(layer))
+      )
+    })
+  }
+}

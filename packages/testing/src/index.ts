@@ -1,0 +1,2 @@
+export * as Conformance from "./Conformance.ts"
+export * as Scenario from "./Scenario.ts"

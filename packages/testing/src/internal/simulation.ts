@@ -1,0 +1,95 @@
+import { toOutgoing } from "#client/internal/outgoing"
+import { DefinitionError } from "#core/Errors"
+import type * as Event from "#core/Event"
+import { catalogs } from "#core/internal/board"
+import { problems } from "#core/internal/check"
+import type { Catalog } from "#core/internal/records"
+import type { Message, Mirrored } from "#core/ports/Broker"
+import type { Letter, StoreService } from "#core/ports/Store"
+import type * as Projection from "#core/Projection"
+import * as Book from "#runtime/internal/book"
+import { fold } from "#runtime/internal/fold"
+import * as Generations from "#runtime/internal/generations"
+import type { FoldJob } from "#runtime/internal/job"
+import * as Policy from "#runtime/internal/policy"
+import { compile, type Program } from "#runtime/internal/program"
+import * as Workspace from "#runtime/internal/workspace"
+import { Effect, Schedule, type Scope } from "effect"
+
+const STREAM = "events"
+/** Events without a timestamp get this one, plus a second for each position. */
+const EPOCH = Date.UTC(2000, 0, 1)
+
+const toMessage = (draft: Event.Draft, index: number): Message => {
+  const position = index + 1
+  const time = EPOCH + position * 1000
+  const { json } = toOutgoing({ ...draft, eventId: draft.eventId ?? `event-${position}` }, time, undefined)
+  return { position, stamp: `${time}000000`, body: new TextEncoder().encode(json), headers: undefined }
+}
+
+const withDependencies = (projection: Projection.Any): Array<Projection.Any> => [
+  ...new Set([...(projection.options.dependsOn ?? []).flatMap(withDependencies), projection])
+]
+
+/**
+ * Runs events through the runtime's own fold, one at a time, into a store. Reactions run for those from `reactFrom`
+ * on. Every failure is parked at once, so that it can be looked at. Gives the dead letters.
+ */
+export const simulate = Effect.fnUntraced(function* (
+  store: StoreService,
+  projection: Projection.Any,
+  drafts: ReadonlyArray<Event.Draft>,
+  reactFrom: number
+): Effect.fn.Return<ReadonlyArray<Letter>, unknown, Scope.Scope> {
+  const all = withDependencies(projection)
+  const found = problems(all)
+  if (found.length > 0) return yield* new DefinitionError({ problems: found })
+  const entries = new Map<string, Mirrored>()
+
+  const start = Effect.fnUntraced(function* (program: Program, generation: number) {
+    const slot = { projection: program.name, generation, partition: 0 }
+    const job: FoldJob = {
+      environment: { store, mirror: { entries: () => entries }, now: () => 0, cacheShare: () => Infinity },
+      program: { ...program, retry: Schedule.recurs(0), onFailure: program.onFailure === "skip" ? "skip" : "park" },
+      log: { name: STREAM },
+      slot,
+      partitions: 1
+    }
+    const [claim, policy] = [yield* store.claim(slot, 0, 1), Policy.make(job)]
+    const remember = Effect.all({ workspace: Workspace.open(job), book: Book.open(job) })
+    let memory = yield* remember
+    const apply = Effect.fnUntraced(function* (
+      message: Message,
+      refusals: Map<number, string> = new Map()
+    ): Effect.fn.Return<ReadonlyArray<Letter>, unknown> {
+      const { hold } = yield* fold(job, memory, policy, [message], refusals)
+      if (hold !== undefined) return yield* Effect.fail(new Error(hold.error))
+      const batch = {
+        cursor: { position: message.position, anchor: null, eventId: null },
+        writes: memory.workspace.seal(),
+        ...memory.book.seal()
+      }
+      const outcome = claim && (yield* claim.commit(batch))
+      if (outcome?._tag !== "refused") return batch.letters
+      memory = yield* remember
+      return yield* apply(message, refusals.set(message.position, `The store refused it: ${outcome.reason}`))
+    })
+    return apply
+  })
+
+  const steps = yield* Effect.forEach(all.map(compile), (hosted) => {
+    const catalog: Catalog = { ...Generations.first(hosted, STREAM, 0), revision: 1 }
+    entries.set(catalogs.key(hosted.name), { value: JSON.stringify(catalog), revision: 1, age: () => 0 })
+    return Effect.andThen(store.saveCatalog(catalog), start(hosted.program, 1))
+  })
+  const { reactions } = compile(projection)
+  const react = reactions && (yield* start(reactions, 2))
+  const letters: Array<Letter> = []
+  for (const message of yield* Effect.try({ try: () => drafts.map(toMessage), catch: (error) => error })) {
+    const failed = (yield* Effect.forEach(steps, (apply) => apply(message))).flat()
+    letters.push(...failed)
+    if (react !== undefined && failed.length === 0 && message.position >= reactFrom)
+      letters.push(...(yield* react(message)))
+  }
+  return letters
+}, Effect.scoped)
