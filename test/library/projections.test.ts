@@ -1,4 +1,3 @@
-import { Store } from "#core/ports/Store"
 import { headers } from "@nats-io/transport-node"
 import { Context, Effect, Layer, Option, Schema } from "effect"
 import { connect as connectLegacy } from "nats"
@@ -232,6 +231,7 @@ describe("projections", () => {
     await test.publish(second)
 
     let queries = 0
+    const Store = Context.Service("readside/Store/default")
     const counting = Layer.flatMap((context) => {
       const store = Context.get(context, Store)
       return Layer.succeedContext(

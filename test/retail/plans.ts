@@ -1,6 +1,6 @@
 import assert from "node:assert/strict"
 import { Views } from "readside"
-import { CustomerStats, OrderSummaries, ProductSales } from "#orders/summaries"
+import { CustomerStats, OrderSummaries, ProductSales } from "#orders/read/summaries"
 
 const orders = Views.of(OrderSummaries)
 

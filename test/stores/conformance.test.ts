@@ -6,7 +6,7 @@ import { describe, inject, it } from "vitest"
 const fresh = () => `c${crypto.randomUUID().slice(0, 8)}`
 
 const stores = {
-  memory: { store: () => Memory.layer, lacks: ["geo"] },
+  memory: { store: () => Memory.layer(), lacks: ["geo"] },
   MongoDB: { store: () => Mongo.layer({ url: inject("servers").storeUrl.replace("/readside?", `/${fresh()}?`) }) }
 }
 

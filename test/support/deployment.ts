@@ -66,6 +66,15 @@ export async function deploy(servers) {
     defer,
     run,
     launch,
+    /** Another client, perhaps with other addresses. Gives its function to run effects. */
+    client: async (other) => {
+      const layers = [
+        Nats.layer({ url: other.natsUrl ?? natsUrl, stream }),
+        Mongo.layer({ url: other.storeUrl ?? env.READSIDE_STORE_URL })
+      ]
+      const runtime = await start(Layer.provide(Client.layer, layers))
+      return (effect) => runtime.runPromise(effect)
+    },
     /** The error that an effect fails with. */
     failure: (effect) => run(Effect.flip(effect)),
     publish: (...events) => run(Events.publishAll(events.flat())),

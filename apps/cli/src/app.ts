@@ -9,8 +9,17 @@ import { optional, toggle } from "./settings.ts"
 
 const { Effect, Predicate } = effect
 
-/** An app that needs no services but Readside's own. */
-export type Loaded = readside.App.App<unknown, readside.Events | readside.Views | readside.Cluster>
+/** The services that a node gives an app. */
+export type Services = readside.Events | readside.Views | readside.Commands | readside.Cluster
+
+/** What an app's module exports. */
+export interface Loaded {
+  readonly default: readside.App.App<unknown, Services>
+  /** Further routes for the node to serve. */
+  readonly routes?: effect.Layer.Layer<never, unknown, unknown> | undefined
+  /** Run by `dev` at each start. */
+  readonly seed?: effect.Effect.Effect<unknown, unknown, Services> | undefined
+}
 
 /** The flags that choose an app. */
 export const flags = {
@@ -21,7 +30,8 @@ export const flags = {
   example: toggle("example", "Use the built-in orders example")
 }
 
-const isApp = (value: unknown): value is Loaded => Predicate.isTagged(value, "readside/App")
+const isApp = (value: unknown): value is Loaded =>
+  Predicate.hasProperty(value, "default") && Predicate.isTagged(value.default, "readside/App")
 
 const importApp = Effect.fnUntraced(function* (module: string) {
   const path = resolve(module)
@@ -30,7 +40,7 @@ const importApp = Effect.fnUntraced(function* (module: string) {
     try: async () => {
       const { createJiti } = await import("jiti")
       // The app gets this very Readside and Effect, even from a folder that has neither installed.
-      return createJiti(import.meta.url, { virtualModules: { readside, effect } }).import(path, { default: true })
+      return createJiti(import.meta.url, { virtualModules: { readside, effect }, interopDefault: false }).import(path)
     },
     catch: (error) => new Failed({ message: `Cannot load ${module}: ${describe(error)}` })
   })
@@ -49,5 +59,5 @@ export const load = ({
 }): effect.Effect.Effect<Loaded, Failed | WrongUsage> => {
   if (example === (module !== undefined))
     return Effect.fail(new WrongUsage({ message: "Choose one app: --app MODULE or --example." }))
-  return module === undefined ? Effect.promise(async () => (await import("#orders/app")).default) : importApp(module)
+  return module === undefined ? Effect.promise(() => import("#orders/app")) : importApp(module)
 }

@@ -8,6 +8,7 @@ import { DefinitionError } from "readside"
 import { pause, resume, retire } from "./commands/control.ts"
 import { deadLetters } from "./commands/dead-letters.ts"
 import { dev } from "./commands/dev.ts"
+import { handlers } from "./commands/handlers.ts"
 import { node } from "./commands/node.ts"
 import { publish } from "./commands/publish.ts"
 import { query } from "./commands/query.ts"
@@ -33,6 +34,7 @@ const readside = Command.make("readside").pipe(
     pause,
     resume,
     query,
+    handlers,
     rebuild,
     rollback,
     replay,

@@ -6,17 +6,8 @@ import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import { Context, Effect, Layer, Predicate, Redacted, type Scope } from "effect"
 import { HttpRouter, HttpServer } from "effect/http"
 import { createServer } from "node:http"
-import {
-  type Broker,
-  Client,
-  type Cluster,
-  type Events,
-  Node,
-  type NodeOptions,
-  type Store,
-  type Views
-} from "readside"
-import type { Loaded } from "./app.ts"
+import { type Broker, Client, Node, type NodeOptions, type Store } from "readside"
+import type { Loaded, Services } from "./app.ts"
 import { Failed, WrongUsage } from "./errors.ts"
 
 /** Where a node listens. */
@@ -30,7 +21,7 @@ export interface Address {
 export interface Serving {
   readonly node: Node["Service"]
   readonly url: string
-  readonly services: Context.Context<Events | Views | Cluster | Broker | Store>
+  readonly services: Context.Context<Services | Broker | Store>
 }
 
 const cannotListen = ({ host, port }: Address, cause: unknown): Failed =>
@@ -43,7 +34,7 @@ const cannotListen = ({ host, port }: Address, cause: unknown): Failed =>
 
 /** Runs a node and its HTTP routes for the life of the scope. The port is taken first, so that a mistake shows at once. */
 export const serve = Effect.fnUntraced(function* <E>(
-  app: Loaded,
+  { default: app, routes: own = Layer.empty }: Loaded,
   servers: Layer.Layer<Broker | Store, E>,
   address: Address,
   options: NodeOptions
@@ -59,15 +50,25 @@ export const serve = Effect.fnUntraced(function* <E>(
     NodeHttpServer.layer(createServer, { host, port, gracefulShutdownTimeout: "1 second" })
   ).pipe(Effect.mapError(({ cause }) => cannotListen(address, cause)))
   const services = yield* Layer.build(Layer.provideMerge(Client.layer, servers))
-  const node = Context.get(yield* Layer.build(Node.layer(app, options)).pipe(Effect.provideContext(services)), Node)
-  const routes = Routes.layer({ views: app.projections.flatMap(viewsOf), token, isReady: node.isReady })
+  // Layers are built once however often they are named, so routes and handlers share the app's services.
+  const running = yield* Effect.provideContext(
+    Layer.build(Layer.merge(Node.layer(app, options), app.services)),
+    services
+  )
+  const node = Context.get(running, Node)
+  const routes = Routes.layer({
+    views: app.projections.flatMap(viewsOf),
+    token,
+    isReady: node.isReady,
+    routes: own as Layer.Layer<never>
+  })
   // An id may take a kilobyte, and three times that when escaped.
   const served = HttpRouter.serve(routes, {
     disableLogger: true,
     disableListenLog: true,
     routerConfig: { maxParamLength: 4096 }
   })
-  yield* Effect.provideContext(Layer.build(served), Context.merge(http, services))
+  yield* Effect.provideContext(Layer.build(served), Context.mergeAll(http, services, running))
   return { node, services, url: HttpServer.formatAddress(Context.get(http, HttpServer.HttpServer).address) }
 })
 

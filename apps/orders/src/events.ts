@@ -59,3 +59,18 @@ export const OrderStatusChanged = Event.make(
 export const OrderCancelled = Event.make("OrderCancelled", { reason: OptionalText }, order)
 
 export const OrderDeleted = Event.make("OrderDeleted", {}, order)
+
+/** The events that give an order another status. */
+export const statusEvents = [OrderSubmitted, OrderStatusChanged, OrderCancelled]
+
+/** The status that one of them leaves an order in. */
+export const statusAfter = (event: Event.Of<(typeof statusEvents)[number]>): string => {
+  switch (event.eventType) {
+    case "OrderSubmitted":
+      return "submitted"
+    case "OrderCancelled":
+      return "cancelled"
+    case "OrderStatusChanged":
+      return event.data.newStatus
+  }
+}

@@ -1,3 +1,4 @@
+import type { HandlerInfo } from "#core/App"
 import type { BrokerError, ClusterError, WaitError } from "#core/Errors"
 import { catalogs, slotsOf } from "#core/internal/board"
 import { MAX_PARTITIONS } from "#core/internal/check"
@@ -7,7 +8,7 @@ import { Context, Duration, Effect, Layer, Option, type Scope, Stream } from "ef
 import type { Receipt } from "./Events.ts"
 import * as Control from "./internal/control.ts"
 import * as Letters from "./internal/letters.ts"
-import { Session } from "./internal/session.ts"
+import { runningNodes, Session } from "./internal/session.ts"
 import { ofCluster } from "./internal/status.ts"
 import * as Wait from "./internal/wait.ts"
 import type * as Status from "./Status.ts"
@@ -54,6 +55,15 @@ export interface Drift {
   }>
 }
 
+/** How a handler has fared on one node. Once it runs often, the times are taken from a sample. */
+export interface HandlerTiming extends HandlerInfo {
+  readonly node: string
+  readonly runs: number
+  readonly failures: number
+  readonly meanMillis: number
+  readonly maxMillis: number
+}
+
 /** Settings of a rollback. */
 export interface SwitchOptions {
   /** Called a few times a second until the switch. */
@@ -89,6 +99,8 @@ interface Operations {
   replay(projection: Named, options: { readonly from: number }): Operation<Drift>
   /** Compares the live views with the fold of their history while they keep running, and mends them if asked. */
   verify(projection: Named, options?: { readonly repair?: boolean | undefined }): Operation<Drift>
+  /** Each handler on each running node, with its timings since that node started. */
+  readonly handlers: Operation<ReadonlyArray<HandlerTiming>>
   /** Removes all that a projection stored. No running node may still host it. */
   retire(projection: Named): Operation<void>
   deadLetters(projection: Named): Stream.Stream<DeadLetter, ClusterError | BrokerError>
@@ -170,6 +182,17 @@ const make = Effect.map(Session, (session): Operations => {
         isWithin(from, Infinity) ? audit(subject, from, true) : Control.refuse("Positions are whole numbers from 1.")
       ),
     verify: (projection, options) => on(projection, (subject) => audit(subject, 1, options?.repair ?? false)),
+    handlers: session.mirror.pipe(
+      Effect.flatMap((mirror) =>
+        Effect.forEach(runningNodes(mirror), (node) =>
+          Effect.map(Control.ask({ broker }, node, { _tag: "timings" }), ({ timings }) =>
+            timings.map((timing) => ({ node: node.id, ...timing }))
+          )
+        )
+      ),
+      Effect.map((all) => all.flat()),
+      Effect.scoped
+    ),
     retire: (projection) => on(projection, (subject) => Control.retire(subject)),
     deadLetters: (projection) => Stream.unwrap(Effect.map(find(projection), Letters.list)),
     retry: settle("retry"),

@@ -1,10 +1,13 @@
-import { BrokerError, EventTooLarge, InvalidEvent, VersionConflict } from "#core/Errors"
+import { BrokerError, type EventTooLarge, type InvalidEvent, VersionConflict } from "#core/Errors"
 import type * as Event from "#core/Event"
-import { describe } from "#core/internal/text"
 import * as Wire from "#core/internal/wire"
-import { Broker, type Log, type Outgoing } from "#core/ports/Broker"
-import { Array as Arr, Clock, Context, Effect, Layer, Schedule } from "effect"
-import { toOutgoing } from "./internal/outgoing.ts"
+import type { Broker, Log, Outgoing } from "#core/ports/Broker"
+import { Array as Arr, Context, Effect, Layer, Schedule, type Scope } from "effect"
+import { prepare } from "./internal/outgoing.ts"
+import { Session } from "./internal/session.ts"
+import * as Sync from "./internal/sync.ts"
+
+export type { Pending } from "./internal/sync.ts"
 
 /** Proof of a publish. Give it to a read to see the event's effect. It is plain JSON, so it can cross processes. */
 export interface Receipt {
@@ -15,6 +18,8 @@ export interface Receipt {
   readonly version: number | undefined
   /** Whether the stream already had this event id, and stored nothing. */
   readonly duplicate: boolean
+  /** The projections whose sync handlers have not committed the publish. */
+  readonly pending: ReadonlyArray<Sync.Pending>
 }
 
 /** Where to publish. */
@@ -30,20 +35,21 @@ export interface PublishOptions extends PublishAllOptions {
 }
 
 type Refusal = InvalidEvent | EventTooLarge | BrokerError
+type Stored = Omit<Receipt, "pending">
 
 interface Operations {
   publish(event: Event.Draft, options?: PublishOptions): Effect.Effect<Receipt, Refusal | VersionConflict>
-  /** Publishes events in order. If one is invalid none is stored; after a `BrokerError` the first few may be. */
   publishAll(events: ReadonlyArray<Event.Draft>, options?: PublishAllOptions): Effect.Effect<Array<Receipt>, Refusal>
 }
 
 const CHUNK = 500
 
 /** Sending again is safe, as the stream drops a repeated event id. */
-const RESEND = {
-  while: ({ isRetryable }: BrokerError) => isRetryable,
-  schedule: Schedule.exponential("100 millis").pipe(Schedule.upTo({ times: 6 }))
-}
+const resending = <A, R>(effect: Effect.Effect<A, BrokerError, R>): Effect.Effect<A, BrokerError, R> =>
+  Effect.retry(effect, {
+    while: ({ isRetryable }) => isRetryable,
+    schedule: Schedule.exponential("100 millis").pipe(Schedule.upTo({ times: 6 }))
+  })
 
 /** The version in the aggregate's last event or, if that has none, the number of its events. */
 const currentVersion = Effect.fnUntraced(function* (log: Log, event: Outgoing) {
@@ -53,38 +59,20 @@ const currentVersion = Effect.fnUntraced(function* (log: Log, event: Outgoing) {
   return { version, position: last?.position ?? 0, eventId: envelope?.eventId }
 })
 
-const make = Effect.map(Broker, (broker): Operations => {
-  const limits = new Map<Log, number>()
-
-  const prepare = Effect.fnUntraced(function* (
-    log: Log,
-    drafts: ReadonlyArray<Event.Draft>,
-    version?: number
-  ): Effect.fn.Return<Array<Outgoing>, Refusal> {
-    const now = yield* Clock.currentTimeMillis
-    const events = yield* Effect.try({
-      try: () => drafts.map((draft) => toOutgoing(draft, now, version)),
-      catch: (error) => (error instanceof InvalidEvent ? error : new InvalidEvent({ message: describe(error) }))
-    })
-    const limit = limits.get(log) ?? (yield* Effect.retry(log.ensure, RESEND)).sizeLimit
-    limits.set(log, limit)
-    for (const event of events) {
-      const size = log.sizeOf(version === undefined ? event : { ...event, expectedLast: Number.MAX_SAFE_INTEGER })
-      if (size > limit) return yield* new EventTooLarge({ eventId: event.identity, size, limit })
-    }
-    return events
-  })
+const make = Effect.map(Session, ({ broker, mirror: watch }): Operations => {
+  const ensured = new Set<Log>()
+  const ensure = (log: Log): Effect.Effect<unknown, BrokerError> =>
+    Effect.suspend(() => (ensured.has(log) ? Effect.void : Effect.map(log.ensure, () => ensured.add(log))))
 
   const append = (
     log: Log,
     events: ReadonlyArray<Outgoing>,
     version?: number
-  ): Effect.Effect<Array<Receipt>, BrokerError> =>
-    Effect.suspend(() => (limits.has(log) ? Effect.void : log.ensure)).pipe(
-      Effect.andThen(log.append(events)),
+  ): Effect.Effect<Array<Stored>, BrokerError> =>
+    Effect.andThen(ensure(log), log.append(events)).pipe(
       // The stream may have been deleted.
-      Effect.tapError(() => Effect.sync(() => limits.delete(log))),
-      Effect.retry(RESEND),
+      Effect.tapError(() => Effect.sync(() => ensured.delete(log))),
+      resending,
       Effect.map((answers) =>
         answers.flatMap((answer, index) =>
           answer === "conflict"
@@ -94,49 +82,73 @@ const make = Effect.map(Broker, (broker): Operations => {
       )
     )
 
-  const publishAll: Operations["publishAll"] = Effect.fnUntraced(function* (drafts, options) {
-    const log = broker.log(options?.stream)
-    const events = yield* prepare(log, drafts)
-    return (yield* Effect.forEach(Arr.chunksOf(events, CHUNK), (chunk) => append(log, chunk))).flat()
-  })
-
-  const publishExpecting = Effect.fnUntraced(function* (
+  const appendExpecting = Effect.fnUntraced(function* (
     log: Log,
     event: Outgoing,
     expectedVersion: number
-  ): Effect.fn.Return<Receipt, BrokerError | VersionConflict> {
+  ): Effect.fn.Return<Stored, BrokerError | VersionConflict> {
     while (true) {
-      const { version, position, eventId } = yield* Effect.retry(currentVersion(log, event), RESEND)
+      const { version, position, eventId } = yield* resending(currentVersion(log, event))
       if (eventId === event.identity) return { stream: log.name, position, eventId, version, duplicate: true }
       if (version !== expectedVersion)
         return yield* new VersionConflict({ aggregateId: event.aggregateId, expectedVersion, currentVersion: version })
-      const [receipt] = yield* append(log, [{ ...event, expectedLast: position }], expectedVersion + 1)
-      if (receipt !== undefined) return receipt
+      const [stored] = yield* append(log, [{ ...event, expectedLast: position }], expectedVersion + 1)
+      if (stored !== undefined) return stored
       yield* Effect.sleep(2)
     }
   })
 
+  /** All that can fail comes before `store`; after it, only the wait for sync handlers. */
+  const publishing = Effect.fnUntraced(function* <E>(
+    drafts: ReadonlyArray<Event.Draft>,
+    { stream, expectedVersion }: PublishOptions,
+    store: (log: Log, events: ReadonlyArray<Outgoing>) => Effect.Effect<ReadonlyArray<Stored>, E>
+  ): Effect.fn.Return<Array<Receipt>, E | Refusal, Scope.Scope> {
+    const log = broker.log(stream)
+    const mirror = yield* resending(Effect.andThen(ensure(log), watch))
+    const stored = yield* store(
+      log,
+      yield* prepare(log, drafts, expectedVersion === undefined ? undefined : expectedVersion + 1)
+    )
+    const placed = stored.map(({ position }, index) => ({
+      position,
+      eventType: drafts[index]?.definition.eventType ?? ""
+    }))
+    const pending = yield* Sync.wait(mirror, log.name, new Set(placed.map(({ eventType }) => eventType)), () =>
+      Effect.succeed(placed)
+    )
+    return stored.map((each) => ({ ...each, pending }))
+  }, Effect.scoped)
+
   return {
-    publishAll,
-    publish: Effect.fnUntraced(function* (draft, { stream, expectedVersion } = {}) {
-      const log = broker.log(stream)
-      const [event] = yield* prepare(log, [draft], expectedVersion === undefined ? undefined : expectedVersion + 1)
-      if (event !== undefined && expectedVersion !== undefined)
-        return yield* publishExpecting(log, event, expectedVersion)
-      const [receipt] = yield* append(log, event === undefined ? [] : [event])
-      return (
-        receipt ??
-        (yield* new BrokerError({ message: `Stream ${log.name} did not store the event.`, isRetryable: true }))
+    publishAll: (drafts, options) =>
+      publishing(drafts, { stream: options?.stream }, (log, events) =>
+        Effect.map(
+          Effect.forEach(Arr.chunksOf(events, CHUNK), (chunk) => append(log, chunk)),
+          (all) => all.flat()
+        )
+      ),
+    publish: (draft, options = {}) =>
+      publishing<BrokerError | VersionConflict>([draft], options, (log, events) => {
+        const { expectedVersion } = options
+        return expectedVersion === undefined
+          ? append(log, events)
+          : Effect.forEach(events, (event) => appendExpecting(log, event, expectedVersion))
+      }).pipe(
+        Effect.flatMap(([receipt]) =>
+          receipt
+            ? Effect.succeed(receipt)
+            : Effect.fail(new BrokerError({ message: "The stream did not store the event.", isRetryable: true }))
+        )
       )
-    })
   }
 })
 
 /** Publishes events. */
 export class Events extends Context.Service<Events, Operations>()("readside/Events") {
-  static readonly layer: Layer.Layer<Events, never, Broker> = Layer.effect(Events, make)
+  static readonly layer: Layer.Layer<Events, never, Broker> = Layer.provide(Layer.effect(Events, make), Session.layer)
 
-  /** Publishes one event, and returns once the stream has stored it. */
+  /** Publishes one event. Returns once the stream has stored it, and its sync handlers have committed or timed out. */
   static publish(
     event: Event.Draft,
     options?: PublishOptions
@@ -144,7 +156,7 @@ export class Events extends Context.Service<Events, Operations>()("readside/Even
     return Events.use((events) => events.publish(event, options))
   }
 
-  /** Publishes events in order. If one is invalid none is stored. */
+  /** Publishes events in order. If one is invalid none is stored; after a `BrokerError` the first few may be. */
   static publishAll(
     drafts: ReadonlyArray<Event.Draft>,
     options?: PublishAllOptions

@@ -53,8 +53,14 @@ export interface Query<V extends View.Any, R = never, Item = View.Document<V>, A
   V,
   Query<V, R, Item, AllowStale>
 > {
-  /** Keeps the documents that have any of the words, or all of them, in their searched fields. Best first unless ordered. */
-  search(text: string, options?: { readonly match?: "any" | "all" | undefined }): Query<V, R, Item, AllowStale>
+  /**
+   * Keeps the documents that have any of the words, or all of them, in their searched fields; best first unless
+   * ordered. With `prefix`, the last word may be unfinished.
+   */
+  search(
+    text: string,
+    options?: { readonly match?: "any" | "all" | undefined; readonly prefix?: boolean | undefined }
+  ): Query<V, R, Item, AllowStale>
   orderBy(...keys: ReadonlyArray<View.Order<View.Sortable<V>>>): Query<V, R, Item, AllowStale>
   limit(count: number): Query<V, R, Item, AllowStale>
   offset(count: number): Query<V, R, Item, AllowStale>
@@ -106,4 +112,6 @@ export interface Reader<V extends View.Any, R = never, AllowStale = false> exten
   /** The first document, in the view's order, whose fields have these values. */
   findBy(fields: Partial<View.Document<V>>): Read<View.Document<V>, AllowStale, R, DocumentNotFound>
   exists(id: View.Id<V>): Read<boolean, AllowStale, R>
+  /** A position that every later read includes, and when the stream stored the last event before it. */
+  checkpoint(): Read<{ readonly position: number; readonly time: Date | undefined }, AllowStale, R>
 }

@@ -63,7 +63,18 @@ export interface Node {
   readonly id: string
   /** Whether it reaches the store. */
   readonly ready: boolean
+  /** Slow sync handlers, and declared events that nothing handles. */
+  readonly warnings: ReadonlyArray<string>
   readonly hosts: ReadonlyArray<{ readonly name: string; readonly version: number }>
+}
+
+/** The outbox, as its relay last reported it. */
+export interface Outbox {
+  readonly owner: string | null
+  /** Events that commands have stored and that are not published yet. */
+  readonly backlog: number
+  readonly restarts: number
+  readonly error: string | null
 }
 
 /** The cluster at one moment. */
@@ -72,4 +83,6 @@ export interface Status {
   readonly head: number
   readonly nodes: ReadonlyArray<Node>
   readonly projections: ReadonlyArray<Projection>
+  /** `null` if no app has had commands. */
+  readonly outbox: Outbox | null
 }

@@ -1,7 +1,8 @@
 import { stopwatch } from "#core/internal/clock"
 import * as Locator from "#core/internal/query/locator"
 import type { Broker } from "#core/ports/Broker"
-import { Store } from "#core/ports/Store"
+import * as Stores from "#core/internal/stores"
+import type { Store } from "#core/ports/Store"
 import type * as View from "#core/View"
 import { Effect, Layer } from "effect"
 import * as ReadYourWrites from "./internal/read-your-writes.ts"
@@ -14,7 +15,7 @@ export type Views = Readers.Views
 
 const backend = Effect.gen(function* () {
   const now = yield* stopwatch
-  const locator = Locator.make([yield* Store], now)
+  const locator = Locator.make([...(yield* Stores.all).values()], now)
   return { locator, wait: ReadYourWrites.make(yield* Session, locator, now) }
 })
 

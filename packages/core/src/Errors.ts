@@ -53,6 +53,23 @@ export class VersionConflict extends Data.TaggedError("VersionConflict")<{
   }
 }
 
+/** A command's input does not fit its schema. */
+export class InvalidCommand extends Data.TaggedError("InvalidCommand")<{
+  readonly command: string
+  readonly issues: ReadonlyArray<{ readonly field: string; readonly problem: string }>
+}> {
+  override get message(): string {
+    return `Command ${this.command} is invalid: ${this.issues.map(({ field, problem }) => (field === "" ? problem : `${field}: ${problem}`)).join("; ")}`
+  }
+}
+
+/** An idempotency key was used before, for another request. Nothing was stored. */
+export class KeyReused extends Data.TaggedError("KeyReused")<{ readonly key: string }> {
+  override get message(): string {
+    return `Idempotency key ${JSON.stringify(this.key)} was used for another request in the last 24 hours. Use a new key.`
+  }
+}
+
 /** A view has no document with this id. */
 export class DocumentNotFound extends Data.TaggedError("DocumentNotFound")<{
   readonly view: string

@@ -26,24 +26,44 @@ export interface Options<Own extends View.Any = View.Any, Dependency extends Any
   readonly retry?: Schedule.Schedule<unknown> | undefined
   /** How long one run of a handler may take. 10 seconds by default. */
   readonly handlerTimeout?: Duration.Input | undefined
+  /** Makes all its handlers sync, unless they say otherwise. */
+  readonly sync?: boolean | undefined
+  /** The name of the store for its views, if not the default one. */
+  readonly store?: string | undefined
   /** A stream to read instead of the default one. */
   readonly stream?: string | undefined
   /** A NATS subject filter. Reading everything is usually faster. */
   readonly subject?: string | undefined
 }
 
+/** Settings of any handler. */
+export interface ReactionOptions {
+  /** Handlers of one event run lowest first, and otherwise in the order added. 10 by default. */
+  readonly priority?: number | undefined
+  /** Names it in timings and warnings. */
+  readonly description?: string | undefined
+}
+
+/** Settings of a handler that writes views. */
+export interface HandlerOptions extends ReactionOptions {
+  /** Whether a publish or command of its event returns only once the handler has committed. */
+  readonly sync?: boolean | undefined
+  /** How long they wait for that, 2 seconds by default. The write stands and the handler carries on all the same. */
+  readonly timeout?: Duration.Input | undefined
+}
+
 type IdOf<E extends Event.Any, V extends View.Any> = (event: Event.Of<E>) => View.Id<V> | null | undefined
 
 /** A pure handler of one document. */
-export type Fold<E extends Event.Any, V extends View.Any> = {
+export type Fold<E extends Event.Any, V extends View.Any> = HandlerOptions & {
   /** The next document, `View.remove`, or `undefined` for no change. */
   readonly apply: (document: View.Document<V> | undefined, event: Event.Of<E>) => View.Change<V>
 } & (string extends View.Id<V>
-  ? { /** Which document, if any. The event's aggregate id by default. */ readonly id?: IdOf<E, V> }
-  : { /** Which document, if any. */ readonly id: IdOf<E, V> })
+    ? { /** Which document, if any. The event's aggregate id by default. */ readonly id?: IdOf<E, V> }
+    : { /** Which document, if any. */ readonly id: IdOf<E, V> })
 
 /** A handler with its types erased, as the runtime holds it. */
-export type Handler = { readonly events: ReadonlyArray<Event.Any> } & (
+export type Handler = { readonly events: ReadonlyArray<Event.Any>; readonly options: HandlerOptions } & (
   | {
       readonly kind: "fold"
       readonly view: View.Any
@@ -64,7 +84,7 @@ export interface Any {
   readonly key: ((event: never) => string) | undefined
 }
 
-/** A named, versioned set of handlers and the views that they write. Handlers of one event run in the order added. */
+/** A named, versioned set of handlers and the views that they write. */
 export interface Projection<Own extends View.Any, Read extends View.Any, Handled extends Event.Any, R> extends Any {
   /** Carries the type parameters; never set. */
   readonly "~types"?: { readonly views: Own; readonly services: R }
@@ -72,17 +92,19 @@ export interface Projection<Own extends View.Any, Read extends View.Any, Handled
   fold<E extends Event.Any, V extends View.Any>(
     event: E | ReadonlyArray<E>,
     view: V,
-    fold: Fold<NoInfer<E>, NoInfer<V>>
+    fold: Fold<E, NoInfer<V>>
   ): Projection<Own | V, Read, Handled | E, R>
   /** Adds a general handler. It can run more than once for an event, so it must have no outside effects. */
   handle<E extends Event.Any, R2 = never>(
     event: E | ReadonlyArray<E>,
-    handler: (event: Event.Of<E>, transaction: Transaction<Own, Read>) => Effect.Effect<unknown, unknown, R2>
+    handler: (event: Event.Of<E>, transaction: Transaction<Own, Read>) => Effect.Effect<unknown, unknown, R2>,
+    options?: HandlerOptions
   ): Projection<Own, Read, Handled | E, R | R2>
   /** Adds an outside effect. It runs after the event's commit, at least once, and not again in a rebuild. */
   react<E extends Event.Any, R2 = never>(
     event: E | ReadonlyArray<E>,
-    reaction: (event: Event.Of<E>) => Effect.Effect<unknown, unknown, R2>
+    reaction: (event: Event.Of<E>) => Effect.Effect<unknown, unknown, R2>,
+    options?: ReactionOptions
   ): Projection<Own, Read, Handled | E, R | R2>
   /** Orders, parks and partitions events by this key instead of their aggregate id. Call it after the handlers. */
   keyBy(key: (event: Event.Of<Handled>) => string): Keyed<Own, R>
@@ -109,9 +131,9 @@ const define = <Own extends View.Any, Read extends View.Any, Handled extends Eve
   return {
     ...base,
     fold: (event, view, fold) =>
-      define(adding({ kind: "fold", events: list(event), view, id: fold.id, run: fold.apply })),
-    handle: (event, run) => define(adding({ kind: "handle", events: list(event), run })),
-    react: (event, run) => define(adding({ kind: "react", events: list(event), run })),
+      define(adding({ kind: "fold", events: list(event), view, id: fold.id, run: fold.apply, options: fold })),
+    handle: (event, run, options = {}) => define(adding({ kind: "handle", events: list(event), run, options })),
+    react: (event, run, options = {}) => define(adding({ kind: "react", events: list(event), run, options })),
     keyBy: (key) => ({ ...base, key })
   }
 }

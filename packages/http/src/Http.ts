@@ -7,6 +7,8 @@ import * as Api from "./internal/api.ts"
 import * as Guard from "./internal/guard.ts"
 import * as Handlers from "./internal/handlers.ts"
 
+export { BodyError, jsonBody } from "./internal/body.ts"
+
 /** Which views to serve, and how. */
 export interface Options {
   readonly views: ReadonlyArray<View.Any>

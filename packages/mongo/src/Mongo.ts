@@ -2,7 +2,9 @@ import type { StoreError } from "#core/Errors"
 import * as Raw from "#core/internal/raw"
 import type * as View from "#core/View"
 import type { Collection } from "mongodb"
-import { Store } from "#core/ports/Store"
+import * as Stores from "#core/internal/stores"
+import type { Store } from "#core/ports/Store"
+import * as Journal from "./internal/journal.ts"
 import { Config, Effect, Layer, type Redacted } from "effect"
 import * as Catalogs from "./internal/catalogs.ts"
 import * as Connection from "./internal/connection.ts"
@@ -15,22 +17,23 @@ import * as Markers from "./internal/markers.ts"
 export interface Options {
   /** A connection string that names the database: `mongodb://host/db`. */
   readonly url: string | Redacted.Redacted
+  /** The name by which projections pick this store, if it is not the default one. */
+  readonly name?: string | undefined
 }
 
 /** Stores views in a MongoDB replica set. Fails if it cannot be reached at the start. */
 export const layer = (options: Options): Layer.Layer<Store, StoreError> =>
-  Layer.effect(
-    Store,
-    Effect.map(Connection.open(options.url), (connection) =>
-      Store.of({
-        kind: Connection.KIND,
-        ...Catalogs.make(connection),
-        ...Ddl.make(connection),
-        ...Markers.make(connection),
-        ...Documents.make(connection),
-        ...Letters.make(connection)
-      })
-    )
+  Stores.layer(
+    options.name,
+    Effect.map(Connection.open(options.url), (connection) => ({
+      journal: Journal.make(connection),
+      kind: Connection.KIND,
+      ...Catalogs.make(connection),
+      ...Ddl.make(connection),
+      ...Markers.make(connection),
+      ...Documents.make(connection),
+      ...Letters.make(connection)
+    }))
   )
 
 /** `layer` with the address in `READSIDE_STORE_URL`. */

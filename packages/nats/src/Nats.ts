@@ -41,6 +41,7 @@ export const layer = (options: Options): Layer.Layer<Broker, BrokerError> =>
           logs.set(name, log)
           return log
         },
+        isConnected: connection.isConnected,
         board: yield* Board.make(connection, `readside_${stream}`),
         switchboard: Switchboard.make(connection, `_READSIDE.${stream}`)
       })

@@ -1,3 +1,6 @@
+export * as Aggregate from "#core/Aggregate"
+export * as Command from "#core/Command"
+export { type CommandError, type CommandOptions, type CommandReceipt, Commands } from "#client/Commands"
 export * as App from "#core/App"
 export * from "#core/Errors"
 export * as Event from "#core/Event"
@@ -15,11 +18,12 @@ export {
   Cluster,
   type DeadLetter,
   type Drift,
+  type HandlerTiming,
   type RebuildOptions,
   type Settlement,
   type SwitchOptions
 } from "#client/Cluster"
-export { Events, type PublishAllOptions, type PublishOptions, type Receipt } from "#client/Events"
+export { Events, type Pending, type PublishAllOptions, type PublishOptions, type Receipt } from "#client/Events"
 export type * as Status from "#client/Status"
 export * as NamedQuery from "#client/NamedQuery"
 export type { AggregateVersion, Marked, Page, Query, ReadError, Reader, Target, WaitOptions } from "#client/Reader"

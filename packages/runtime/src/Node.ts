@@ -1,16 +1,20 @@
-import type { App } from "#core/App"
+import { type App, inspect } from "#core/App"
 import { type BrokerError, type ClusterError, DefinitionError, type StoreError } from "#core/Errors"
-import { problems, TOKEN } from "#core/internal/check"
+import { RELAY_SLOT } from "#core/internal/board"
+import { commandProblems, problems, TOKEN } from "#core/internal/check"
 import { stopwatch } from "#core/internal/clock"
+import * as Stores from "#core/internal/stores"
 import { Broker } from "#core/ports/Broker"
-import { Store } from "#core/ports/Store"
-import { Context, Duration, Effect, Layer, type Scope } from "effect"
+import type { Store, StoreService } from "#core/ports/Store"
+import { Context, Duration, Effect, Fiber, Layer, type Scope } from "effect"
 import * as Desk from "./internal/desk.ts"
-import { type Actors, host } from "./internal/host.ts"
-import type { Environment } from "./internal/job.ts"
+import { type Actors, host, type Work } from "./internal/host.ts"
+import { inStore, type Shared } from "./internal/job.ts"
 import * as Membership from "./internal/membership.ts"
-import { compile, type Hosted } from "./internal/program.ts"
+import { compile, type Hosted, timingsOf } from "./internal/program.ts"
+import * as Relay from "./internal/relay.ts"
 import * as Steward from "./internal/steward.ts"
+import { supervise } from "./internal/supervisor.ts"
 
 /** Settings of a node. */
 export interface NodeOptions {
@@ -26,90 +30,146 @@ export interface NodeOptions {
   readonly cacheBytes?: number | undefined
 }
 
-/** How often, in milliseconds, a node asks the store for the catalogs, and so learns whether it reaches it. */
+type AnyApp = App<unknown, unknown>
+type StartError = BrokerError | StoreError | ClusterError
+
+/** How often, in milliseconds, a node asks its stores for the catalogs, and so learns whether it reaches them. */
 const STORE_CHECK = 1000
 const STORE_PATIENCE = 3000
 
-const choose = (
-  app: App<unknown, unknown>,
-  { id, only }: NodeOptions
-): Effect.Effect<Map<string, Hosted>, DefinitionError> => {
-  const names = app.projections.map(({ name }) => name)
-  const found = [
-    ...problems(app.projections),
+const mistakesOf = (
+  { projections, commands = [] }: AnyApp,
+  { id, only }: NodeOptions,
+  stores: ReadonlyMap<string, StoreService>
+): Array<string> => {
+  const names = projections.map(({ name }) => name)
+  const homeless = projections.filter(
+    ({ name, options }) => (only?.includes(name) ?? true) && !stores.has(options.store ?? Stores.DEFAULT_STORE)
+  )
+  const main = stores.get(Stores.DEFAULT_STORE)
+  return [
+    ...(projections.length + commands.length === 0 ? ["it has neither projections nor commands"] : []),
+    ...problems(projections),
+    ...commandProblems(commands),
+    ...homeless.map(
+      ({ name, options }) =>
+        `projection ${JSON.stringify(name)}: the node has no store ${options.store ?? Stores.DEFAULT_STORE}`
+    ),
+    ...(commands.length > 0 && main === undefined ? ["it has commands, but the node has no default store"] : []),
     ...(only ?? [])
       .filter((name) => !names.includes(name))
       .map((name) => `it has no projection ${JSON.stringify(name)}, only ${names.join(", ")}`),
     ...(id === undefined || TOKEN.test(id) ? [] : ["a node's id must be 1 to 64 letters, digits, _ and -"])
   ]
-  if (found.length > 0) return Effect.fail(new DefinitionError({ problems: found }))
-  const chosen = app.projections.filter(({ name }) => only?.includes(name) ?? true)
-  return Effect.succeed(new Map(chosen.map((projection) => [projection.name, compile(projection)])))
 }
 
-const start = Effect.fnUntraced(function* (
-  projections: ReadonlyMap<string, Hosted>,
-  options: NodeOptions
-): Effect.fn.Return<Node["Service"], BrokerError | StoreError | ClusterError, Broker | Store | Scope.Scope> {
-  const [broker, store] = [yield* Broker, yield* Store]
-  const instance = crypto.randomUUID()
-  const actors: Actors = new Map()
-  const environment: Environment = {
+const share = Effect.fnUntraced(function* (
+  options: NodeOptions,
+  actors: Actors
+): Effect.fn.Return<Shared, BrokerError, Broker | Store | Scope.Scope> {
+  const [broker, instance] = [yield* Broker, crypto.randomUUID()]
+  return {
     id: options.id ?? `node-${instance.slice(0, 8)}`,
     instance,
-    store,
     broker,
+    stores: yield* Stores.all,
     mirror: yield* broker.board.watch,
     now: yield* stopwatch,
     cacheShare: () => (options.cacheBytes ?? 64 * 1024 * 1024) / Math.max(actors.size, 1)
   }
-  const all = [...projections.values()]
-  yield* Effect.forEach(new Set(all.map(({ program }) => broker.log(program.stream))), (log) => log.ensure)
-  yield* Effect.forEach(all, (hosted) => Steward.register(environment, hosted), { concurrency: 8 })
+})
+
+const start = Effect.fnUntraced(function* (
+  app: AnyApp,
+  options: NodeOptions
+): Effect.fn.Return<Node["Service"], StartError, Broker | Store | Scope.Scope> {
+  const actors: Actors = new Map()
+  const shared = yield* share(options, actors)
+  const { broker, stores } = shared
+  const chosen = app.projections.filter(({ name }) => options.only?.includes(name) ?? true).map(compile)
+  const all = chosen.flatMap((hosted) =>
+    [inStore(shared, hosted.store) ?? []].flat().map((environment) => ({ hosted, environment }))
+  )
+  const hasCommands = (app.commands ?? []).length > 0
+  const journal = hasCommands ? stores.get(Stores.DEFAULT_STORE)?.journal : undefined
+
+  const notes = [
+    ...inspect(app).unhandledEventTypes.map(
+      (type) => `Event ${type} is declared, but no projection of this app handles it.`
+    ),
+    ...(hasCommands && journal === undefined
+      ? ["The default store has no transactions, so the app's commands are refused."]
+      : [])
+  ]
+  yield* Effect.forEach(notes, (note) => Effect.logWarning(note))
+  yield* Effect.forEach(
+    new Set([...chosen.map(({ program }) => broker.log(program.stream)), ...(hasCommands ? [broker.log()] : [])]),
+    (log) => log.ensure
+  )
+  yield* Effect.forEach(
+    all,
+    ({ hosted, environment }) =>
+      Effect.andThen(Steward.register(environment, hosted), Steward.declareSync(environment, hosted)),
+    { concurrency: 8 }
+  )
 
   let revisions: ReadonlyMap<string, number> | undefined = new Map()
-  const errors = new Map<string, Steward.Objection>()
-  const membership = yield* Membership.join(environment, Duration.toMillis(options.leaseTtl ?? "2 seconds"), () => ({
+  const objections = new Map<string, Steward.Objection>()
+  const timings = chosen.flatMap(timingsOf)
+  const membership = yield* Membership.join(shared, Duration.toMillis(options.leaseTtl ?? "2 seconds"), () => ({
     ready: revisions !== undefined,
-    hosts: all.map(({ name, version, fingerprint, reactions }) => ({
+    relays: journal !== undefined,
+    warnings: [...notes, ...timings.flatMap((timing) => timing.warning() ?? [])],
+    hosts: chosen.map(({ name, version, fingerprint, reactions }) => ({
       name,
       version,
       fingerprint,
       reacts: reactions !== undefined,
-      error: errors.get(name) ?? null
+      error: objections.get(name) ?? null
     }))
   }))
-  yield* broker.switchboard.serve(instance, Desk.make(environment, membership, projections, actors))
+  const byName = new Map<string, Hosted>(chosen.map((hosted) => [hosted.name, hosted]))
+  yield* broker.switchboard.serve(shared.instance, Desk.make(shared, membership, byName, actors))
 
-  const checkStore = store.catalogs.pipe(
+  const checkStores = Effect.forEach(stores.values(), ({ catalogs }) => catalogs, { concurrency: "unbounded" }).pipe(
     Effect.timeout(STORE_PATIENCE),
     Effect.match({
-      onSuccess: (found) => (revisions = new Map(found.map(({ name, revision }) => [name, revision]))),
+      onSuccess: (found) => (revisions = new Map(found.flat().map(({ name, revision }) => [name, revision]))),
       onFailure: () => (revisions = undefined)
     }),
     Effect.delay(STORE_CHECK),
     Effect.forever
   )
-  const stewards = all.map((hosted) =>
+  const stewards = all.map(({ hosted, environment }) =>
     Steward.run(environment, hosted, {
       membership,
       retention: Duration.toMillis(options.rollbackWindow ?? "1 hour"),
       storedRevision: () => revisions?.get(hosted.name),
-      report: (error) => errors.set(hosted.name, error)
+      report: (objection) => objections.set(hosted.name, objection)
     })
   )
-  const evicted = Effect.tapError(membership.evicted, (error) => Effect.logError(error.message))
-  yield* Effect.all(
-    [Effect.scoped(host(environment, membership, projections, actors)), checkStore, evicted, ...stewards],
-    {
-      concurrency: "unbounded"
-    }
-  ).pipe(Effect.ignore({ log: false }), Effect.forkScoped)
+  const workFor: Work = (slot) => {
+    if (slot === RELAY_SLOT) return journal && (() => Relay.supervise(shared, journal))
+    const found = all.find(({ hosted }) => hosted.name === slot.projection)
+    return found && ((mailbox) => supervise(found.environment, found.hosted, slot, mailbox))
+  }
+  const running = yield* Effect.raceAllFirst([
+    Effect.scoped(host(shared, membership, workFor, actors)),
+    checkStores,
+    membership.evicted,
+    ...stewards
+  ]).pipe(
+    Effect.tapError((error) => Effect.logError(error.message)),
+    Effect.tapDefect((defect) => Effect.logError("The node died", defect)),
+    Effect.forkScoped
+  )
 
   return {
-    id: environment.id,
-    isReady: Effect.sync(() => revisions !== undefined && membership.isConnected()),
-    failure: membership.evicted
+    id: shared.id,
+    isReady: Effect.sync(
+      () => revisions !== undefined && membership.isConnected() && running.pollUnsafe() === undefined
+    ),
+    failure: Fiber.join(running)
   }
 })
 
@@ -118,21 +178,24 @@ export class Node extends Context.Service<
   Node,
   {
     readonly id: string
-    /** Whether it reaches both NATS and the store. */
+    /** Whether it reaches NATS and all its stores. */
     readonly isReady: Effect.Effect<boolean>
     /** Waits for the one failure that ends a node: another process has taken its id. */
     readonly failure: Effect.Effect<never, ClusterError>
   }
 >()("readside/Node") {
-  /** Hosts an app's projections in this process. Closing the layer ends its batches and hands its leases over. */
+  /** Hosts an app in this process. Closing the layer ends its batches and hands its leases over. */
   static layer<E, R>(
     app: App<E, R>,
     options: NodeOptions = {}
-  ): Layer.Layer<Node, E | DefinitionError | BrokerError | StoreError | ClusterError, R | Broker | Store> {
+  ): Layer.Layer<Node, E | DefinitionError | StartError, R | Broker | Store> {
     return Layer.unwrap(
-      Effect.map(choose(app, options), (projections) =>
-        Layer.provide(Layer.effect(Node, start(projections, options)), app.services)
-      )
+      Effect.flatMap(Stores.all, (stores) => {
+        const found = mistakesOf(app, options, stores)
+        return found.length > 0
+          ? Effect.fail(new DefinitionError({ problems: found }))
+          : Effect.succeed(Layer.provide(Layer.effect(Node, start(app, options)), app.services))
+      })
     )
   }
 }

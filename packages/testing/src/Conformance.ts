@@ -1,4 +1,6 @@
-import { Store } from "#core/ports/Store"
+import * as Stores from "#core/internal/stores"
+import type { Store } from "#core/ports/Store"
+import { journalChecks } from "./internal/journal-checks.ts"
 import { Effect, type Layer } from "effect"
 import { commitChecks } from "./internal/commit-checks.ts"
 import type { Check, Subject } from "./internal/harness.ts"
@@ -14,7 +16,13 @@ export interface Options extends Pick<Subject, "lacks"> {
   readonly store: () => Layer.Layer<Store, unknown> | Promise<Layer.Layer<Store, unknown>>
 }
 
-const checks: Readonly<Record<string, Check>> = { ...commitChecks, ...lifecycleChecks, ...valueChecks, ...queryChecks }
+const checks: Readonly<Record<string, Check>> = {
+  ...commitChecks,
+  ...lifecycleChecks,
+  ...valueChecks,
+  ...queryChecks,
+  ...journalChecks
+}
 
 /** Registers what every store must do with a test runner's `it`. What a store `lacks` it must refuse with a typed error. */
 export const suite = (it: (name: string, run: () => Promise<void>) => unknown, { store, lacks }: Options): void => {
@@ -22,7 +30,9 @@ export const suite = (it: (name: string, run: () => Promise<void>) => unknown, {
     it(name, async () => {
       const layer = await store()
       await Effect.runPromise(
-        Effect.flatMap(Store, (store) => Effect.scoped(check({ store, lacks }))).pipe(Effect.provide(layer))
+        Effect.flatMap(Stores.all, (stores) =>
+          Effect.forEach(stores.values(), (store) => Effect.scoped(check({ store, lacks })))
+        ).pipe(Effect.provide(layer))
       )
     })
   }

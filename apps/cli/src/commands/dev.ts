@@ -38,6 +38,7 @@ export const dev = Command.make(
     const servers = Layer.merge(Nats.layer({ url: natsUrl, stream }), Settings.store(storeUrl))
     yield* Discovery.advertise({ natsUrl, storeUrl, stream })
     const { node, url, services } = yield* serve(app, servers, { host: "127.0.0.1", port, token }, { id: "dev" })
+    if (app.seed !== undefined) yield* Effect.provideContext(app.seed, services)
     if (demo) yield* Effect.provideContext((yield* Effect.promise(() => import("../demo.ts"))).run, services)
     yield* Console.log(
       `${table(

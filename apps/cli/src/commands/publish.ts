@@ -1,3 +1,4 @@
+import * as Sync from "#client/internal/sync"
 import type { BrokerError } from "#core/Errors"
 import { describe } from "#core/internal/text"
 import * as Wire from "#core/internal/wire"
@@ -52,9 +53,13 @@ const storedIds = Effect.fnUntraced(function* (
 }, Effect.scoped)
 
 const run = Effect.fnUntraced(function* (source: Source.Source, trustNew: boolean) {
-  const log = (yield* Broker).log()
+  const broker = yield* Broker
+  const log = broker.log()
   const show = yield* progress
-  const { sizeLimit } = yield* log.ensure
+  yield* log.ensure
+  const sizeLimit = log.sizeLimit()
+  /** The last position of each type of event. */
+  const placed = new Map<string, number>()
   const tally = { stored: 0, skipped: 0 }
   const summary = (): string =>
     `${plural(tally.stored, "event")} stored${tally.skipped === 0 ? "" : `, ${count(tally.skipped)} skipped as the stream has their ids`}`
@@ -74,7 +79,13 @@ const run = Effect.fnUntraced(function* (source: Source.Source, trustNew: boolea
       tally.skipped += events.length - fresh.length
       show(source.size && bytes / source.size, summary())
       const append = Effect.map(log.append(fresh), (answers) => {
-        for (const answer of answers) tally[answer !== "conflict" && !answer.duplicate ? "stored" : "skipped"]++
+        for (const [index, answer] of answers.entries()) {
+          if (answer === "conflict" || answer.duplicate) tally.skipped++
+          else {
+            tally.stored++
+            placed.set(fresh[index]?.eventType ?? "", answer.position)
+          }
+        }
       })
       sending = yield* Effect.forkDetach(append, { startImmediately: true })
     })
@@ -97,6 +108,18 @@ const run = Effect.fnUntraced(function* (source: Source.Source, trustNew: boolea
     ),
     Effect.onInterrupt(() => Console.error(`Interrupted with at least ${summary()}. ${again}`))
   )
+  const last = Array.from(placed, ([eventType, position]) => ({ eventType, position }))
+  const pending = yield* broker.board.watch.pipe(
+    Effect.flatMap((mirror) => Sync.wait(mirror, log.name, new Set(placed.keys()), () => Effect.succeed(last))),
+    Effect.orElseSucceed(() => [])
+  )
+  for (const { projection, reason } of pending) {
+    yield* Console.error(
+      reason === "failed"
+        ? `Some events are dead letters of ${projection}.`
+        : `${projection} is still catching up; \`readside wait ${projection}\` waits for it.`
+    )
+  }
   return `${summary()}.`
 }, Effect.scoped)
 

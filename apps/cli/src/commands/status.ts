@@ -40,7 +40,7 @@ const notes = ({ name, error, lastError, warnings, rebuild, deadLetters }: Statu
     ...warnings
   ].map((note) => printable(`${name}: ${note}`))
 
-const render = ({ head, nodes, projections }: Status.Status): string =>
+const render = ({ head, nodes, projections, outbox }: Status.Status): string =>
   [
     printable(
       `Head ${count(head)}; ${plural(nodes.length, "node")}${nodes.length === 0 ? "" : ": "}${nodes.map(({ id, ready }) => (ready ? id : `${id} (no store)`)).join(", ")}`
@@ -51,7 +51,14 @@ const render = ({ head, nodes, projections }: Status.Status): string =>
           ["PROJECTION", "VERSION", "STATE", "POSITION", "LAG", "DEAD LETTERS", "RESTARTS", "OWNERS"],
           projections.map(row)
         ),
-    projections.flatMap(notes).join("\n")
+    outbox &&
+      printable(
+        `Outbox: ${plural(outbox.backlog, "event")} waiting; relay on ${outbox.owner ?? "no node"}. ${outbox.error ?? ""}`.trim()
+      ),
+    [
+      ...projections.flatMap(notes),
+      ...nodes.flatMap(({ id, warnings }) => warnings.map((warning) => printable(`node ${id}: ${warning}`)))
+    ].join("\n")
   ]
     .filter(Boolean)
     .join("\n\n")

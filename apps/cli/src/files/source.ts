@@ -17,9 +17,11 @@ export interface Source {
   open(): AsyncIterable<Uint8Array>
 }
 
+type Checked = Outgoing & { readonly eventType: string }
+
 /** Events of a source, and how many of its bytes have been read. */
 export interface Group {
-  readonly events: ReadonlyArray<Outgoing>
+  readonly events: ReadonlyArray<Checked>
   readonly bytes: number
 }
 
@@ -38,13 +40,18 @@ export const at = Effect.fnUntraced(function* (path: string): Effect.fn.Return<S
   }
 })
 
-const toOutgoing = ({ json }: Piece, newId: () => string): Outgoing => {
+const toOutgoing = ({ json }: Piece, newId: () => string): Checked => {
   const envelope = Wire.parse(json)
-  const { aggregateType, aggregateId } = envelope
-  const identity = Wire.identity(envelope)
-  if (identity !== undefined) return { aggregateType, aggregateId, identity, json }
-  const eventId = newId()
-  return { aggregateType, aggregateId, identity: eventId, json: `${json.slice(0, -1)},"eventId":"${eventId}"}` }
+  const { aggregateType, aggregateId, eventType } = envelope
+  const given = Wire.identity(envelope)
+  const identity = given ?? newId()
+  return {
+    aggregateType,
+    aggregateId,
+    eventType,
+    identity,
+    json: given === undefined ? `${json.slice(0, -1)},"eventId":"${identity}"}` : json
+  }
 }
 
 /**
@@ -68,7 +75,7 @@ export async function* read(
   }
   // Indentation does not count against the limit, so there is room for it.
   for await (const pieces of split(decode(counted()), 8 * limit + (1 << 20))) {
-    const events: Array<Outgoing> = []
+    const events: Array<Checked> = []
     for (const piece of pieces) {
       try {
         number++

@@ -40,8 +40,9 @@ export const find = (
     : Effect.succeed({ broker, mirror, catalog })
 }
 
-const ask = Effect.fnUntraced(function* <R extends Request>(
-  { broker }: Subject,
+/** Sends a request to a node. */
+export const ask = Effect.fnUntraced(function* <R extends Request>(
+  { broker }: Pick<Subject, "broker">,
   node: Member,
   request: R
 ): Effect.fn.Return<Reply<R["_tag"]>, Failure> {
@@ -80,7 +81,7 @@ export const askAboutView = Effect.fnUntraced(function* <R extends Request & { r
     .toSorted((a, b) => Number(b.ready) - Number(a.ready))
   return node === undefined
     ? yield* refuse(`No running node hosts ${catalog.name}, and only nodes reach the store.`)
-    : yield* ask({ broker, mirror, catalog }, node, request)
+    : yield* ask({ broker }, node, request)
 })
 
 /** Asks the node that runs a slot. */

@@ -1,11 +1,14 @@
-import { InvalidEvent } from "#core/Errors"
+import { EventTooLarge, InvalidEvent } from "#core/Errors"
 import type * as Event from "#core/Event"
 import * as Payload from "#core/internal/payload"
 import * as Wire from "#core/internal/wire"
-import type { Outgoing } from "#core/ports/Broker"
+import { describe } from "#core/internal/text"
+import * as Trace from "#core/internal/trace"
+import type { Log, Outgoing } from "#core/ports/Broker"
+import { Clock, Effect } from "effect"
 
 /** An event in its wire form. Throws `InvalidEvent`. */
-export const toOutgoing = (draft: Event.Draft, now: number, version: number | undefined): Outgoing => {
+export const toOutgoing = (draft: Event.Draft, now: number, version?: number, traceparent?: string): Outgoing => {
   const { definition, aggregateId, correlationId, causationId, eventId = crypto.randomUUID() } = draft
   const { eventType, schemaVersion, aggregateType } = definition
   const timestamp = (draft.timestamp ?? new Date(now)).toJSON() ?? "an invalid date"
@@ -20,6 +23,7 @@ export const toOutgoing = (draft: Event.Draft, now: number, version: number | un
     timestamp,
     correlationId,
     causationId,
+    traceparent,
     data
   })
   // Whatever a consumer would refuse is refused here.
@@ -27,3 +31,26 @@ export const toOutgoing = (draft: Event.Draft, now: number, version: number | un
   if (envelope.eventId === undefined) throw new InvalidEvent({ message: "eventId is empty" })
   return { aggregateType, aggregateId: envelope.aggregateId, identity: envelope.eventId, json }
 }
+
+/** Checks events and their sizes before any is stored. With `firstVersion` they are numbered from it. */
+export const prepare = Effect.fnUntraced(function* (
+  log: Log,
+  drafts: ReadonlyArray<Event.Draft>,
+  firstVersion?: number
+): Effect.fn.Return<Array<Outgoing>, InvalidEvent | EventTooLarge> {
+  const [now, traceparent] = [yield* Clock.currentTimeMillis, yield* Trace.current]
+  const events = yield* Effect.try({
+    try: () =>
+      drafts.map((draft, index) =>
+        toOutgoing(draft, now, firstVersion === undefined ? undefined : firstVersion + index, traceparent)
+      ),
+    catch: (error) => (error instanceof InvalidEvent ? error : new InvalidEvent({ message: describe(error) }))
+  })
+  const limit = log.sizeLimit()
+  for (const event of events) {
+    // A numbered event goes out with one more header.
+    const size = log.sizeOf(firstVersion === undefined ? event : { ...event, expectedLast: Number.MAX_SAFE_INTEGER })
+    if (size > limit) return yield* new EventTooLarge({ eventId: event.identity, size, limit })
+  }
+  return events
+})

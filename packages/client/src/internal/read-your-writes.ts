@@ -1,27 +1,27 @@
 import { type BrokerError, type StoreError, WaitError } from "#core/Errors"
-import { catalogs, committed, slotsOf } from "#core/internal/board"
+import { slotsOf } from "#core/internal/board"
 import * as History from "#core/internal/history"
 import { invalid } from "#core/internal/query/attribute"
 import type { Home, Locator } from "#core/internal/query/locator"
 import { clip } from "#core/internal/text"
 import * as Wire from "#core/internal/wire"
-import type { Log, Mirror } from "#core/ports/Broker"
+import type { Log } from "#core/ports/Broker"
 import { Duration, Effect, Option, Schedule, type Scope } from "effect"
 import type { AggregateVersion, ReadError, Target } from "../Reader.ts"
 import type { Backend } from "./reader.ts"
 import type { Session } from "./session.ts"
 import * as Wait from "./wait.ts"
 
-const START = { position: 0, version: 0 }
-
-/** An aggregate's events since it was last created anew. */
-const latestLife = (events: ReadonlyArray<History.Versioned>): ReadonlyArray<History.Versioned> =>
-  events.slice(
+/** An aggregate's versions since it was last created anew. */
+const latestLife = Effect.fnUntraced(function* (log: Log, aggregate: AggregateVersion, upTo: number) {
+  const events = History.numbered(yield* History.read(log, aggregate, 0, upTo))
+  return events.slice(
     Math.max(
       0,
-      events.findLastIndex(({ version }, index) => version === 1 && index > 0)
+      events.findLastIndex(({ version }) => version === 1)
     )
   )
+})
 
 /** The position of the event that takes an aggregate to a version, if the stream has it. */
 const positionOf = Effect.fnUntraced(function* (
@@ -32,27 +32,11 @@ const positionOf = Effect.fnUntraced(function* (
   const stated = last && Wire.tryRead(last)?.version
   if (last === undefined || (stated !== undefined && stated < target.version)) return undefined
   if (stated === target.version) return last.position
-  return latestLife(yield* History.read(log, target, START, last.position)).find(
-    ({ version }) => version >= target.version
-  )?.message.position
-})
-
-/** Waits for that event to be stored. Every event moves the checkpoints, so they are the wake-up call. */
-const arrival = Effect.fnUntraced(function* (log: Log, mirror: Mirror, projection: string, target: AggregateVersion) {
-  const progress = (): number => {
-    const catalog = catalogs.get(mirror.entries(), projection)
-    return catalog === undefined ? -1 : committed(mirror.entries(), projection, catalog.live)
-  }
-  while (true) {
-    const before = progress()
-    const position = yield* positionOf(log, target)
-    if (position !== undefined) return position
-    yield* mirror.until(() => progress() !== before || undefined)
-  }
+  return (yield* latestLife(log, target, last.position)).find(({ version }) => version >= target.version)?.position
 })
 
 const withCurrentVersion = Effect.fnUntraced(function* (log: Log, target: AggregateVersion, error: WaitError) {
-  const events = yield* History.read(log, target, START, error.position).pipe(Effect.timeout(1000), Effect.option)
+  const events = yield* latestLife(log, target, error.position).pipe(Effect.timeout(1000), Effect.option)
   const currentVersion = Option.getOrUndefined(Option.map(events, (all) => all.at(-1)?.version ?? 0))
   const { reason, projection, position, message } = error
   return new WaitError({
@@ -148,7 +132,7 @@ export const make = (
 
     if (!isVersion(target)) return yield* reach(target)
     const goal = `version ${target.version} of ${JSON.stringify(clip(target.aggregateId, 100))}`
-    yield* Effect.timeoutOrElse(arrival(log, mirror, name, target), {
+    yield* Effect.timeoutOrElse(Wait.arrival(mirror, name, positionOf(log, target)), {
       duration: Math.max(left(), 100),
       orElse: () => expire(goal)
     }).pipe(

@@ -1,4 +1,6 @@
 import { DocumentNotFound } from "#core/Errors"
+import { slotsOf } from "#core/internal/board"
+import { millisOf } from "#core/ports/Broker"
 import { conditions, matching } from "#core/internal/query/builder"
 import * as Execute from "#core/internal/query/execute"
 import type { Locator } from "#core/internal/query/locator"
@@ -51,6 +53,19 @@ export const catchUp = (backend: Backend, view: string, after: After | undefined
           () => Effect.succeed(true)
         )
       )
+
+const checkpointOf = Effect.fnUntraced(function* (locator: Locator, view: string) {
+  const { store, catalog } = yield* locator.find(view)
+  const markers = yield* Effect.forEach(slotsOf(catalog.name, catalog.live), (slot) => store.marker(slot), {
+    concurrency: 8
+  })
+  const [least] = markers.toSorted((a, b) => (a?.position ?? -1) - (b?.position ?? -1))
+  const isStarted = !markers.includes(undefined)
+  return {
+    position: (isStarted ? least?.position : undefined) ?? catalog.live.start,
+    time: isStarted && least?.anchor ? new Date(millisOf(least.anchor)) : undefined
+  }
+})
 
 /** The types of a reader vary with every call, so it is built without them; `Reader` says what each call gives. */
 const build = <R>(source: Effect.Effect<Backend, never, R>, state: State): object => {
@@ -122,6 +137,7 @@ const build = <R>(source: Effect.Effect<Backend, never, R>, state: State): objec
     getMany: (ids: ReadonlyArray<unknown>) => read(({ locator }) => Execute.getMany(locator, table, ids)),
     exists: (id: unknown) =>
       read(({ locator }) => Effect.map(Execute.getMany(locator, table, [id]), ([found]) => found !== undefined)),
+    checkpoint: () => read(({ locator }) => checkpointOf(locator, view.name)),
     findBy: (fields: Value & object) =>
       read((each) =>
         Effect.flatMap(

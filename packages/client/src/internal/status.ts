@@ -1,5 +1,15 @@
 import type { BrokerError } from "#core/Errors"
-import { catalogs, checkpoints, type Entries, ownerOf, pauses, reactionSlots, slotsOf } from "#core/internal/board"
+import {
+  catalogs,
+  checkpoints,
+  type Entries,
+  ownerOf,
+  pauses,
+  reactionSlots,
+  relay,
+  RELAY_SLOT,
+  slotsOf
+} from "#core/internal/board"
 import type { Catalog, Generation, Member } from "#core/internal/records"
 import { type BrokerService, millisOf, type Mirror } from "#core/ports/Broker"
 import type { Slot } from "#core/ports/Store"
@@ -179,6 +189,14 @@ export const ofProjection = Effect.fnUntraced(function* (
   return projectionOf({ ...seen, head: last, lagSeconds }, catalog)
 })
 
+const outboxOf = (mirror: Mirror): Status.Outbox | null => {
+  const said = relay.get(mirror.entries())
+  if (said === undefined) return null
+  const owner = ownerOf(mirror.entries(), RELAY_SLOT, runningNodes(mirror))?.id ?? null
+  const error = owner === null ? "No running node relays the outbox, so its backlog may be larger." : said.error
+  return { owner, backlog: said.backlog, restarts: said.restarts, error }
+}
+
 /** The whole cluster's status. */
 export const ofCluster = Effect.fnUntraced(function* (
   broker: BrokerService,
@@ -190,11 +208,13 @@ export const ofCluster = Effect.fnUntraced(function* (
   })
   return {
     head: (yield* broker.log().bounds).last,
-    nodes: runningNodes(mirror).map(({ id, ready, hosts }) => ({
+    nodes: runningNodes(mirror).map(({ id, ready, warnings, hosts }) => ({
       id,
       ready,
+      warnings,
       hosts: hosts.map(({ name, version }) => ({ name, version }))
     })),
-    projections
+    projections,
+    outbox: outboxOf(mirror)
   }
 })

@@ -48,6 +48,26 @@ export const timedOut = Effect.fnUntraced(function* (
   return new WaitError({ reason: "timeout", projection, position, message })
 })
 
+/** The position that a projection's live generation has committed, or -1. */
+export const progressOf = (mirror: Mirror, projection: string): number => {
+  const catalog = catalogs.get(mirror.entries(), projection)
+  return catalog === undefined ? -1 : committed(mirror.entries(), projection, catalog.live)
+}
+
+/** Looks for something in the stream until it is there. Every event moves the checkpoints, so they are the wake-up call. */
+export const arrival = Effect.fnUntraced(function* <A>(
+  mirror: Mirror,
+  projection: string,
+  look: Effect.Effect<A | undefined, BrokerError>
+): Effect.fn.Return<A, BrokerError> {
+  while (true) {
+    const before = progressOf(mirror, projection)
+    const found = yield* look
+    if (found !== undefined) return found
+    yield* mirror.until(() => progressOf(mirror, projection) !== before || undefined)
+  }
+})
+
 /** Makes sure that checkpoints and receipt speak of the stream as it is now, since positions can be reused. */
 const confirm = Effect.fnUntraced(function* (broker: BrokerService, { catalog, checkpoints }: Reached, target: Target) {
   const log = broker.log(catalog.stream)
@@ -74,15 +94,8 @@ export const until = Effect.fnUntraced(function* (
   timeout: Duration.Input
 ): Effect.fn.Return<Reached, WaitError | BrokerError> {
   const goal = typeof target === "number" ? target : target.position
-  const fail = (reason: WaitError["reason"], message: string): WaitError => {
-    const catalog = catalogs.get(mirror.entries(), projection)
-    return new WaitError({
-      reason,
-      projection,
-      message,
-      position: catalog ? Math.max(0, committed(mirror.entries(), projection, catalog.live)) : 0
-    })
-  }
+  const fail = (reason: WaitError["reason"], message: string): WaitError =>
+    new WaitError({ reason, projection, message, position: Math.max(0, progressOf(mirror, projection)) })
   const reached = (): Reached | WaitError | undefined => {
     const entries = mirror.entries()
     const catalog = catalogs.get(entries, projection)

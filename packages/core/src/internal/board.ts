@@ -59,6 +59,12 @@ export const leases: Section<Slot, Records.Lease> = section("lease", Records.Lea
 /** Checkpoints, by slot. */
 export const checkpoints: Section<Slot, Records.Checkpoint> = section("checkpoint", Records.Checkpoint, slotName)
 
+/** What the outbox relay last said. */
+export const relay: Section<void, Records.Relay> = section("outbox", Records.Relay, () => "relay")
+
+/** The slot whose lease elects the outbox relay. No projection can have its name. */
+export const RELAY_SLOT: Slot = { projection: "_outbox", generation: 0, partition: 0 }
+
 /** The slots of a generation. */
 export const slotsOf = (
   projection: string,

@@ -1,4 +1,5 @@
 import { Duration, Option, Schema } from "effect"
+import type * as Command from "../Command.ts"
 import type * as Event from "../Event.ts"
 import type * as Projection from "../Projection.ts"
 import type * as View from "../View.ts"
@@ -110,6 +111,12 @@ function* eventProblems(event: Event.Any): Generator<string> {
   if (unique(versions).length < versions.length) yield "it defines one schemaVersion twice"
 }
 
+const isDuration = (input: Duration.Input | undefined): boolean =>
+  Option.exists(
+    Duration.fromInput(input ?? 1),
+    (duration) => Duration.isPositive(duration) && Duration.isFinite(duration)
+  )
+
 const isWhole = (value: number, most: number): boolean => Number.isInteger(value) && value >= 1 && value <= most
 
 const leadsTo = (
@@ -132,9 +139,13 @@ function* projectionProblems(projection: Projection.Any, all: ReadonlyArray<Proj
   if (!isWhole(options.partitions ?? 1, MAX_PARTITIONS)) yield `it must have 1 to ${MAX_PARTITIONS} partitions`
   if (!["beginning", "now"].includes(options.startFrom ?? "now")) yield "startFrom must be beginning or now"
   if (!["park", "skip", "halt"].includes(options.onFailure ?? "park")) yield "onFailure must be park, skip or halt"
-  if (!Option.exists(Duration.fromInput(options.handlerTimeout ?? 1), Duration.isPositive)) {
-    yield "handlerTimeout must be a positive duration"
-  }
+  if (!isDuration(options.handlerTimeout)) yield "handlerTimeout must be a positive duration"
+  if (!handlers.every((handler) => isDuration(handler.options.timeout)))
+    yield "a handler's timeout must be a positive duration"
+  if (!handlers.every((handler) => Number.isFinite(handler.options.priority ?? 0)))
+    yield "a handler's priority must be a number"
+  if (options.store !== undefined && !TOKEN.test(options.store))
+    yield "its store must be named by 1 to 64 letters, digits, _ and -"
   if (options.stream !== undefined && !TOKEN.test(options.stream))
     yield "its stream must be 1 to 64 letters, digits, _ and -"
   if (options.subject !== undefined && !/^([^\s.>]+\.)*([^\s.>]+|>)$/.test(options.subject)) {
@@ -153,6 +164,27 @@ function* projectionProblems(projection: Projection.Any, all: ReadonlyArray<Proj
   }
 }
 
+/** Every mistake in a set of commands and their aggregates. */
+export const commandProblems = (commands: ReadonlyArray<Command.Any>): ReadonlyArray<string> => {
+  const aggregates = unique(commands.map(({ aggregate }) => aggregate))
+  return unique([
+    ...commands.flatMap((command) =>
+      commands.find(({ name }) => name === command.name) === command
+        ? []
+        : [`command ${quote(command.name)}: another has the same name`]
+    ),
+    ...aggregates.flatMap((aggregate) =>
+      [
+        ...(TOKEN.test(aggregate.type) ? [] : ["its type must be 1 to 64 letters, digits, _ and -"]),
+        ...(aggregates.find(({ type }) => type === aggregate.type) === aggregate
+          ? []
+          : ["it has two different definitions"]),
+        ...fieldProblems(aggregate.fields)
+      ].map((problem) => `aggregate ${quote(aggregate.type)}: ${problem}`)
+    )
+  ])
+}
+
 /** Every mistake in a set of projections, their views and their events. */
 export const problems = (projections: ReadonlyArray<Projection.Any>): ReadonlyArray<string> => {
   const about = (subject: string, found: Iterable<string>): Array<string> =>
@@ -169,7 +201,6 @@ export const problems = (projections: ReadonlyArray<Projection.Any>): ReadonlyAr
     ])
   })
   return unique([
-    ...(projections.length === 0 ? ["it has no projections"] : []),
     ...projections.flatMap((each) => about(`projection ${quote(each.name)}`, projectionProblems(each, projections))),
     ...owned.flatMap(({ view }) => about(`view ${quote(view.name)}`, viewProblems(view))),
     ...shared,

@@ -3,29 +3,63 @@ import type { BrokerError } from "../Errors.ts"
 import type { Aggregate, Log, Message } from "../ports/Broker.ts"
 import * as Wire from "./wire.ts"
 
-/** An event of an aggregate. One that states no version has the one after its predecessor's. */
-export interface Versioned {
+/** Up to this many events are asked for one by one, which is cheaper than a consumer. */
+const FEW = 4
+
+/** An event of an aggregate. */
+export interface Found {
   readonly message: Message
   readonly envelope: Wire.Envelope
-  readonly version: number
 }
 
-/** An aggregate's events from after a position up to one, read from its subject. */
-export const read = Effect.fnUntraced(function* (
+const messagesUpTo = Effect.fnUntraced(function* (
   log: Log,
   aggregate: Aggregate,
-  from: { readonly position: number; readonly version: number },
+  after: number,
   upTo: number
-): Effect.fn.Return<Array<Versioned>, BrokerError, Scope.Scope> {
-  const events: Array<Versioned> = []
-  const reader = yield* log.open({ after: from.position, subject: log.subjectOf(aggregate) })
+): Effect.fn.Return<Array<Message>, BrokerError, Scope.Scope> {
+  const found: Array<Message> = []
+  let reached = after
+  while (reached < upTo && found.length < FEW) {
+    const next = yield* log.next(aggregate, reached)
+    if (next === undefined) return found
+    found.push(next)
+    reached = next.position
+  }
+  if (reached >= upTo) return found
+  const reader = yield* log.open({ after: reached, subject: log.subjectOf(aggregate) })
   while (true) {
-    const { messages, reached } = yield* Effect.andThen(reader.ready, reader.poll)
-    for (const message of messages) {
-      const envelope = message.position <= upTo ? Wire.tryRead(message) : undefined
-      if (envelope !== undefined)
-        events.push({ message, envelope, version: envelope.version ?? (events.at(-1)?.version ?? from.version) + 1 })
-    }
-    if (reached >= upTo) return events
+    const delivery = yield* Effect.andThen(reader.ready, reader.poll)
+    for (const message of delivery.messages) found.push(message)
+    if (delivery.reached >= upTo || delivery.drained) return found
   }
 }, Effect.scoped)
+
+/** An aggregate's events after one position and up to another, read from its subject. */
+export const read = (
+  log: Log,
+  aggregate: Aggregate,
+  after: number,
+  upTo: number
+): Effect.Effect<Array<Found>, BrokerError> =>
+  Effect.map(messagesUpTo(log, aggregate, after, upTo), (messages) =>
+    messages.flatMap((message) => {
+      const envelope = message.position <= upTo ? Wire.tryRead(message) : undefined
+      return envelope?.aggregateId === aggregate.aggregateId ? [{ message, envelope }] : []
+    })
+  )
+
+/** The same, up to the aggregate's last event. */
+export const since = (log: Log, aggregate: Aggregate, after: number): Effect.Effect<Array<Found>, BrokerError> =>
+  Effect.flatMap(log.last(aggregate), (last) => read(log, aggregate, after, last?.position ?? 0))
+
+/** Numbers a whole history. An event that states no version has the one after its predecessor's. */
+export const numbered = (
+  events: ReadonlyArray<Found>
+): Array<{ readonly position: number; readonly version: number }> => {
+  let version = 0
+  return events.map(({ message, envelope }) => ({
+    position: message.position,
+    version: (version = envelope.version ?? version + 1)
+  }))
+}

@@ -1,6 +1,7 @@
 import { Effect } from "effect"
 import type { QueryError, StoreError, ViewNotBuilt } from "../Errors.ts"
-import { Store } from "../ports/Store.ts"
+import type { Store } from "../ports/Store.ts"
+import * as Stores from "./stores.ts"
 import type * as View from "../View.ts"
 import { stopwatch } from "./clock.ts"
 import { unsupported } from "./query/attribute.ts"
@@ -15,7 +16,7 @@ export const open = Effect.fnUntraced(function* <Handle>(
   view: View.Any,
   ...kinds: ReadonlyArray<string>
 ): Effect.fn.Return<Handle, RawError, Store> {
-  const { store, catalog } = yield* Locator.make([yield* Store], yield* stopwatch).find(view.name)
+  const { store, catalog } = yield* Locator.make([...(yield* Stores.all).values()], yield* stopwatch).find(view.name)
   if (!kinds.includes(store.kind)) return yield* unsupported(store.kind, `access as ${kinds.join(" or ")}`)
   return store.native(Table.of(view), { projection: catalog.name, generation: catalog.live.number }) as Handle
 })

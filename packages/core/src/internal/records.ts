@@ -24,6 +24,8 @@ export const Generation = Schema.Struct({
   fingerprint: Schema.String,
   partitions: Schema.Int,
   views: Schema.Array(Schema.String),
+  /** The event types that have sync handlers, each with how many milliseconds a publisher waits. */
+  sync: Schema.Record(Schema.String, Schema.Finite),
   /** The position after which its history starts. */
   start: Schema.Int
 })
@@ -35,6 +37,8 @@ export const Catalog = Schema.Struct({
   name: Schema.String,
   revision: Schema.Int,
   stream: Schema.String,
+  /** The name that nodes know its store by. */
+  store: Schema.String,
   /** The pointer that readers follow. */
   live: Generation,
   building: Schema.NullOr(
@@ -69,6 +73,8 @@ export const Checkpoint = Schema.Struct({
   /** Whether the error should pass by itself, as an outage does. */
   transient: Schema.Boolean,
   deadLetters: Schema.Int,
+  /** The positions of the latest dead letters, so that a publisher can tell without the store that its event failed. */
+  recentLetters: Schema.Array(Schema.Int),
   /** Whether any event was discarded; if neither that nor dead letters, a wait need not ask the store. */
   discards: Schema.Boolean,
   restarts: Schema.Int,
@@ -90,6 +96,9 @@ export const Member = Schema.Struct({
   instance: Schema.String,
   /** Whether it reaches the store. */
   ready: Schema.Boolean,
+  /** Whether it can relay the outbox. */
+  relays: Schema.Boolean,
+  warnings: Schema.Array(Schema.String),
   /** Milliseconds of silence after which it counts as gone. */
   ttl: Schema.Finite,
   hosts: Schema.Array(
@@ -105,6 +114,19 @@ export const Member = Schema.Struct({
   )
 })
 export type Member = typeof Member.Type
+
+/** How many positions `recentLetters` holds at most. */
+export const RECENT_LETTERS = 32
+
+/** What the outbox relay says of itself. */
+export const Relay = Schema.Struct({
+  format,
+  instance: Schema.String,
+  backlog: Schema.Int,
+  restarts: Schema.Int,
+  error: Schema.NullOr(Schema.String)
+})
+export type Relay = typeof Relay.Type
 
 /** Present while an operator has paused a projection. */
 export const Pause = Schema.Struct({ format })

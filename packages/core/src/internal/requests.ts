@@ -10,6 +10,7 @@ export const Request = Schema.TaggedUnion({
   rollback: { projection },
   retire: { projection },
   audit: { slot: Slot, from: Schema.Int, repair: Schema.Boolean },
+  timings: {},
   query: { view: Schema.String, query: Schema.Unknown },
   letters: { projection, generation: Schema.Int, after: Schema.Int },
   settle: { slot: Slot, action: Schema.Literals(["retry", "discard"]), position: Schema.NullOr(Schema.Int) }
@@ -44,6 +45,19 @@ const Audited = Schema.Struct({ position: Schema.Int, drifted: Schema.Int, diffe
 /** What comparing a partition with its history found. `differences` lists the first thousand. */
 export type Audited = typeof Audited.Type
 
+const Timing = Schema.Struct({
+  projection: Schema.String,
+  eventType: Schema.String,
+  description: Schema.String,
+  kind: Schema.Literals(["sync", "async", "reaction"]),
+  priority: Schema.Finite,
+  timeout: Schema.NullOr(Schema.Finite),
+  runs: Schema.Int,
+  failures: Schema.Int,
+  meanMillis: Schema.Finite,
+  maxMillis: Schema.Finite
+})
+
 /** The catalog's revision after a change, and the generation that is to be live. */
 const Changed = Schema.Struct({ revision: Schema.Int, generation: Schema.Int })
 
@@ -54,6 +68,7 @@ export const Replies = {
   rollback: Changed,
   retire: Schema.Struct({}),
   audit: Audited,
+  timings: Schema.Struct({ timings: Schema.Array(Timing) }),
   query: Schema.Struct({ page: Schema.JsonObject }),
   letters: Schema.Struct({ letters: Schema.Array(Letter) }),
   settle: Settled

@@ -139,7 +139,7 @@ const kindOf = (ast: SchemaAST.AST, path: string, report: Report): Kind => {
     case "Declaration": {
       const kind = declared[representation(ast)]
       if (kind === undefined)
-        report(path, `has a type that no store holds (${ast.annotations?.["expected"] ?? "declared"})`)
+        report(path, `has a type that no store holds (${representation(ast).split("/").at(-1) || "declared"})`)
       return kind ?? ANY
     }
     case "Symbol":

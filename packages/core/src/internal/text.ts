@@ -36,9 +36,19 @@ export const describe = (error: unknown): string => {
 
 const formatIssue = SchemaIssue.makeFormatterStandardSchemaV1()
 
-/** The first thing that a schema found wrong, and where. */
-export const firstIssue = (issue: SchemaIssue.Issue): { readonly field: string; readonly problem: string } => {
-  const first = formatIssue(issue).issues[0]
-  const path = (first?.path ?? []).map((step) => String(typeof step === "object" ? step.key : step))
-  return { field: path.join("."), problem: clip(first?.message ?? "Invalid value", 300) }
+/** Something that a schema found wrong, and where. */
+export interface Issue {
+  readonly field: string
+  readonly problem: string
 }
+
+/** All that a schema found wrong. */
+export const issuesOf = (issue: SchemaIssue.Issue): Array<Issue> =>
+  formatIssue(issue).issues.map(({ path = [], message }) => ({
+    field: clip(path.map((step) => String(typeof step === "object" ? step.key : step)).join("."), 200),
+    problem: clip(message, 300)
+  }))
+
+/** The first of them. */
+export const firstIssue = (issue: SchemaIssue.Issue): Issue =>
+  issuesOf(issue)[0] ?? { field: "", problem: "Invalid value" }

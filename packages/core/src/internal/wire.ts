@@ -17,6 +17,7 @@ export interface Envelope {
   readonly timestamp: number | undefined
   readonly correlationId: string | undefined
   readonly causationId: string | undefined
+  readonly traceparent: string | undefined
   readonly data: unknown
   /** The JSON that `data` was parsed from, and whether it is the whole event, for numbers that parsing rounds. */
   readonly json: string
@@ -73,6 +74,10 @@ const version = (value: unknown): number | undefined => {
 const schemaVersion = (body: Body, name: string): string | undefined =>
   typeof body[name] === "number" ? `${body[name]}` : optional(body, name)
 
+/** A broken trace context is no reason to refuse an event. */
+const traceOf = ({ traceparent }: Body): string | undefined =>
+  typeof traceparent === "string" ? traceparent : undefined
+
 const parseJson = (json: string): unknown => {
   try {
     return JSON.parse(json)
@@ -105,6 +110,7 @@ const cloudEvent = (attributes: Body, data: unknown, json: string, wrapped: bool
     timestamp: time(attributes, "time"),
     correlationId: optional(attributes, "correlationid"),
     causationId: optional(attributes, "causationid"),
+    traceparent: traceOf(attributes),
     data,
     json,
     wrapped
@@ -152,6 +158,7 @@ export const parse = (json: string): Envelope => {
     timestamp: time(body, "timestamp"),
     correlationId: optional(body, "correlationId"),
     causationId: optional(body, "causationId"),
+    traceparent: traceOf(body),
     data: body["data"] ?? {},
     json,
     wrapped: true

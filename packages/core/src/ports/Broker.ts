@@ -72,13 +72,16 @@ export type Appended = { readonly position: number; readonly duplicate: boolean 
 /** One stream of events. */
 export interface Log {
   readonly name: string
-  /** Creates the stream if it is missing, and gives the largest message that it takes. */
-  readonly ensure: Effect.Effect<{ readonly sizeLimit: number }, BrokerError>
+  /** Creates the stream if it is missing. */
+  readonly ensure: Effect.Effect<void, BrokerError>
+  /** The largest message that it takes, as far as is known. `ensure` finds out. */
+  sizeLimit(): number
   readonly bounds: Effect.Effect<Bounds, BrokerError>
   read(position: number): Effect.Effect<Message | undefined, BrokerError>
   /** The subject of an aggregate's events. Without a type, a filter for those of every type. */
   subjectOf(aggregate: Aggregate): string
   last(aggregate: Aggregate): Effect.Effect<Message | undefined, BrokerError>
+  next(aggregate: Aggregate, after: number): Effect.Effect<Message | undefined, BrokerError>
   count(aggregate: Aggregate): Effect.Effect<number, BrokerError>
   open(options: ReaderOptions): Effect.Effect<Reader, BrokerError, Scope.Scope>
   /** The bytes that count against the size limit. */
@@ -125,6 +128,9 @@ export interface Board {
 export interface Switchboard {
   /** Fails if the node stops answering, however long the work takes. */
   ask(instance: string, request: string): Effect.Effect<string, BrokerError>
+  /** Tells the outbox relay that there is work. It may not hear. */
+  readonly ring: Effect.Effect<void>
+  onRing(listener: () => void): Effect.Effect<void, never, Scope.Scope>
   serve(instance: string, answer: (request: string) => Effect.Effect<string>): Effect.Effect<void, never, Scope.Scope>
 }
 
@@ -132,6 +138,8 @@ export interface Switchboard {
 export interface BrokerService {
   /** A stream by name, or the default one. */
   log(name?: string): Log
+  /** False while the connection is known to be down. */
+  isConnected(): boolean
   readonly board: Board
   readonly switchboard: Switchboard
 }

@@ -1,9 +1,10 @@
-import { Context, type Effect, type Scope } from "effect"
+import type { Effect, Scope } from "effect"
 import type { QueryError, StoreError } from "../Errors.ts"
 import type { Catalog, Cursor } from "../internal/records.ts"
 import type { Row } from "../internal/row.ts"
 import type { Id, Table } from "../internal/table.ts"
 import type { Message } from "./Broker.ts"
+import type { Journal } from "./Journal.ts"
 import type { Filter, Group, Grouping, Selection } from "./Selection.ts"
 
 /** One partition of one generation: what an actor owns. */
@@ -91,6 +92,8 @@ export interface LetterQuery {
 export interface StoreService {
   /** The kind of store, as messages name it. */
   readonly kind: string
+  /** Missing if the store cannot take commands. */
+  readonly journal?: Journal | undefined
   readonly catalogs: Effect.Effect<ReadonlyArray<Catalog>, StoreError>
   /** Replaces the revision before this one, or none for revision 1. False if someone else came first. */
   saveCatalog(catalog: Catalog): Effect.Effect<boolean, StoreError>
@@ -129,5 +132,7 @@ export interface StoreService {
 /** A generation of a projection: where a view's documents are. */
 export type Place = Pick<Slot, "projection" | "generation">
 
-/** Where documents, markers and dead letters live. */
-export class Store extends Context.Service<Store, StoreService>()("readside/Store") {}
+/** Where documents, markers and dead letters live: the default store, and any others by name. */
+export interface Store {
+  readonly "~readside/Store": never
+}

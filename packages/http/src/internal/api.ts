@@ -13,6 +13,11 @@ export const MAX_WAIT = 60
 
 const Seconds = Schema.Finite.check(Schema.isBetween({ minimum: 0, maximum: MAX_WAIT }))
 
+/** A receipt may be sent back whole. */
+const receiptRest = Object.fromEntries(
+  ["commandId", "timestamp", "duplicate", "pending"].map((name) => [name, Schema.optional(Schema.Unknown)])
+) as {}
+
 /** The fields with which a request asks to wait. */
 export const WaitFields = {
   after: Schema.optional(
@@ -23,12 +28,13 @@ export const WaitFields = {
         position: Schema.Natural,
         eventId: Schema.String,
         version: Schema.optional(Schema.Natural),
-        duplicate: Schema.optional(Schema.Boolean)
+        ...receiptRest
       }),
       Schema.Struct({
         aggregateType: Schema.optional(Schema.String),
         aggregateId: Schema.String,
-        version: Schema.Natural
+        version: Schema.Natural,
+        ...receiptRest
       })
     ]).annotate({ description: "A position, a receipt or an aggregate's version that the answer must include" })
   ),

@@ -11,7 +11,8 @@ import { Effect, type Layer, Schema } from "effect"
 import type { HttpServerRequest, HttpServerResponse } from "effect/http"
 import { type HttpApi, HttpApiBuilder } from "effect/http-api"
 import { WaitFields } from "./api.ts"
-import { failure, json, readJson, type RouteError } from "./responses.ts"
+import { jsonBody } from "./body.ts"
+import { failure, json, type RouteError } from "./responses.ts"
 
 const LIMITS = { maxLimit: 1000, maxOffset: 100_000, timeLimit: 5000 }
 
@@ -27,12 +28,13 @@ const Parameters = Schema.toCodecStringTree(
 )
 
 interface Incoming {
-  readonly request: HttpServerRequest.HttpServerRequest
   readonly params: { readonly id: string }
   readonly query: object
 }
 
-type Handler = (incoming: Incoming) => Effect.Effect<HttpServerResponse.HttpServerResponse, RouteError>
+type Handler = (
+  incoming: Incoming
+) => Effect.Effect<HttpServerResponse.HttpServerResponse, RouteError, HttpServerRequest.HttpServerRequest>
 
 const waiting = (
   target: After["target"],
@@ -61,8 +63,8 @@ const get = (backend: Backend, table: Table): Handler =>
 
 const query = (backend: Backend, table: Table): Handler => {
   const rules: Rules = { ...LIMITS, allowed: allowedOutside(table) }
-  return Effect.fnUntraced(function* (incoming) {
-    const request = yield* Json.parse(Body, yield* readJson(incoming.request))
+  return Effect.fnUntraced(function* () {
+    const request = yield* Json.parse(Body, yield* jsonBody)
     const stale = yield* catchUp(backend, table.name, waiting(request.after, request))
     const page = yield* Json.answer({ locator: backend.locator, table, rules, request })
     return json(request.allowStale === true ? { ...page, stale } : page)
@@ -73,7 +75,9 @@ const query = (backend: Backend, table: Table): Handler => {
 interface Registry {
   handleRaw(
     endpoint: string,
-    handler: (incoming: Incoming) => Effect.Effect<HttpServerResponse.HttpServerResponse>
+    handler: (
+      incoming: Incoming
+    ) => Effect.Effect<HttpServerResponse.HttpServerResponse, never, HttpServerRequest.HttpServerRequest>
   ): Registry
 }
 

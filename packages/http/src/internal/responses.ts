@@ -1,11 +1,9 @@
 import type { ReadError } from "#client/Reader"
 import type { ClusterError, DocumentNotFound } from "#core/Errors"
 import { describe } from "#core/internal/text"
-import { Data, Effect, Stream } from "effect"
-import { type HttpServerRequest, HttpServerResponse } from "effect/http"
-
-/** The largest request body. */
-export const MAX_BODY = 512 * 1024
+import { Data } from "effect"
+import { HttpServerResponse } from "effect/http"
+import type { BodyError } from "./body.ts"
 
 /** A request that is refused before it reaches the library. */
 export class Refused extends Data.TaggedError("Refused")<{
@@ -15,7 +13,7 @@ export class Refused extends Data.TaggedError("Refused")<{
 }> {}
 
 /** Whatever a route can fail with. */
-export type RouteError = ReadError | DocumentNotFound | ClusterError | Refused
+export type RouteError = ReadError | DocumentNotFound | ClusterError | BodyError | Refused
 
 /** JSON that no browser will take for anything else, or keep. */
 export const json = (
@@ -32,6 +30,8 @@ const classify = (error: RouteError): readonly [status: number, code: string, de
   switch (error._tag) {
     case "Refused":
       return [error.status, error.code]
+    case "BodyError":
+      return error.reason === "too-large" ? [413, "body_too_large"] : [400, "invalid_json"]
     case "QueryError":
       return [
         400,
@@ -60,29 +60,3 @@ export const failure = (error: RouteError): HttpServerResponse.HttpServerRespons
   const headers = status === 401 ? { "www-authenticate": "Bearer" } : status === 413 ? { connection: "close" } : {}
   return json({ error: code, message: describe(error), ...details }, status, headers)
 }
-
-const tooLarge = new Refused({
-  status: 413,
-  code: "body_too_large",
-  message: `The body is over the limit of ${MAX_BODY} bytes.`
-})
-
-/** A request's body as JSON; an empty one is `{}`. Refuses a large one without reading it all. */
-export const readJson = Effect.fnUntraced(function* (
-  request: HttpServerRequest.HttpServerRequest
-): Effect.fn.Return<unknown, Refused> {
-  const notJson = (error: unknown): Refused =>
-    new Refused({ status: 400, code: "invalid_json", message: `The body is not JSON: ${describe(error)}` })
-  if (Number(request.headers["content-length"]) > MAX_BODY) return yield* tooLarge
-  const chunks: Array<Uint8Array> = []
-  let size = 0
-  yield* Stream.runForEach(Stream.mapError(request.stream, notJson), (chunk) => {
-    size += chunk.length
-    return size > MAX_BODY ? Effect.fail(tooLarge) : Effect.sync(() => chunks.push(chunk))
-  })
-  return yield* Effect.try({
-    try: (): unknown =>
-      JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(Buffer.concat(chunks)).trim() || "{}"),
-    catch: notJson
-  })
-})

@@ -4,6 +4,7 @@ import type { Table } from "#core/internal/table"
 import { uniqueKeys } from "#core/internal/unique"
 import type { Batch, Discard, Letter, Outcome, Place, Slot, Stored, StoreService, Write } from "#core/ports/Store"
 import { Effect } from "effect"
+import * as Journal from "./journal.ts"
 import * as Queries from "./queries.ts"
 
 interface Marker {
@@ -93,6 +94,7 @@ export const make = (): StoreService => {
 
   return {
     kind: "memory",
+    journal: Journal.make(),
     ...Queries.make(documents),
     catalogs: Effect.sync(() => [...catalogs.values()]),
     saveCatalog: (catalog) =>
@@ -105,7 +107,11 @@ export const make = (): StoreService => {
         catalogs.set(catalog.name, catalog)
         return Effect.succeed(true)
       }),
-    retire: (projection) => Effect.sync(() => void [catalogs.delete(projection), projections.delete(projection)]),
+    retire: (projection) =>
+      Effect.sync(() => {
+        catalogs.delete(projection)
+        projections.delete(projection)
+      }),
     prepare: () => Effect.void,
     expose: () => Effect.void,
     drop: (projection, generation) => Effect.sync(() => void projectionOf(projection).generations.delete(generation)),

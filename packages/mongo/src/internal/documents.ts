@@ -58,9 +58,7 @@ export const make = (connection: Connection): Pick<StoreService, "load" | "find"
     asking(connection, table, selection, async (limits) => {
       const { where, order, offset, limit, fields } = selection
       const collection = connection.documents(table.name, at)
-      const projection = {
-        ...(fields === undefined ? { [TERMS]: 0 } : Object.fromEntries(fields.map((field) => [field, 1])))
-      }
+      const projection = fields === undefined ? { [TERMS]: 0 } : Object.fromEntries(fields.map((field) => [field, 1]))
       const { sort, keys } = Pipeline.toSort(table, order)
       const computed = Pipeline.toComputed(
         where,

@@ -128,12 +128,10 @@ export const toFilter = (table: Table, predicate: Predicate): Document => {
     }
     case "term":
       return { [TERMS]: { $in: predicate.terms } }
-    case "term_like":
-      return {
-        [TERMS]: {
-          $regex: `^${Array.from(predicate.prefix, escape).join("")}[^:]*${Array.from(predicate.suffix, escape).join("")}\\z`
-        }
-      }
+    case "term_like": {
+      const [prefix, suffix] = [predicate.prefix, predicate.suffix].map((text) => Array.from(text, escape).join(""))
+      return { [TERMS]: { $regex: suffix === "" ? `^${prefix}` : `^${prefix}[^:]*${suffix}\\z` } }
+    }
     case "id_after":
       return { _id: { $gt: toKey(table, predicate.id) } }
     default: {

@@ -6,7 +6,8 @@ import type { Batch, Claim, Outcome, Slot, StoreService } from "#core/ports/Stor
 import { Effect, Schema } from "effect"
 import { type ClientSession, type Document, UUID } from "mongodb"
 import type { Connection } from "./connection.ts"
-import { attempt, Code, hasCode, hasLabel, ignoring, isRefusal } from "./errors.ts"
+import { attempt, Code, hasCode, ignoring, isRefusal } from "./errors.ts"
+import { inTransaction } from "./transaction.ts"
 import { plan } from "./writes.ts"
 
 /** A marker that stays locked this long is taken to be held by a frozen owner. */
@@ -71,15 +72,6 @@ export const make = (connection: Connection): Pick<StoreService, "claim" | "seal
     }
   }
 
-  const commitTransaction = async (session: ClientSession): Promise<void> => {
-    try {
-      await session.commitTransaction()
-    } catch (error) {
-      if (!hasLabel(error, "UnknownTransactionCommitResult")) throw error
-      await session.commitTransaction()
-    }
-  }
-
   const toClaim = (slot: Slot, session: ClientSession, owner: Document, marker: Document): Claim => {
     const { epoch, cursor } = decodeMarker(marker)
     let position = cursor.position
@@ -90,30 +82,23 @@ export const make = (connection: Connection): Pick<StoreService, "claim" | "seal
       const move = async (): Promise<boolean> =>
         (await markers.updateOne(held(), { $set: { cursor: batch.cursor } }, { session })).matchedCount === 1
       if (steps.length === 0) return move()
-      session.startTransaction({ readConcern: { level: "local" }, writeConcern: { w: "majority" } })
-      try {
+      return inTransaction(session, async () => {
         if (!(await move())) return false
         for (const { collection, operations } of steps) await collection.bulkWrite(operations, { session })
-        await commitTransaction(session)
         return true
-      } finally {
-        if (session.inTransaction()) await session.abortTransaction()
-      }
+      })
     }
 
     const commit = async (batch: Batch): Promise<Outcome> => {
-      for (let tries = 1; ; tries++) {
-        try {
-          if (!(await write(batch))) return { _tag: "fenced" }
-          witness(session)
-          position = batch.cursor.position
-          return { _tag: "committed" }
-        } catch (error) {
-          if (isRefusal(error)) return { _tag: "refused", reason: describe(error) }
-          if (tries === ATTEMPTS || !hasLabel(error, "TransientTransactionError") || hasLabel(error, "ResetPool"))
-            throw error
-        }
+      try {
+        if (!(await write(batch))) return { _tag: "fenced" }
+      } catch (error) {
+        if (isRefusal(error)) return { _tag: "refused", reason: describe(error) }
+        throw error
       }
+      witness(session)
+      position = batch.cursor.position
+      return { _tag: "committed" }
     }
 
     return {

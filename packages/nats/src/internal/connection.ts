@@ -22,6 +22,7 @@ export interface Connection {
   readonly client: NatsConnection
   readonly manager: JetStreamManager
   readonly replicas: number
+  isConnected(): boolean
   /** Calls back whenever the socket is lost or regained, until the returned function is called. */
   onBreak(listener: () => void): () => void
 }
@@ -131,15 +132,19 @@ export const open = Effect.fnUntraced(function* (
     { interruptible: true }
   )
   const listeners = new Set<() => void>()
+  let isConnected = true
   void (async () => {
     for await (const { type } of client.status()) {
-      if (type === "disconnect" || type === "reconnect") for (const listener of listeners) listener()
+      if (type !== "disconnect" && type !== "reconnect") continue
+      isConnected = type === "reconnect"
+      for (const listener of listeners) listener()
     }
   })()
   return {
     client,
     manager: yield* Effect.promise(() => jetstreamManager(client, { checkAPI: false, timeout: REQUEST_TIMEOUT })),
     replicas: options.replicas ?? (client.info?.cluster === undefined ? 1 : 3),
+    isConnected: () => isConnected,
     onBreak: (listener) => {
       listeners.add(listener)
       return () => listeners.delete(listener)

@@ -19,8 +19,11 @@ const toStamp = (time: string): string => {
 export const make = (connection: Connection, name: string): Log => {
   const { client, manager, replicas } = connection
   const info = Consumer.streamInfo(connection, name)
+  let streamLimit = Infinity
 
-  const message = (request: MsgRequest): Effect.Effect<Message | undefined, BrokerError> =>
+  const message = (
+    request: MsgRequest & { readonly next_by_subj?: string }
+  ): Effect.Effect<Message | undefined, BrokerError> =>
     attempt(`read from stream ${name}`, async () => {
       const stored = await manager.streams.getMessage(name, request).catch(absentOn(Code.noStream, Code.noMessage))
       if (stored === undefined || stored === null) return undefined
@@ -47,13 +50,9 @@ export const make = (connection: Connection, name: string): Log => {
         const message = `Stream ${name} is a work queue, which drops what is read. Use a stream with limits retention.`
         return yield* new BrokerError({ message, isRetryable: false })
       }
-      return {
-        sizeLimit: Math.min(
-          client.info?.max_payload ?? Infinity,
-          config.max_msg_size > 0 ? config.max_msg_size : Infinity
-        )
-      }
+      streamLimit = config.max_msg_size > 0 ? config.max_msg_size : Infinity
     }),
+    sizeLimit: () => Math.min(client.info?.max_payload ?? Infinity, streamLimit),
     bounds: Effect.map(info, (found) =>
       found === undefined
         ? { exists: false, first: 1, last: 0, now: 0 }
@@ -67,6 +66,7 @@ export const make = (connection: Connection, name: string): Log => {
     read: (position) => message({ seq: position }),
     subjectOf: (aggregate) => filterOf(name, aggregate),
     last: (aggregate) => message({ last_by_subj: filterOf(name, aggregate) }),
+    next: (aggregate, after) => message({ seq: after + 1, next_by_subj: filterOf(name, aggregate) }),
     count: (aggregate) =>
       attempt(`look up stream ${name}`, async () => {
         const subject = subjectOf(name, aggregate)

@@ -50,6 +50,9 @@ export const make = ({ client }: Connection, prefix: string): Switchboard => {
       }
     }, Effect.scoped),
 
+    ring: Effect.ignore(Effect.try(() => client.publish(`${prefix}.outbox`))),
+    onRing: (listener) => Effect.orDie(listen(`${prefix}.outbox`, listener)),
+
     serve: Effect.fnUntraced(function* (instance, answer) {
       const run = yield* FiberSet.makeRuntime()
       const handle = (request: Msg): Effect.Effect<void> =>

@@ -1,7 +1,7 @@
 import { catalogs, committed, pauses } from "#core/internal/board"
 import { InsideProjection } from "#core/internal/inside"
 import type { Checkpoint } from "#core/internal/records"
-import { describe } from "#core/internal/text"
+
 import type { Claim } from "#core/ports/Store"
 import { Effect, Option, type Scope } from "effect"
 import type { Announcer } from "./announcer.ts"
@@ -9,32 +9,12 @@ import { type Crash, Fenced, type Job } from "./job.ts"
 import type { Mailbox } from "./mailbox.ts"
 import * as Pipeline from "./pipeline.ts"
 import type { Hold } from "./policy.ts"
+import * as Reporter from "./reporter.ts"
+import { HEALTHY } from "./reporter.ts"
 import { settle } from "./settle.ts"
 
 /** How often, in milliseconds, a resting actor makes sure that its marker and checkpoint are still there. */
 const INSPECTION = 5000
-
-const HEALTHY = { error: null, transient: false } as const
-
-/** Turns what lands into checkpoints, with a moving average of the rate. */
-const reporter = ({ environment: { now } }: Job, from: number): ((landed: Pipeline.Landed) => Partial<Checkpoint>) => {
-  let last = { position: from, time: now(), rate: 0 }
-  return ({ batch: { cursor }, drained, deadLetters, discards }) => {
-    if (cursor.position === last.position) return { deadLetters, discards }
-    const current = ((cursor.position - last.position) * 1000) / Math.max(now() - last.time, 1)
-    const rate = drained ? 0 : Math.round(last.rate === 0 ? current : 0.7 * last.rate + 0.3 * current)
-    last = { position: cursor.position, time: now(), rate }
-    return { ...cursor, ...HEALTHY, deadLetters, discards, rate, state: drained ? "live" : "catching-up" }
-  }
-}
-
-const logLetters = ({ batch }: Pipeline.Landed): Effect.Effect<void> => {
-  const failed = batch.letters.filter(({ error }) => error !== null)
-  const [first] = failed
-  if (first === undefined) return Effect.void
-  const others = failed.length > 1 ? ` (and ${failed.length - 1} more)` : ""
-  return Effect.logWarning(`Event ${first.message.position} is a dead letter${others}: ${describe(first.error)}`)
-}
 
 /** Keeps one claimed slot up to date, until it crashes or is interrupted. */
 export const run = Effect.fnUntraced(
@@ -46,9 +26,9 @@ export const run = Effect.fnUntraced(
   ): Effect.fn.Return<never, Crash, Scope.Scope> {
     const { mirror, now } = job.environment
     const say = (change: Partial<Checkpoint>): Effect.Effect<void, Crash> => announcer.say(change, claim.isHeld)
-    const report = reporter(job, claim.cursor.position)
+    const [toCheckpoint, observe] = [Reporter.checkpoints(job, claim.cursor.position), Reporter.telemetry(job)]
     const pipeline = yield* Pipeline.open(job, claim, (landed) =>
-      Effect.andThen(say(report(landed)), logLetters(landed))
+      Effect.andThen(say(toCheckpoint(landed)), observe(landed))
     )
     const { inbox } = pipeline
     let inspected = now()
@@ -93,7 +73,7 @@ export const run = Effect.fnUntraced(
     }
 
     const { book } = pipeline.memory()
-    yield* say({ deadLetters: book.count, discards: book.hasDiscards })
+    yield* say(book.summary())
     if (book.hasOrphans && !isPaused()) {
       mailbox.settlements++
       yield* settle({ job, pipeline, hold }, undefined)

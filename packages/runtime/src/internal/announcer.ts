@@ -36,6 +36,7 @@ export const make = ({ broker: { board }, mirror, instance }: Environment, slot:
     error: null,
     transient: false,
     deadLetters: 0,
+    recentLetters: [],
     discards: false,
     restarts: 0,
     lastError: null,

@@ -1,4 +1,5 @@
 import type { StoreError } from "#core/Errors"
+import { type Checkpoint, RECENT_LETTERS } from "#core/internal/records"
 import type { Message } from "#core/ports/Broker"
 import type { Batch, Discard, Letter, LetterQuery, StoreService } from "#core/ports/Store"
 import { Effect, Option, Stream } from "effect"
@@ -19,6 +20,9 @@ export const letters = (store: StoreService, query: Omit<LetterQuery, "limit">):
     ])
   )
 
+/** What a checkpoint says of dead letters. */
+export type Summary = Pick<Checkpoint, "deadLetters" | "discards" | "recentLetters">
+
 /** A partition's account of the events that it has not applied, with the changes that the next commit will store. */
 export class Book {
   /** The number of dead letters, queued ones included. */
@@ -28,6 +32,7 @@ export class Book {
   /** Whether a key has queued events but no failed one ahead of them. */
   hasOrphans = false
 
+  #recent: ReadonlyArray<number> = []
   readonly #keys = new Map<string, number>()
   readonly #discards: Map<number, string>
   #pending: { letters: Array<Letter>; settled: Array<number>; discards: Array<Discard> } = {
@@ -41,7 +46,11 @@ export class Book {
   }
 
   /** Counts a letter in or out. */
-  tally({ key, error }: Letter, change: 1 | -1): void {
+  tally({ key, error, message: { position } }: Letter, change: 1 | -1): void {
+    this.#recent =
+      change === 1
+        ? [...this.#recent, position].slice(-RECENT_LETTERS)
+        : this.#recent.filter((each) => each !== position)
     this.count += change
     if (change === 1 && error === null && !this.holds(key)) this.hasOrphans = true
     if (key === null) return
@@ -51,8 +60,8 @@ export class Book {
     else this.#keys.set(key, behind)
   }
 
-  get hasDiscards(): boolean {
-    return this.#discards.size > 0
+  summary(): Summary {
+    return { deadLetters: this.count, discards: this.#discards.size > 0, recentLetters: this.#recent }
   }
 
   holds(key: string | null): boolean {

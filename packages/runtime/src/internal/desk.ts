@@ -5,16 +5,17 @@ import * as Locator from "#core/internal/query/locator"
 import { TRUSTED } from "#core/internal/query/plan"
 import type { Catalog } from "#core/internal/records"
 import { type Reply, Request } from "#core/internal/requests"
+import { DEFAULT_STORE } from "#core/internal/stores"
 import { describe } from "#core/internal/text"
 import type { Letter, Slot } from "#core/ports/Store"
 import { Cause, Effect, Schema } from "effect"
 import { audit } from "./audit.ts"
 import * as Generations from "./generations.ts"
 import type { Actors } from "./host.ts"
-import type { Environment } from "./job.ts"
+import { type Environment, inStore, type Shared } from "./job.ts"
 import type { Mailbox } from "./mailbox.ts"
 import type { Membership } from "./membership.ts"
-import type { Hosted } from "./program.ts"
+import { type Hosted, timingsOf } from "./program.ts"
 import * as Registry from "./registry.ts"
 import { settle } from "./settle.ts"
 
@@ -42,13 +43,30 @@ const changed = ({ building, live, revision }: Catalog): Reply<"rebuild"> => ({
 
 /** Makes the function that answers the `Cluster` service's requests to this node. */
 export const make = (
-  environment: Environment,
+  shared: Shared,
   membership: Membership,
   projections: ReadonlyMap<string, Hosted>,
   actors: Actors
 ): ((request: string) => Effect.Effect<string>) => {
-  const { store, broker } = environment
-  const locator = Locator.make([store], environment.now)
+  const { broker, mirror } = shared
+  const locator = Locator.make([...shared.stores.values()], shared.now)
+  const environmentOf = (projection: string): Effect.Effect<Environment, ClusterError> => {
+    const name = catalogs.get(mirror.entries(), projection)?.store ?? DEFAULT_STORE
+    const environment = inStore(shared, name)
+    return environment === undefined
+      ? refuse(`Node ${shared.id} lacks store ${name}, which holds ${projection}.`)
+      : Effect.succeed(environment)
+  }
+  const update = (
+    projection: string,
+    change: (catalog: Catalog, environment: Environment) => Effect.Effect<Catalog, Registry.Trouble>
+  ): Effect.Effect<Reply<"rebuild">, unknown> =>
+    Effect.flatMap(environmentOf(projection), (environment) =>
+      Effect.map(
+        Registry.update(environment, projection, (catalog) => change(catalog, environment)),
+        changed
+      )
+    )
   const hosts = (projection: string): Array<{ readonly id: string; readonly version: number }> =>
     membership
       .running()
@@ -62,7 +80,7 @@ export const make = (
 
   const answers: Answers = {
     rebuild: ({ projection, partitions, force, restart }) =>
-      Registry.update(environment, projection, (catalog) => {
+      update(projection, (catalog, environment) => {
         const hosted = projections.get(projection)
         if (hosted === undefined) return refuse(`Node ${environment.id} does not host ${projection}.`)
         const under = catalog.building
@@ -75,17 +93,17 @@ export const make = (
           under.generation.partitions === count
         if (!isSame || restart) return Registry.beginRebuild(environment, catalog, hosted, count, force)
         return Effect.succeed(force && !under.forced ? { ...catalog, building: { ...under, forced: true } } : catalog)
-      }).pipe(Effect.map(changed)),
+      }),
 
     cancel: ({ projection }) =>
-      Registry.update(environment, projection, (catalog) =>
+      update(projection, (catalog) =>
         catalog.building === null
           ? refuse(`${projection} is not being rebuilt.`)
           : Effect.succeed(Generations.cancelled(catalog))
-      ).pipe(Effect.map(changed)),
+      ),
 
     rollback: ({ projection }) =>
-      Registry.update(environment, projection, (catalog) => {
+      update(projection, (catalog) => {
         const generation = catalog.previous?.generation
         if (generation === undefined) return refuse(`${projection} has no previous generation to return to.`)
         return hosts(projection).some(({ version }) => version === generation.version)
@@ -93,14 +111,15 @@ export const make = (
           : refuse(
               `The previous generation of ${projection} needs version ${generation.version} to catch up. Start a node with that code first.`
             )
-      }).pipe(Effect.map(changed)),
+      }),
 
     retire: Effect.fnUntraced(function* ({ projection }) {
       const [host] = hosts(projection)
       if (host !== undefined)
         return yield* refuse(`Node ${host.id} still hosts ${projection}. Deploy the app without it first.`)
-      const stream = catalogs.get(environment.mirror.entries(), projection)?.stream ?? broker.log().name
-      yield* store.retire(projection)
+      const stream = catalogs.get(mirror.entries(), projection)?.stream ?? broker.log().name
+      const environment = yield* environmentOf(projection)
+      yield* environment.store.retire(projection)
       yield* Registry.sweep(environment, { name: projection, stream })
       yield* clear(broker.board, pauses.key(projection))
       yield* clear(broker.board, catalogs.key(projection))
@@ -111,15 +130,19 @@ export const make = (
 
     query: Effect.fnUntraced(function* ({ view, query }) {
       const table = [...projections.values()].flatMap(({ program }) => program.tables).find(({ name }) => name === view)
-      if (table === undefined) return yield* refuse(`Node ${environment.id} has no view ${view}.`)
+      if (table === undefined) return yield* refuse(`Node ${shared.id} has no view ${view}.`)
       const request = yield* Json.parse(Schema.Struct(Json.QueryFields), query)
       return { page: (yield* Json.answer({ locator, table, rules: TRUSTED, request })) as unknown as Schema.JsonObject }
     }),
 
+    timings: () =>
+      Effect.sync(() => ({ timings: [...projections.values()].flatMap(timingsOf).map((timing) => timing.report()) })),
+
     letters: ({ projection, generation, after }) =>
-      Effect.map(store.letters({ projection, generation, after, ...LETTERS }), (page) => ({
-        letters: page.map(toListed)
-      })),
+      environmentOf(projection).pipe(
+        Effect.flatMap(({ store }) => store.letters({ projection, generation, after, ...LETTERS })),
+        Effect.map((page) => ({ letters: page.map(toListed) }))
+      ),
 
     settle: ({ slot, action, position }) =>
       Effect.flatMap(mailboxOf(slot), (mailbox) =>

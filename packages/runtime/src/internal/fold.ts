@@ -1,6 +1,6 @@
 import type { StoreError } from "#core/Errors"
-import type { Message } from "#core/ports/Broker"
-import { Effect } from "effect"
+import { type Message, millisOf } from "#core/ports/Broker"
+import { Clock, Effect } from "effect"
 import type { Book } from "./book.ts"
 import { decode, type Item } from "./decode.ts"
 import * as Handlers from "./handlers.ts"
@@ -16,6 +16,8 @@ const BATCH_TIME = 400
 const BATCH_BYTES = 16 * 1024 * 1024
 /** How often, in milliseconds, the fold lets heartbeats and the commit in flight have the event loop. */
 const BREATH = 2
+/** A commit joins the traces of this many events, if they are under five minutes old; a rebuild must not revive old ones. */
+const TRACED = { perBatch: 100, age: 300_000 }
 
 /** What a fold changes. Both are thrown away when the store refuses a commit. */
 export interface Memory {
@@ -27,6 +29,8 @@ export interface Memory {
 export interface Folded {
   readonly count: number
   readonly hold: Hold | undefined
+  /** The trace contexts of recent events among them. */
+  readonly traces: ReadonlyArray<string>
 }
 
 /** Folds messages, in order, into memory. `refusals` holds the store's reasons for events that it will not take. */
@@ -41,6 +45,8 @@ export const fold = Effect.fnUntraced(function* (
   const started = now()
   let breathed = started
   let count = 0
+  const traces: Array<string> = []
+  const tracedFrom = (yield* Clock.currentTimeMillis) - TRACED.age
 
   const knownFailure = ({ problem, message }: Item): Handlers.Failure | undefined => {
     const reason = problem ?? (refusals.size === 0 ? undefined : refusals.get(message.position))
@@ -75,16 +81,19 @@ export const fold = Effect.fnUntraced(function* (
         }
         if (failure !== undefined) hold = yield* policy.failed(book, item, failure)
       }
-      if (hold !== undefined) return { count, hold }
+      if (hold !== undefined) return { count, hold, traces }
       count++
+      const traceparent = item.envelope?.traceparent
+      if (traceparent !== undefined && traces.length < TRACED.perBatch && millisOf(item.message) > tracedFrom)
+        traces.push(traceparent)
 
       const time = now()
-      if (time - started > BATCH_TIME || workspace.growth > BATCH_BYTES) return { count, hold: undefined }
+      if (time - started > BATCH_TIME || workspace.growth > BATCH_BYTES) return { count, hold: undefined, traces }
       if (time - breathed > BREATH) {
         yield* Effect.yieldNow
         breathed = now()
       }
     }
   }
-  return { count, hold: undefined }
+  return { count, hold: undefined, traces }
 })

@@ -9,6 +9,7 @@ const generationFor = (hosted: Hosted, number: number, partitions: number, start
   fingerprint: hosted.fingerprint,
   partitions,
   views: hosted.views,
+  sync: hosted.sync,
   start
 })
 
@@ -35,6 +36,7 @@ export const first = (hosted: Hosted, stream: string, start: number): Catalog =>
     name: hosted.name,
     revision: 0,
     stream,
+    store: hosted.store,
     live: generationFor(hosted, 1, hosted.partitions ?? 1, start),
     building: null,
     previous: null,

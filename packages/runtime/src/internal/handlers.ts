@@ -34,7 +34,15 @@ const classify = (cause: Cause.Cause<unknown>): Failure => {
 
 const runFold = (step: Step & { kind: "fold" }, index: number, work: Work, transaction: EventTransaction): void => {
   const id = work.targets[index]
-  if (id !== undefined) transaction.change(step.table, id, step.run(transaction.read(step.table, id), work.event))
+  if (id === undefined) return
+  const started = step.timing.start(transaction.now)
+  let hasFailed = true
+  try {
+    transaction.change(step.table, id, step.run(transaction.read(step.table, id), work.event))
+    hasFailed = false
+  } finally {
+    step.timing.stop(transaction.now, started, hasFailed)
+  }
 }
 
 /** Runs a general handler in a fiber of its own, so that nothing it does can end or hold up the actor. */
@@ -111,7 +119,9 @@ const runRest = Effect.fnUntraced(function* (
   while (typeof next === "number") {
     const step: Step | undefined = work.steps[next]
     if (step?.kind !== "effect") return undefined
+    const started = step.timing.start(transaction.now)
     const failure: Failure | undefined = yield* runEffect(() => step.run(work.event, transaction), transaction, timeout)
+    step.timing.stop(transaction.now, started, failure !== undefined && !transaction.isTrial)
     if (transaction.outage !== undefined) return yield* transaction.outage
     next = failure ?? runFolds(work, next + 1, transaction)
   }

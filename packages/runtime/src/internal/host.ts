@@ -1,44 +1,46 @@
-import { catalogs, type Entries, leases, members, ownerOf, slotName } from "#core/internal/board"
+import { catalogs, type Entries, leases, members, ownerOf, RELAY_SLOT, slotName } from "#core/internal/board"
+import { Metrics, record } from "#core/internal/metrics"
 import { FORMAT, type Member } from "#core/internal/records"
 import type { Entry } from "#core/ports/Broker"
 import type { Slot } from "#core/ports/Store"
 import { Effect, type Fiber, FiberSet, type Scope } from "effect"
 import { generationOf, runnable } from "./assignment.ts"
-import type { Environment } from "./job.ts"
+import type { Shared } from "./job.ts"
 import { Mailbox } from "./mailbox.ts"
 import type { Membership } from "./membership.ts"
 import { type Demand, place } from "./placement.ts"
-import type { Hosted } from "./program.ts"
-import { supervise } from "./supervisor.ts"
 
 /** The mailboxes of the slots that a node runs, by slot name. */
 export type Actors = Map<string, Mailbox>
 
-const demandsOf = (entries: Entries, running: ReadonlyArray<Member>): Array<Demand & { readonly of: Slot }> =>
-  catalogs.all(entries).flatMap(({ value: catalog }) =>
+/** What a node does with a slot while it holds its lease, or nothing if it has no code for it. */
+export type Work = (slot: Slot) => ((mailbox: Mailbox) => Effect.Effect<never>) | undefined
+
+const demandsOf = (entries: Entries, running: ReadonlyArray<Member>): Array<Demand & { readonly of: Slot }> => {
+  const demand = (slot: Slot, isAble: (member: Member) => boolean): Demand & { readonly of: Slot } => {
+    const able = running.filter(isAble)
+    // A node that is cut off from a store gives way, unless all are: then it stays, and says why.
+    const eligible = able.some(({ ready }) => ready) ? able.filter(({ ready }) => ready) : able
+    const [group, owner] = [`${slot.projection}.${slot.generation}`, ownerOf(entries, slot, running)?.id]
+    return { of: slot, slot: slotName(slot), group, eligible: eligible.map(({ id }) => id), owner }
+  }
+  const partitions = catalogs.all(entries).flatMap(({ value: catalog }) =>
     runnable(catalog).map((slot) => {
       const { version } = generationOf(catalog, slot.generation)
       const forReactions = slot.generation === catalog.reactions?.number
-      const able = running.filter(({ hosts }) =>
+      return demand(slot, ({ hosts }) =>
         hosts.some((host) => host.name === catalog.name && host.version === version && (host.reacts || !forReactions))
       )
-      // A node that is cut off from the store gives way, unless all are: then it stays, and says why.
-      const eligible = able.some(({ ready }) => ready) ? able.filter(({ ready }) => ready) : able
-      return {
-        of: slot,
-        slot: slotName(slot),
-        group: `${slot.projection}.${slot.generation}`,
-        eligible: eligible.map(({ id }) => id),
-        owner: ownerOf(entries, slot, running)?.id
-      }
     })
   )
+  return [...partitions, demand(RELAY_SLOT, ({ relays }) => relays)]
+}
 
 /** Takes a slot's lease once it is free, runs the slot while the lease holds, and gives it back when interrupted. */
 const occupy = (
-  environment: Environment,
+  environment: Shared,
   membership: Membership,
-  hosted: Hosted,
+  work: NonNullable<ReturnType<Work>>,
   slot: Slot,
   actors: Actors
 ): Effect.Effect<never> => {
@@ -57,7 +59,7 @@ const occupy = (
         .pipe(Effect.orElseSucceed(() => undefined))
       const shown = mirror.until(() => (mirror.entries().get(key)?.revision ?? 0) !== seen || undefined)
       yield* Effect.timeoutOption(shown, won === undefined ? 100 : 1000)
-      if (isMine()) return
+      if (isMine()) return yield* record(Metrics.leaseChanges, { projection: slot.projection })
     }
   })
 
@@ -73,7 +75,7 @@ const occupy = (
     }),
     (mailbox) =>
       Effect.raceFirst(
-        supervise(environment, hosted, slot, mailbox),
+        work(mailbox),
         mirror.until(() => !isMine() || undefined)
       ),
     () => Effect.sync(() => actors.delete(slotName(slot)))
@@ -87,9 +89,9 @@ const occupy = (
 
 /** Runs this node's share of all slots, and follows the board as nodes and generations come and go. */
 export const host = Effect.fnUntraced(function* (
-  environment: Environment,
+  environment: Shared,
   membership: Membership,
-  projections: ReadonlyMap<string, Hosted>,
+  workFor: Work,
   actors: Actors
 ): Effect.fn.Return<never, never, Scope.Scope> {
   const { id, instance, mirror } = environment
@@ -107,9 +109,9 @@ export const host = Effect.fnUntraced(function* (
       else if (placed.get(name) !== id) fiber.interruptUnsafe()
     }
     for (const { slot: name, of: slot } of demands) {
-      const hosted = projections.get(slot.projection)
-      if (placed.get(name) !== id || hosted === undefined || occupied.has(name)) continue
-      occupied.set(name, yield* FiberSet.run(fibers, occupy(environment, membership, hosted, slot, actors)))
+      const work = placed.get(name) === id && !occupied.has(name) ? workFor(slot) : undefined
+      if (work !== undefined)
+        occupied.set(name, yield* FiberSet.run(fibers, occupy(environment, membership, work, slot, actors)))
     }
     // A lease that could not be given back during an outage would keep its next owner waiting.
     for (const { key, entry, value } of leases.all(mirror.entries())) {

@@ -8,7 +8,9 @@ import type { Program } from "./program.ts"
 export interface Environment {
   readonly id: string
   readonly instance: string
+  /** The store of the projection at hand, and all of the node's by name. */
   readonly store: StoreService
+  readonly stores: ReadonlyMap<string, StoreService>
   readonly broker: BrokerService
   readonly mirror: Mirror
   /** Monotonic milliseconds. */
@@ -17,9 +19,20 @@ export interface Environment {
   readonly cacheShare: () => number
 }
 
+/** What a node has before a store is chosen. */
+export type Shared = Omit<Environment, "store">
+
+/** The environment of the projections in a store, if the node has it. */
+export const inStore = (shared: Shared, name: string): Environment | undefined => {
+  const store = shared.stores.get(name)
+  return store && { ...shared, store }
+}
+
 /** What folding events needs: no more than a store. */
 export interface FoldJob {
-  readonly environment: Pick<Environment, "store" | "now" | "cacheShare"> & { readonly mirror: Pick<Mirror, "entries"> }
+  readonly environment: Pick<Environment, "store" | "stores" | "now" | "cacheShare"> & {
+    readonly mirror: Pick<Mirror, "entries">
+  }
   readonly program: Program
   readonly log: Pick<Log, "name">
   readonly slot: Slot

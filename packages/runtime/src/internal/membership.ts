@@ -2,7 +2,7 @@ import { type BrokerError, ClusterError } from "#core/Errors"
 import { members } from "#core/internal/board"
 import { FORMAT, type Member } from "#core/internal/records"
 import { Deferred, Effect, Option, type Scope } from "effect"
-import type { Environment } from "./job.ts"
+import type { Shared } from "./job.ts"
 import * as Liveness from "./liveness.ts"
 
 const BEATS_PER_TTL = 5
@@ -21,9 +21,9 @@ export interface Membership {
 
 /** Announces a node until the scope closes. Its leases last as long as these heartbeats. */
 export const join = Effect.fnUntraced(function* (
-  { id, instance, broker: { board }, mirror, now }: Environment,
+  { id, instance, broker: { board }, mirror, now }: Shared,
   ttl: number,
-  describeSelf: () => Pick<Member, "ready" | "hosts">
+  describeSelf: () => Pick<Member, "ready" | "relays" | "warnings" | "hosts">
 ): Effect.fn.Return<Membership, BrokerError | ClusterError, Scope.Scope> {
   const key = members.key(id)
   const interval = ttl / BEATS_PER_TTL

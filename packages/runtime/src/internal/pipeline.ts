@@ -1,8 +1,9 @@
 import type { Cursor } from "#core/internal/records"
+import * as Trace from "#core/internal/trace"
 import * as Wire from "#core/internal/wire"
 import type { Message } from "#core/ports/Broker"
 import type { Batch, Claim } from "#core/ports/Store"
-import { Effect, Fiber, type Scope } from "effect"
+import { Duration, Effect, Fiber, type Scope } from "effect"
 import * as Book from "./book.ts"
 import { fold, type Memory } from "./fold.ts"
 import * as Inbox from "./inbox.ts"
@@ -19,8 +20,10 @@ const GRACE = 2000
 export interface Landed {
   readonly batch: Batch
   readonly drained: boolean
-  readonly deadLetters: number
-  readonly discards: boolean
+  readonly letters: Book.Summary
+  /** How far it moved the marker, and how many milliseconds the store took. */
+  readonly advance: number
+  readonly millis: number
 }
 
 /** Moves events from the stream to the store. One batch commits while the next is folded. */
@@ -75,17 +78,25 @@ export const open = Effect.fnUntraced(function* (
   })
 
   /** Ends the batch in memory at once, and gives the effect that commits it. */
-  const commit = (next: Cursor): Effect.Effect<string | undefined, Crash> => {
+  const commit = (next: Cursor, traces: ReadonlyArray<string> = []): Effect.Effect<string | undefined, Crash> => {
     const { workspace, book } = memory
     const batch: Batch = { cursor: next, writes: workspace.seal(), ...book.seal() }
-    const landed = { batch, drained: inbox.isDrained(), deadLetters: book.count, discards: book.hasDiscards }
+    const landed = {
+      batch,
+      drained: inbox.isDrained(),
+      letters: book.summary(),
+      advance: next.position - cursor.position
+    }
+    const store = Effect.timed(claim.commit(batch))
     return Effect.gen(function* () {
-      const outcome = yield* claim.commit(batch)
+      const [took, outcome] = yield* traces.length === 0
+        ? store
+        : Trace.within(traces, `commit ${job.slot.projection}`, { ...job.slot, position: next.position }, store)
       if (outcome._tag === "fenced")
         return yield* new Fenced({ message: "The marker has another owner, or was restored." })
       if (outcome._tag === "refused") return outcome.reason
       cursor = next
-      yield* announce(landed)
+      yield* announce({ ...landed, millis: Duration.toMillis(took) })
       inbox.committed(next.position)
       return undefined
     })
@@ -122,14 +133,14 @@ export const open = Effect.fnUntraced(function* (
 
   const step = Effect.fnUntraced(function* (upTo: number) {
     const messages = yield* inbox.receive(limit, upTo)
-    const { count, hold } = yield* fold(job, memory, policy, messages, refusals)
+    const { count, hold, traces } = yield* fold(job, memory, policy, messages, refusals)
     const wasInFlight = flight !== undefined
     if (!(yield* settle)) return "busy"
     inbox.advance(count)
     const position = Math.min(inbox.passed(), upTo)
     if (position > cursor.position) {
       const done = messages.slice(0, count)
-      flight = { messages: done, fiber: yield* Effect.forkDetach(commit(moved(cursor, position, done.at(-1)))) }
+      flight = { messages: done, fiber: yield* Effect.forkDetach(commit(moved(cursor, position, done.at(-1)), traces)) }
     }
     if (hold === undefined) return flight !== undefined || wasInFlight ? "busy" : "idle"
     // A held event gets a full try next time, in case the store has changed its mind.

@@ -1,14 +1,17 @@
 import type * as Event from "#core/Event"
 import { viewsOf } from "#core/internal/check"
+import { type Described, describeHandlers } from "#core/internal/handlers"
+import { DEFAULT_STORE } from "#core/internal/stores"
 import { hash } from "#core/internal/hash"
 import * as Payload from "#core/internal/payload"
 import * as Table from "#core/internal/table"
 import type * as Projection from "#core/Projection"
 import * as View from "#core/View"
 import { Duration, type Effect, Schedule, Schema } from "effect"
+import { Timing } from "./timing.ts"
 
 /** One handler, ready to run. */
-export type Step =
+export type Step = { readonly timing: Timing } & (
   | {
       readonly kind: "fold"
       readonly table: Table.Table
@@ -19,6 +22,7 @@ export type Step =
       readonly kind: "effect"
       readonly run: (event: Event.Event, transaction: unknown) => Effect.Effect<unknown, unknown>
     }
+)
 
 /** What to do with one type of event. */
 export interface Route {
@@ -52,6 +56,8 @@ export interface Hosted {
   readonly version: number
   readonly fingerprint: string
   readonly views: ReadonlyArray<string>
+  readonly sync: Readonly<Record<string, number>>
+  readonly store: string
   readonly partitions: number | undefined
   readonly startFrom: "beginning" | "now"
   readonly program: Program
@@ -64,40 +70,37 @@ const DEFAULT_RETRY = Schedule.exponential("50 millis").pipe(Schedule.upTo({ tim
 const DEFAULT_TIMEOUT = "10 seconds"
 
 /** The casts restore what `Projection.Handler` erased; the builder's types made sure that they hold. */
-const toStep = (handler: Projection.Handler): Step =>
-  (handler.kind === "fold"
-    ? {
-        kind: "fold",
-        table: Table.of(handler.view),
-        id: handler.id ?? ((event: Event.Event) => event.aggregateId),
-        run: handler.run
-      }
-    : { kind: "effect", run: handler.run }) as Step
+const toStep = ({ handler, info }: Described): Step => {
+  const base = { run: handler.run, timing: new Timing(info) }
+  if (handler.kind !== "fold") return { ...base, kind: "effect" } as Step
+  return {
+    ...base,
+    kind: "fold",
+    table: Table.of(handler.view),
+    id: handler.id ?? ((event: Event.Event) => event.aggregateId)
+  } as Step
+}
 
-const toRoutes = (handlers: ReadonlyArray<Projection.Handler>): Map<string, Route> => {
+const toRoutes = (handlers: ReadonlyArray<Described>): Map<string, Route> => {
   const routes = new Map<string, Route>()
-  for (const handler of handlers) {
-    for (const event of handler.events) {
-      const route = routes.get(event.eventType) ?? { payload: Payload.of(event), steps: [] }
-      route.steps.push(toStep(handler))
-      routes.set(event.eventType, route)
-    }
+  for (const described of handlers) {
+    const route = routes.get(described.info.eventType) ?? { payload: Payload.of(described.event), steps: [] }
+    route.steps.push(toStep(described))
+    routes.set(described.info.eventType, route)
   }
   return routes
 }
 
+/** The timings of a projection's handlers and reactions. */
+export const timingsOf = ({ program, reactions }: Hosted): Array<Timing> =>
+  [...program.routes.values(), ...(reactions?.routes.values() ?? [])].flatMap(({ steps }) =>
+    steps.map(({ timing }) => timing)
+  )
+
 /** Covers the handlers' own text and the views' shapes, but not what handlers call. */
-const fingerprintOf = (
-  projection: Projection.Any,
-  handlers: ReadonlyArray<Projection.Handler>,
-  program: Program
-): string => {
+const fingerprintOf = (projection: Projection.Any, handlers: ReadonlyArray<Described>, program: Program): string => {
   const parts = [
-    handlers.map((handler) => [
-      handler.events.map(({ eventType }) => eventType),
-      handler.run,
-      "id" in handler && handler.id
-    ]),
+    handlers.map(({ handler, event }) => [event.eventType, handler.run, "id" in handler && handler.id]),
     program.tables.map(({ name, idFields, shape, search }) => [name, idFields, shape, [...search.keys()]]),
     [projection.key, projection.options.partitions, program.stream, program.subject]
   ]
@@ -110,8 +113,12 @@ const fingerprintOf = (
 /** Compiles a projection whose definition has been checked. */
 export const compile = (projection: Projection.Any): Hosted => {
   const { name, options } = projection
-  const writers = projection.handlers.filter(({ kind }) => kind !== "react")
-  const reactions = projection.handlers.filter(({ kind }) => kind === "react")
+  const described = describeHandlers(projection)
+  const writers = described.filter(({ info }) => info.kind !== "reaction")
+  const reactions = described.filter(({ info }) => info.kind === "reaction")
+  const sync = writers.flatMap(({ info: { eventType, timeout } }) =>
+    timeout === null ? [] : [[eventType, timeout] as const]
+  )
   const views = viewsOf(projection)
   const dependencies = options.dependsOn ?? []
   const seen = options.deduplicate === true ? Table.of(SEEN) : undefined
@@ -136,6 +143,9 @@ export const compile = (projection: Projection.Any): Hosted => {
     version: options.version ?? 1,
     fingerprint: fingerprintOf(projection, writers, program),
     views: views.map((view) => view.name),
+    // Of two timeouts for one event, the longer counts.
+    sync: Object.fromEntries(sync.toSorted(([, a], [, b]) => a - b)),
+    store: options.store ?? DEFAULT_STORE,
     partitions: options.partitions,
     startFrom: options.startFrom ?? "beginning",
     program,

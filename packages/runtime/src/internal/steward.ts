@@ -27,6 +27,12 @@ export const register = Effect.fnUntraced(function* (
         message: `In this store ${hosted.name} was built from stream ${catalog.stream}, not ${log.name}. Use another database or another name.`
       })
     }
+    const elsewhere = catalogs.get(environment.mirror.entries(), hosted.name)?.store ?? hosted.store
+    if (elsewhere !== hosted.store) {
+      return yield* new ClusterError({
+        message: `${hosted.name} lives in store ${elsewhere}, not ${hosted.store}. To move it, give it a new name, and retire the old one.`
+      })
+    }
     yield* log.ensure
     // Whatever the board remembers is of a store that no longer exists.
     yield* Registry.sweep(environment, { name: hosted.name, stream: log.name })
@@ -34,6 +40,19 @@ export const register = Effect.fnUntraced(function* (
     yield* Registry.save(environment, Generations.first(hosted, log.name, start))
   }
 })
+
+/** Tells publishers which handlers are sync in this code. That changes no view, so the node that starts last decides. */
+export const declareSync = (
+  environment: Environment,
+  { name, version, sync }: Hosted
+): Effect.Effect<unknown, Registry.Trouble> =>
+  Registry.update(environment, name, (catalog) =>
+    Effect.succeed(
+      catalog.live.version !== version || JSON.stringify(catalog.live.sync) === JSON.stringify(sync)
+        ? catalog
+        : { ...catalog, live: { ...catalog.live, sync } }
+    )
+  )
 
 /** Why a projection cannot move on, if that takes an operator. */
 export type Objection = Member["hosts"][number]["error"]

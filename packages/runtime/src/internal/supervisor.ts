@@ -1,19 +1,18 @@
 import { leases, slotName } from "#core/internal/board"
 import * as Continuity from "#core/internal/continuity"
+import { Metrics, record } from "#core/internal/metrics"
 import type { Checkpoint } from "#core/internal/records"
 import { describe } from "#core/internal/text"
 import type { Slot } from "#core/ports/Store"
-import { Cause, Effect, Random } from "effect"
+import { Cause, Effect } from "effect"
 import * as Actor from "./actor.ts"
 import * as Announcer from "./announcer.ts"
 import { jobFor } from "./assignment.ts"
+import { backOff, LAST_BACKOFF } from "./backoff.ts"
 import { type Environment, Fenced, isTransient } from "./job.ts"
 import type { Mailbox } from "./mailbox.ts"
 import type { Hosted } from "./program.ts"
 
-/** The pause before a restart doubles from the first to the last of these milliseconds. */
-const FIRST_BACKOFF = 25
-const LAST_BACKOFF = 2000
 /** A run that was well for this long, or committed something, starts the backoff afresh. */
 const STEADY = 3000
 
@@ -67,13 +66,13 @@ export const supervise = Effect.fnUntraced(
         const error = describe(thrown)
         const transient = isTransient(thrown)
         const state: Checkpoint["state"] = transient && failures === 1 ? "starting" : "blocked"
+        yield* record(Metrics.restarts, { projection: hosted.name })
         yield* Cause.hasDies(cause) ? Effect.logError("The actor died", cause) : warn(error)
         yield* Effect.ignore(
           announcer.say({ state, error, transient, lastError: error, restarts: ++restarts }, holdsLease)
         )
       }
-      const backoff = Math.min(FIRST_BACKOFF * 2 ** (failures - 1), LAST_BACKOFF)
-      yield* Effect.sleep(backoff * (0.5 + (yield* Random.next) / 2))
+      yield* backOff(failures)
     })
 
     while (true) {

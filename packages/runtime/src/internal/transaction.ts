@@ -9,7 +9,7 @@ import { TRUSTED } from "#core/internal/query/plan"
 import type { Row } from "#core/internal/row"
 import * as Tables from "#core/internal/table"
 import type { Id, Table } from "#core/internal/table"
-import type { Place, Stored } from "#core/ports/Store"
+import type { Place, Stored, StoreService } from "#core/ports/Store"
 import * as View from "#core/View"
 import { Effect } from "effect"
 import type { FoldJob } from "./job.ts"
@@ -49,6 +49,14 @@ export class EventTransaction {
     this.#workspace = workspace
     this.#event = event
     this.#wanted = wanted
+  }
+
+  get now(): () => number {
+    return this.#job.environment.now
+  }
+
+  get isTrial(): boolean {
+    return this.#wanted !== undefined
   }
 
   #own(table: Table, stored: Stored | undefined): Stored | undefined {
@@ -104,12 +112,17 @@ export class EventTransaction {
   }
 
   /** Where a dependency's view is, or nothing for the projection's own. */
-  #elsewhere(view: View.Any): Place | undefined {
+  #elsewhere(view: View.Any): (Place & { readonly store: StoreService }) | undefined {
     const projection = this.#job.program.readable.get(view.name)
     if (projection === undefined) return undefined
     const catalog = catalogs.get(this.#job.environment.mirror.entries(), projection)
-    if (catalog !== undefined) return { projection, generation: catalog.live.number }
-    this.outage = new StoreError({ message: `Projection ${projection} is not on the board.`, isRetryable: true })
+    const store = this.#job.environment.stores.get(catalog?.store ?? "")
+    if (catalog !== undefined && store !== undefined) return { projection, generation: catalog.live.number, store }
+    const message =
+      catalog === undefined
+        ? `Projection ${projection} is not on the board.`
+        : `This node lacks store ${catalog.store}, which holds ${view.name}.`
+    this.outage = new StoreError({ message, isRetryable: true })
     throw this.outage
   }
 
@@ -119,9 +132,7 @@ export class EventTransaction {
       const ids = inputs.map((input) => table.id(input))
       const place = this.#elsewhere(view)
       if (place === undefined) return this.#loaded(table, ids, () => ids.map((id) => this.read(table, id)))
-      return Effect.map(this.#query(this.#job.environment.store.load(table, place, ids)), (found) =>
-        Tables.inOrder(table, ids, found)
-      )
+      return Effect.map(this.#query(place.store.load(table, place, ids)), (found) => Tables.inOrder(table, ids, found))
     })
   }
 
@@ -138,7 +149,7 @@ export class EventTransaction {
       const newer = place === undefined ? this.#workspace.uncommitted(table) : new Map<string, never>()
       const selection = { where, order: [], offset: 0, limit: MAX_FOUND + 1 + newer.size, timeLimit: TRUSTED.timeLimit }
       const query = Effect.catchTag(
-        this.#job.environment.store.find(table, place ?? this.#job.slot, selection),
+        (place ?? this.#job.environment).store.find(table, place ?? this.#job.slot, selection),
         "QueryError",
         Effect.die
       )

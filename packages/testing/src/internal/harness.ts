@@ -10,7 +10,7 @@ import { Effect, Result, type Scope } from "effect"
 import assert from "node:assert/strict"
 
 /** What a store may go without. */
-export type Feature = "filters" | "geo" | "unsearched words" | "unique indexes" | "NUL in text"
+export type Feature = "filters" | "geo" | "unsearched words" | "unique indexes" | "NUL in text" | "commands"
 
 /** A store and what it goes without. */
 export interface Subject {
@@ -30,7 +30,16 @@ export const catalogOf = (views: ReadonlyArray<View.Any>, name = SLOT.projection
   name,
   revision: 1,
   stream: "events",
-  live: { number: 1, version: 1, fingerprint: "", partitions: 1, views: views.map((view) => view.name), start: 0 },
+  store: "default",
+  live: {
+    number: 1,
+    version: 1,
+    fingerprint: "",
+    partitions: 1,
+    views: views.map((view) => view.name),
+    sync: {},
+    start: 0
+  },
   building: null,
   previous: null,
   reactions: null,

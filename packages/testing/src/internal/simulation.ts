@@ -3,6 +3,7 @@ import { DefinitionError } from "#core/Errors"
 import type * as Event from "#core/Event"
 import { catalogs } from "#core/internal/board"
 import { problems } from "#core/internal/check"
+import { DEFAULT_STORE } from "#core/internal/stores"
 import type { Catalog } from "#core/internal/records"
 import type { Message, Mirrored } from "#core/ports/Broker"
 import type { Letter, StoreService } from "#core/ports/Store"
@@ -23,7 +24,7 @@ const EPOCH = Date.UTC(2000, 0, 1)
 const toMessage = (draft: Event.Draft, index: number): Message => {
   const position = index + 1
   const time = EPOCH + position * 1000
-  const { json } = toOutgoing({ ...draft, eventId: draft.eventId ?? `event-${position}` }, time, undefined)
+  const { json } = toOutgoing({ ...draft, eventId: draft.eventId ?? `event-${position}` }, time)
   return { position, stamp: `${time}000000`, body: new TextEncoder().encode(json), headers: undefined }
 }
 
@@ -49,7 +50,13 @@ export const simulate = Effect.fnUntraced(function* (
   const start = Effect.fnUntraced(function* (program: Program, generation: number) {
     const slot = { projection: program.name, generation, partition: 0 }
     const job: FoldJob = {
-      environment: { store, mirror: { entries: () => entries }, now: () => 0, cacheShare: () => Infinity },
+      environment: {
+        store,
+        stores: new Map(all.map(({ options }) => [options.store ?? DEFAULT_STORE, store])),
+        mirror: { entries: () => entries },
+        now: () => 0,
+        cacheShare: () => Infinity
+      },
       program: { ...program, retry: Schedule.recurs(0), onFailure: program.onFailure === "skip" ? "skip" : "park" },
       log: { name: STREAM },
       slot,

@@ -22,7 +22,11 @@ const Facet = Schema.Struct({
 export const QueryFields = {
   where: Schema.optional(Schema.Unknown),
   search: Schema.optional(
-    Schema.Struct({ text: Schema.String, match: Schema.optional(Schema.Literals(["any", "all"])) })
+    Schema.Struct({
+      text: Schema.String,
+      match: Schema.optional(Schema.Literals(["any", "all"])),
+      prefix: Schema.optional(Schema.Boolean)
+    })
   ),
   orderBy: Schema.optional(Schema.Array(Schema.String)),
   select: Schema.optional(Schema.Array(Schema.String)),

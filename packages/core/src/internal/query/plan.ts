@@ -12,7 +12,9 @@ const MAX_ORDER_KEYS = 8
 /** A query as its caller wrote it. */
 export interface Request {
   readonly where?: unknown
-  readonly search?: { readonly text: string; readonly match?: "any" | "all" | undefined } | undefined
+  readonly search?:
+    | { readonly text: string; readonly match?: "any" | "all" | undefined; readonly prefix?: boolean | undefined }
+    | undefined
   readonly orderBy?: ReadonlyArray<string> | undefined
   readonly select?: ReadonlyArray<string> | undefined
   readonly limit?: number | undefined
@@ -63,13 +65,20 @@ const toSearch = (
 ): { readonly where: Predicate; readonly order: Array<OrderKey> } => {
   if (search === undefined) return { where: and(), order: [] }
   if (table.search.size === 0) throw invalid(`View ${table.name} has no fields to search. List some under \`search\`.`)
-  const weights = searchWords(search.text, "A search").map((word) =>
+  const words = searchWords(search.text, "A search")
+  const has = words.map((word, index): Predicate => {
+    const isUnfinished = search.prefix === true && index === words.length - 1
+    return isUnfinished
+      ? { op: "term_like", prefix: word, suffix: "" }
+      : { op: "term", terms: Array.from(table.search.keys(), (path) => term(word, path)) }
+  })
+  const weights = words.flatMap((word) =>
     Array.from(table.search, ([path, weight]) => [term(word, path), weight] as const)
   )
-  const hasOne = (some: (typeof weights)[number]): Predicate => ({ op: "term", terms: some.map(([each]) => each) })
-  const where =
-    weights.length === 0 ? or() : search.match === "all" ? and(...weights.map(hasOne)) : hasOne(weights.flat())
-  return { where, order: [{ by: "relevance", weights: weights.flat() }] }
+  return {
+    where: search.match === "all" && has.length > 0 ? and(...has) : or(...has),
+    order: [{ by: "relevance", weights }]
+  }
 }
 
 const nearestFirst = (where: Predicate): Array<OrderKey> =>

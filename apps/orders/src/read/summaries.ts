@@ -7,9 +7,10 @@ import {
   OrderDeleted,
   OrderItemAdded,
   OrderStatusChanged,
-  OrderSubmitted
-} from "./events.ts"
-import { priceOf, totalOf, ZERO } from "./money.ts"
+  OrderSubmitted,
+  statusAfter
+} from "../events.ts"
+import { priceOf, totalOf, ZERO } from "../money.ts"
 
 export const CustomerStats = View.make("customer_stats", {
   id: "id",
@@ -115,8 +116,7 @@ export const Summaries = Projection.make("summaries", {
       })
     })
   )
-  .fold(OrderStatusChanged, OrderSummaries, {
-    apply: (order, { data }) => order && { ...order, status: data.newStatus }
+  .fold([OrderStatusChanged, OrderCancelled], OrderSummaries, {
+    apply: (order, event) => order && { ...order, status: statusAfter(event) }
   })
-  .fold(OrderCancelled, OrderSummaries, { apply: (order) => order && { ...order, status: "cancelled" } })
   .fold(OrderDeleted, OrderSummaries, { apply: () => View.remove })

@@ -1,0 +1,95 @@
+import type { BrokerError } from "#core/Errors"
+import { catalogs, checkpoints, pauses, slotsOf } from "#core/internal/board"
+import { InsideProjection } from "#core/internal/inside"
+import { Metrics, record } from "#core/internal/metrics"
+import { type Catalog, RECENT_LETTERS } from "#core/internal/records"
+import type { Mirror } from "#core/ports/Broker"
+import { Effect, Option } from "effect"
+import { progressOf } from "./wait.ts"
+
+/** A projection whose sync handlers had not committed when a write returned. Its actor carries on. */
+export interface Pending {
+  readonly projection: string
+  /** `failed`: the event is a dead letter there. */
+  readonly reason: "timeout" | "failed"
+}
+
+/** An event in the stream. */
+export interface Placed {
+  readonly eventType: string
+  readonly position: number
+}
+
+const timeoutOf = ({ live: { sync } }: Catalog, eventType: string): number =>
+  Object.hasOwn(sync, eventType) ? (sync[eventType] ?? 0) : 0
+
+/** The projections with sync handlers for some types of events, each with how long to wait for it. */
+export const awaited = (
+  all: ReadonlyArray<Catalog>,
+  stream: string,
+  eventTypes: Iterable<string>
+): Array<{ readonly catalog: Catalog; readonly timeout: number }> =>
+  all
+    .filter((catalog) => catalog.stream === stream)
+    .map((catalog) => ({
+      catalog,
+      timeout: Math.max(0, ...Array.from(eventTypes, (type) => timeoutOf(catalog, type)))
+    }))
+    .filter(({ timeout }) => timeout > 0)
+
+/** Counts what is pending, and passes it on. */
+export const counted = (pending: ReadonlyArray<Pending>): Effect.Effect<ReadonlyArray<Pending>> =>
+  Effect.as(
+    Effect.forEach(pending, (each) => record(Metrics.syncTimeouts, { ...each })),
+    pending
+  )
+
+const mayHaveFailed = (mirror: Mirror, projection: string, positions: ReadonlyArray<number>): boolean => {
+  const catalog = catalogs.get(mirror.entries(), projection)
+  return (catalog === undefined ? [] : slotsOf(projection, catalog.live)).some((slot) => {
+    const recent = checkpoints.get(mirror.entries(), slot)?.recentLetters ?? []
+    // A full list has forgotten what came before it.
+    return positions.some(
+      (position) => recent.includes(position) || (recent.length === RECENT_LETTERS && position < Math.min(...recent))
+    )
+  })
+}
+
+/**
+ * Waits until the owners of sync handlers have committed some events, and gives those that have not. `locate`
+ * finds the events in the stream, and may use a projection's progress to know when to look again.
+ */
+export const wait = Effect.fnUntraced(function* (
+  mirror: Mirror,
+  stream: string,
+  eventTypes: ReadonlySet<string>,
+  locate: (projection: string) => Effect.Effect<ReadonlyArray<Placed>, BrokerError>
+): Effect.fn.Return<ReadonlyArray<Pending>> {
+  const targets = awaited(
+    catalogs.all(mirror.entries()).map(({ value }) => value),
+    stream,
+    eventTypes
+  )
+  if (targets.length === 0) return []
+  const inside = yield* InsideProjection
+
+  const outcome = Effect.fnUntraced(function* ({
+    catalog,
+    timeout
+  }: (typeof targets)[number]): Effect.fn.Return<Array<Pending>> {
+    const { name: projection } = catalog
+    const cannotMove = inside === projection || pauses.get(mirror.entries(), projection) !== undefined
+    const committed = Effect.gen(function* () {
+      const positions = (yield* locate(projection))
+        .filter(({ eventType }) => timeoutOf(catalog, eventType) > 0)
+        .map(({ position }) => position)
+      const last = positions.reduce((highest, position) => Math.max(highest, position), 0)
+      yield* mirror.until(() => progressOf(mirror, projection) >= last || undefined)
+      return positions
+    })
+    const positions = cannotMove ? Option.none() : yield* Effect.option(Effect.timeout(committed, timeout))
+    if (Option.isNone(positions)) return [{ projection, reason: "timeout" }]
+    return mayHaveFailed(mirror, projection, positions.value) ? [{ projection, reason: "failed" }] : []
+  })
+  return yield* counted((yield* Effect.forEach(targets, outcome, { concurrency: "unbounded" })).flat())
+})

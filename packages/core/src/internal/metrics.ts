@@ -1,0 +1,31 @@
+import { type Effect, Metric } from "effect"
+
+const counter = (name: string, description: string): Metric.Counter<number> =>
+  Metric.counter(`readside_${name}_total`, { description, incremental: true })
+
+const histogram = (name: string, description: string, boundaries: ReadonlyArray<number>): Metric.Histogram<number> =>
+  Metric.histogram(`readside_${name}`, { description, boundaries })
+
+/** What a process counts as it works. They are Effect metrics, so an application's own exporter shows them too. */
+export const Metrics = {
+  events: counter("events", "Stream positions committed"),
+  deadLetters: counter("dead_letters_written", "Events that failed or were queued behind one"),
+  restarts: counter("restarts", "Restarts of actors"),
+  leaseChanges: counter("lease_changes", "Leases that this node has taken"),
+  syncTimeouts: counter("sync_timeouts", "Writes that returned before a sync handler had committed"),
+  commands: counter("commands", "Commands, by outcome"),
+  relayed: counter("outbox_relayed", "Outbox events published"),
+  batchSize: histogram("batch_size", "Stream positions per commit", [1, 10, 100, 1000, 10_000]),
+  commitTime: histogram(
+    "commit_seconds",
+    "Time that a commit takes",
+    [0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 5]
+  )
+}
+
+/** Adds to a metric under some labels. */
+export const record = <State>(
+  metric: Metric.Metric<number, State>,
+  labels: Record<string, string>,
+  value = 1
+): Effect.Effect<void> => Metric.update(Metric.withAttributes(metric, labels), value)
