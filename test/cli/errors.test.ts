@@ -6,7 +6,7 @@ import { describe, expect, it } from "vitest"
 import { nkeys } from "@nats-io/transport-node"
 import { readside } from "../support/process.ts"
 import { rig } from "../support/rig.ts"
-import { mongod, natsServer } from "../support/servers.ts"
+import { natsServer } from "../support/servers.ts"
 
 const oneLine = (code, pattern) => ({
   code,
@@ -55,13 +55,19 @@ describe("mistakes", () => {
         `mongodb://ann:hunter2@127.0.0.1:${port}/db?serverSelectionTimeoutMS=200`
       ),
       test.cli("node", "--example", "--store-url", "mongodb://ann:hunter2@127.0.0.1"),
-      test.cli("status", "--nats-url", "http://ann:hunter2@127.0.0.1")
+      test.cli("status", "--nats-url", "http://ann:hunter2@127.0.0.1"),
+      ...["postgres", "redis", "mysql"].map((scheme) =>
+        test.cli("node", "--example", "--store-url", `${scheme}://ann:hunter2@127.0.0.1:${port}/0`)
+      )
     ])
     expect(results).toMatchObject([
       oneLine(1, /Cannot reach NATS at 127.0.0.1:\d+.*READSIDE_NATS_URL/),
       oneLine(1, /Cannot reach MongoDB at 127.0.0.1:\d+.*READSIDE_STORE_URL/),
       oneLine(1, /must name a host and a database/),
-      oneLine(1, /address is malformed/)
+      oneLine(1, /address is malformed/),
+      oneLine(1, /Cannot reach PostgreSQL at 127.0.0.1/),
+      oneLine(1, /Cannot reach Redis at 127.0.0.1/),
+      oneLine(2, /starts with mongodb/)
     ])
     expect(JSON.stringify(results)).not.toContain("hunter2")
   })
@@ -81,15 +87,6 @@ describe("mistakes", () => {
     expect(await test.cli("node", "--example", "--port", `${old}`)).toMatchObject(oneLine(1, /is taken.*--port/))
     expect(await test.cli("pause", "nothing")).toMatchObject(oneLine(1, /no projection "nothing"/))
     expect(await test.cli("wait", "nothing", "--timeout", "0")).toMatchObject(oneLine(1, /no projection "nothing"/))
-  })
-
-  it("refuses MongoDB without a replica set", async () => {
-    const test = await rig()
-    const server = await mongod({ standalone: true })
-    test.defer(server.remove)
-    expect(await test.cli("node", "--example", "--store-url", `mongodb://127.0.0.1:${server.port}/db`)).toMatchObject(
-      oneLine(1, /not a replica set/)
-    )
   })
 
   it("says what is wrong with an app module", async () => {

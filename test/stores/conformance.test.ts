@@ -1,13 +1,16 @@
 import { Memory } from "readside/memory"
-import { Mongo } from "readside/mongo"
 import { Conformance } from "readside/testing"
 import { describe, inject, it } from "vitest"
+import { at } from "../../apps/cli/src/stores.ts"
+import { stores } from "../support/stores.ts"
+import { need } from "../support/system.ts"
 
-const fresh = () => `c${crypto.randomUUID().slice(0, 8)}`
-
-const stores = {
-  memory: { store: () => Memory.layer(), lacks: ["geo"] },
-  MongoDB: { store: () => Mongo.layer({ url: inject("servers").storeUrl.replace("/readside?", `/${fresh()}?`) }) }
-}
-
-describe.each(Object.keys(stores))("%s", (name) => Conformance.suite(it, stores[name]))
+describe.each(Object.keys(stores))("%s", (name) => {
+  const { lacks, empty, needs: [address, what] = ["natsUrl"] } = stores[name]
+  const servers = inject("servers")
+  const test = (title, run) => it(title, (context) => (need(servers[address], what, context), run()))
+  Conformance.suite(test, {
+    lacks,
+    store: async () => (empty === undefined ? Memory.layer() : at(await empty(servers)))
+  })
+})

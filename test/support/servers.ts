@@ -9,7 +9,7 @@ import { join } from "node:path"
 export const scratchFolder = () => mkdtempSync(join(tmpdir(), "readside-test-"))
 
 /** A server that a test may kill, freeze and start again on the same port and data. */
-async function breakable(start, { port, ...options }) {
+export async function breakable(start, { port, ...options }) {
   const home = { folder: scratchFolder(), port: port ?? (await freePort()), ...options }
   let scope, server
   const up = async () => {

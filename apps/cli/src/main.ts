@@ -7,6 +7,7 @@ import { createRequire } from "node:module"
 import { DefinitionError } from "readside"
 import { pause, resume, retire } from "./commands/control.ts"
 import { deadLetters } from "./commands/dead-letters.ts"
+import { ddl } from "./commands/ddl.ts"
 import { dev } from "./commands/dev.ts"
 import { handlers } from "./commands/handlers.ts"
 import { node } from "./commands/node.ts"
@@ -35,6 +36,7 @@ const readside = Command.make("readside").pipe(
     resume,
     query,
     handlers,
+    ddl,
     rebuild,
     rollback,
     replay,

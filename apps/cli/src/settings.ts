@@ -1,6 +1,6 @@
-import type { BrokerError, StoreError } from "#core/Errors"
+import type { BrokerError } from "#core/Errors"
 import type { Broker } from "#core/ports/Broker"
-import type { Store } from "#core/ports/Store"
+
 import { Config, Effect, Layer } from "effect"
 import { Argument, Flag } from "effect/cli"
 import { Cluster } from "readside"
@@ -76,20 +76,6 @@ export const broker = (settings: NatsSettings): Layer.Layer<Broker, BrokerError 
       const dev = yield* Discovery.find
       if (dev === undefined) return yield* missing("NATS address", "nats-url")
       return Nats.layer({ url: dev.natsUrl, stream: settings.stream ?? dev.stream })
-    })
-  )
-
-/** The store at an address, or else that of the running `dev`. Only its driver is loaded. */
-export const store = (address: string | undefined): Layer.Layer<Store, StoreError | WrongUsage> =>
-  Layer.unwrap(
-    Effect.gen(function* () {
-      const url = address ?? (yield* Discovery.find)?.storeUrl
-      if (url === undefined) return yield* missing("store address", "store-url")
-      if (!/^mongodb(\+srv)?:/.test(url))
-        return yield* new WrongUsage({
-          message: "The store address must start with mongodb://, as in mongodb://localhost/readside."
-        })
-      return (yield* Effect.promise(() => import("readside/mongo"))).Mongo.layer({ url })
     })
   )
 

@@ -21,12 +21,12 @@ export interface Options {
   readonly name?: string | undefined
 }
 
-/** Stores views in a MongoDB replica set. Fails if it cannot be reached at the start. */
+/** Stores views in MongoDB: a replica set, or a standalone server, which takes no commands. Fails if it cannot be reached at the start. */
 export const layer = (options: Options): Layer.Layer<Store, StoreError> =>
   Stores.layer(
     options.name,
     Effect.map(Connection.open(options.url), (connection) => ({
-      journal: Journal.make(connection),
+      journal: connection.hasTransactions ? Journal.make(connection) : undefined,
       kind: Connection.KIND,
       ...Catalogs.make(connection),
       ...Ddl.make(connection),

@@ -6,6 +6,7 @@ import { WrongUsage } from "../errors.ts"
 import { table } from "../output.ts"
 import { serve, untilStopped } from "../serve.ts"
 import * as Settings from "../settings.ts"
+import * as Stores from "../stores.ts"
 import { Nats } from "readside/nats"
 
 /** `readside dev`. */
@@ -20,6 +21,7 @@ export const dev = Command.make(
     port: Settings.optional(Settings.whole("port", 0, 65_535), "The HTTP port (default: 4400)"),
     demo: Settings.toggle("demo", "Feed the example a made-up order history, and show its views"),
     token: Settings.token,
+    stores: Stores.flags,
     stream: Settings.stream
   },
   Effect.fnUntraced(function* ({
@@ -28,6 +30,7 @@ export const dev = Command.make(
     port = 4400,
     demo,
     token,
+    stores,
     stream = "events"
   }) {
     if (demo && module !== undefined)
@@ -35,7 +38,7 @@ export const dev = Command.make(
     const app = yield* App.load({ module, example: example || module === undefined })
     const { Embedded } = yield* Effect.promise(() => import("readside/embedded"))
     const { natsUrl, storeUrl, failure } = yield* Embedded.start({ data })
-    const servers = Layer.merge(Nats.layer({ url: natsUrl, stream }), Settings.store(storeUrl))
+    const servers = Layer.merge(Nats.layer({ url: natsUrl, stream }), Stores.layer(stores, Effect.succeed(storeUrl)))
     yield* Discovery.advertise({ natsUrl, storeUrl, stream })
     const { node, url, services } = yield* serve(app, servers, { host: "127.0.0.1", port, token }, { id: "dev" })
     if (app.seed !== undefined) yield* Effect.provideContext(app.seed, services)

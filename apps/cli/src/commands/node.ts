@@ -2,7 +2,9 @@ import { Effect, Layer } from "effect"
 import { Command, Flag } from "effect/cli"
 import * as App from "../app.ts"
 import { serve, untilStopped } from "../serve.ts"
+import * as Discovery from "../discovery.ts"
 import * as Settings from "../settings.ts"
+import * as Stores from "../stores.ts"
 
 /** `readside node`. */
 export const node = Command.make(
@@ -23,7 +25,7 @@ export const node = Command.make(
     ),
     cache: Settings.optional(Settings.whole("cache-mb", 0), "Memory for cached documents (default: 64)"),
     token: Settings.token,
-    storeUrl: Settings.setting("store-url", "The store, such as mongodb://host/db"),
+    stores: Stores.flags,
     nats: Settings.nats
   },
   Effect.fnUntraced(function* ({
@@ -36,12 +38,18 @@ export const node = Command.make(
     rollbackWindow,
     cache,
     token,
-    storeUrl,
+    stores,
     nats
   }) {
     const { node, url } = yield* serve(
       yield* App.load(app),
-      Layer.merge(Settings.broker(nats), Settings.store(storeUrl)),
+      Layer.merge(
+        Settings.broker(nats),
+        Stores.layer(
+          stores,
+          Effect.map(Discovery.find, (dev) => dev?.storeUrl)
+        )
+      ),
       { host, port, token },
       {
         id,

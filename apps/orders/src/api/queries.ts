@@ -24,10 +24,7 @@ const pagination = ({ page, pageSize, total, totalPages }: Page<unknown>): objec
 })
 
 const SORTS = ["createdAt", "updatedAt", "totalAmount", "itemCount", "status", "customerName"] as const
-const Sort = Schema.Union([
-  Schema.Literals(SORTS),
-  Schema.TemplateLiteral([Schema.Literals(SORTS), ":", Schema.Literals(["asc", "desc"])])
-])
+const Sort = Schema.Literals(SORTS.flatMap((field) => [field, `${field}:asc`, `${field}:desc`]))
 
 const toOrder = (sort: typeof Sort.Type): `${"" | "-"}${(typeof SORTS)[number]}` => {
   const field = SORTS.find((name) => sort.split(":")[0] === name) ?? "createdAt"

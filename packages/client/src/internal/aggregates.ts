@@ -31,15 +31,11 @@ export interface Loaded extends Omit<typeof Content.Type, "format" | "state"> {
 
 const codecs = new WeakMap<Aggregate.Any, Schema.Codec<unknown, unknown>>()
 
-const convert = (
-  aggregate: Aggregate.Any,
-  id: string,
-  direction: "encode" | "decode",
-  value: unknown
-): unknown => {
+const convert = (aggregate: Aggregate.Any, id: string, direction: "encode" | "decode", value: unknown): unknown => {
   const codec = codecs.get(aggregate) ?? Schema.toCodecJson(Schema.Struct(aggregate.fields))
   codecs.set(aggregate, codec)
-  const parse = direction === "encode" ? SchemaParser.encodeUnknownResult(codec) : SchemaParser.decodeUnknownResult(codec)
+  const parse =
+    direction === "encode" ? SchemaParser.encodeUnknownResult(codec) : SchemaParser.decodeUnknownResult(codec)
   const result = value === undefined ? Result.succeed(undefined) : parse(value)
   if (Result.isSuccess(result)) return result.success
   throw new InvalidDocument({ view: aggregate.type, id, ...firstIssue(result.failure) })

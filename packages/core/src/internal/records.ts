@@ -157,3 +157,14 @@ export const viewsTaken = (catalog: Catalog, rival: Catalog): StoreError => {
   const message = `View ${shared.join(", ")} belongs to projection ${rival.name}. Rename the view, or retire that projection.`
   return new StoreError({ message, isRetryable: false })
 }
+
+/** Reads a stored catalog. Throws `StoreError`. */
+export const readCatalog: (record: unknown) => Catalog = decodeStored("a projection's catalog", Catalog)
+
+const Marker = Schema.Struct({ format, cursor: Cursor })
+
+/** Reads the cursor of a stored marker. Throws `StoreError`. */
+export const readCursor = (record: unknown): Cursor => decodeStored("a marker", Marker)(record).cursor
+
+/** The cursor of a partition that has read nothing after a position. */
+export const startingAt = (position: number): Cursor => ({ position, anchor: null, eventId: null })

@@ -24,8 +24,11 @@ export interface Row {
 /** MongoDB stops at 100 levels. */
 export const MAX_DEPTH = 64
 
-/** The MongoDB driver takes an object with one of these keys for something else. */
-const RESERVED_KEYS = new Set(["_bsontype", "$ref", "$id", "$db"])
+/** Marks a typed value inside untyped data, in stores that keep JSON. */
+export const TYPE_KEY = "$readside"
+
+/** The MongoDB driver takes an object with one of the others for something else. */
+const RESERVED_KEYS = new Set([TYPE_KEY, "_bsontype", "$ref", "$id", "$db"])
 
 /** Thrown inside `pack`; each level adds its key on the way out. */
 export class Unstorable {
@@ -50,7 +53,8 @@ export const put = (target: Record<string, unknown>, key: string, value: unknown
   } else target[key] = value
 }
 
-const shapeIn = (shape: Shape | undefined, key: string): Shape | undefined =>
+/** The shape of a field, an item or an entry inside a shape. */
+export const shapeIn = (shape: Shape | undefined, key: string): Shape | undefined =>
   shape === undefined
     ? undefined
     : shape.kind === "struct"
@@ -73,7 +77,12 @@ const packObject = (value: object, shape: Shape | undefined, depth: number): Val
   if (isRow(value)) {
     const row: Record<string, Value> = {}
     for (const key of Object.keys(value)) {
-      if (value[key] === undefined) continue
+      // A column cannot tell null from absent, so where a field may be either, it is absent on every store.
+      if (
+        value[key] === undefined ||
+        (value[key] === null && shape?.kind === "struct" && shape.fields.get(key)?.optional)
+      )
+        continue
       if (shape?.kind !== "struct" && (RESERVED_KEYS.has(key) || key.includes("\0") || !key.isWellFormed())) {
         throw new Unstorable(`The key ${JSON.stringify(key)} cannot be stored`)
       }
@@ -126,9 +135,10 @@ export const unpack = (value: Value, shape: Shape | undefined): unknown => {
     }
     for (const [key, field] of shape.fields) {
       const item = Object.hasOwn(value, key) ? value[key] : undefined
-      if (item !== undefined && (item !== null || field.nullable)) put(copy, key, unpack(item, field))
+      if (item !== undefined && (item !== null || (field.nullable && !field.optional)))
+        put(copy, key, unpack(item, field))
       else if (!field.optional && (field.undefinable || field.nullable))
-        put(copy, key, field.undefinable ? undefined : null)
+        put(copy, key, field.nullable ? null : undefined)
     }
     return copy
   }

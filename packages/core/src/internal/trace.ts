@@ -25,8 +25,4 @@ export const within = <A, E>(
 ): Effect.Effect<A, E> =>
   [...new Set(traceparents)]
     .flatMap((each) => parentOf(each) ?? [])
-    .reduce(
-      (inner, parent) =>
-        Effect.useSpan(name, { parent, kind: "consumer", attributes }, () => inner),
-      effect
-    )
+    .reduce((inner, parent) => Effect.useSpan(name, { parent, kind: "consumer", attributes }, () => inner), effect)

@@ -23,7 +23,8 @@ export type Glyph = "run" | "one" | ReadonlyArray<string>
 
 /** A condition that is true or false, never unknown. Those on a field are false where it is null or absent. */
 export type Predicate =
-  | { readonly op: "and" | "or"; readonly of: ReadonlyArray<Predicate> }
+  /** `implies` follows from the group. It is for planners that would not find it themselves. */
+  | { readonly op: "and" | "or"; readonly of: ReadonlyArray<Predicate>; readonly implies?: Predicate }
   | { readonly op: "not"; readonly of: Predicate }
   | { readonly op: "present"; readonly field: Field }
   /** The value is a scalar of the field's type. In a field of any type, it only meets values of its own. */

@@ -92,6 +92,8 @@ export interface LetterQuery {
 export interface StoreService {
   /** The kind of store, as messages name it. */
   readonly kind: string
+  /** Set if documents expire, so that an owner must not remember them. */
+  readonly expires?: boolean | undefined
   /** Missing if the store cannot take commands. */
   readonly journal?: Journal | undefined
   readonly catalogs: Effect.Effect<ReadonlyArray<Catalog>, StoreError>

@@ -13,6 +13,8 @@ const STOP_TIMEOUT = "5 seconds"
 export interface Home {
   readonly folder: string
   readonly port: number
+  /** The user to run as, for a server that refuses to be root. */
+  readonly uid?: number | undefined
   /** Further command-line arguments. */
   readonly extra?: ReadonlyArray<string> | undefined
 }
@@ -45,7 +47,7 @@ export const run = Effect.fnUntraced(function* (
   name: string,
   binary: string,
   args: ReadonlyArray<string>,
-  { folder, port, extra = [] }: Home
+  { folder, port, uid, extra = [] }: Home
 ): Effect.fn.Return<Server, EmbeddedError, Scope.Scope> {
   const log = join(folder, `${name}.log`)
   const ended = yield* Deferred.make<never, EmbeddedError>()
@@ -59,6 +61,8 @@ export const run = Effect.fnUntraced(function* (
     // In a group of its own, so that Ctrl-C stops the node first and the server after.
     const child = spawn(binary, [...args, ...extra], {
       stdio: ["ignore", output, output],
+      uid,
+      gid: uid,
       detached: true,
       windowsHide: true
     })

@@ -1,5 +1,5 @@
 import { slotName } from "#core/internal/board"
-import { type Catalog, type Cursor, ownedViews, viewsTaken } from "#core/internal/records"
+import { type Catalog, type Cursor, ownedViews, startingAt, viewsTaken } from "#core/internal/records"
 import type { Table } from "#core/internal/table"
 import { uniqueKeys } from "#core/internal/unique"
 import type { Batch, Discard, Letter, Outcome, Place, Slot, Stored, StoreService, Write } from "#core/ports/Store"
@@ -70,7 +70,7 @@ export const make = (): StoreService => {
     entry(generationOf(slot).markers, slotName(slot), () => ({
       epoch: 0,
       sealed: 0,
-      cursor: { position: start, anchor: null, eventId: null }
+      cursor: startingAt(start)
     }))
 
   const commit = (slot: Slot, marker: Marker, batch: Batch): Outcome => {

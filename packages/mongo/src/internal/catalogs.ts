@@ -1,15 +1,12 @@
-import { Catalog, decodeStored, ownedViews, viewsTaken } from "#core/internal/records"
+import { ownedViews, readCatalog, viewsTaken } from "#core/internal/records"
 import type { StoreService } from "#core/ports/Store"
 import type { Connection } from "./connection.ts"
 import { attempt, Code, hasCode } from "./errors.ts"
 
-/** Reads a stored catalog. */
-export const decodeCatalog: (record: unknown) => Catalog = decodeStored("a projection's catalog", Catalog)
-
 /** Catalogs, one document per projection. A unique index on `views` gives each view one owner. */
 export const make = ({ catalogs, read }: Connection): Pick<StoreService, "catalogs" | "saveCatalog"> => ({
   catalogs: attempt("read the projections", async () =>
-    (await read((causal) => catalogs.find({}, causal).toArray())).map(decodeCatalog)
+    (await read((causal) => catalogs.find({}, causal).toArray())).map(readCatalog)
   ),
 
   saveCatalog: (catalog) =>
@@ -29,7 +26,7 @@ export const make = ({ catalogs, read }: Connection): Pick<StoreService, "catalo
         if (!hasCode(error, Code.duplicateKey)) throw error
         const rival = await catalogs.findOne({ _id: { $ne: name }, views: { $in: record.views } })
         if (rival === null) return false
-        throw viewsTaken(catalog, decodeCatalog(rival))
+        throw viewsTaken(catalog, readCatalog(rival))
       }
     })
 })

@@ -13,6 +13,9 @@ import {
 } from "mongodb"
 import { Code, hasCode } from "./errors.ts"
 
+/** The field that marks what is left of a removed document on a standalone server. */
+export const TOMBSTONE = "_removed"
+
 /** How messages name this store. */
 export const KIND = "MongoDB"
 
@@ -20,10 +23,15 @@ export const KIND = "MongoDB"
 export interface Connection {
   readonly client: MongoClient
   readonly db: Db
+  /** False on a standalone server. */
+  readonly hasTransactions: boolean
+  /** The filter that leaves tombstones out. */
+  readonly visible: Document
   readonly catalogs: Collection<Document & { _id: string }>
   readonly markers: Collection<Document & { _id: string }>
   readonly letters: Collection
   readonly discards: Collection
+  readonly intents: Collection
   documents(view: string, at: Place): Collection
   /** Runs a read that sees at least all that this process has read or written, even on a new primary. */
   read<A>(run: (options: { readonly session: ClientSession }) => Promise<A>): Promise<A>
@@ -66,7 +74,8 @@ const makeClient = (url: string): MongoClient => {
   }
 }
 
-const greet = async (client: MongoClient): Promise<void> => {
+/** Makes sure that the server will do, and says whether it has transactions. */
+const greet = async (client: MongoClient): Promise<boolean> => {
   const where = client.options.srvHost ?? client.options.hosts.join(", ")
   const hello = await client
     .db()
@@ -83,9 +92,7 @@ const greet = async (client: MongoClient): Promise<void> => {
     })
   // Wire version 13 is MongoDB 5.0, the first to take dots and dollars in keys.
   if (Number(hello["maxWireVersion"]) < 13) throw refuse(`MongoDB at ${where} is too old. Upgrade to 5.0 or later.`)
-  if (hello["setName"] === undefined && hello["msg"] !== "isdbgrid") {
-    throw refuse(`MongoDB at ${where} is not a replica set, so it has no transactions. Start it with --replSet.`)
-  }
+  return hello["setName"] !== undefined || hello["msg"] === "isdbgrid"
 }
 
 const asStoreError = (error: unknown): StoreError => (error instanceof StoreError ? error : refuse(describe(error)))
@@ -98,13 +105,15 @@ export const open = Effect.fnUntraced(function* (
     Effect.try({ try: () => makeClient(typeof url === "string" ? url : Redacted.value(url)), catch: asStoreError }),
     (client) => Effect.tryPromise(() => client.close()).pipe(Effect.timeout(1000), Effect.ignore)
   )
-  yield* Effect.tryPromise({ try: () => greet(client), catch: asStoreError })
+  const hasTransactions = yield* Effect.tryPromise({ try: () => greet(client), catch: asStoreError })
   const db = client.db()
   let seen: Timestamp | undefined
   const witness = ({ operationTime }: ClientSession): void => {
     if (operationTime !== undefined && (seen === undefined || operationTime.greaterThan(seen))) seen = operationTime
   }
   return {
+    hasTransactions,
+    visible: hasTransactions ? {} : { [TOMBSTONE]: null },
     witness,
     read: async (run) => {
       const session = client.startSession()
@@ -121,6 +130,7 @@ export const open = Effect.fnUntraced(function* (
     catalogs: db.collection("_readside_projections"),
     markers: db.collection("_readside_markers"),
     letters: db.collection("_readside_dead_letters"),
+    intents: db.collection("_readside_intents"),
     discards: db.collection("_readside_discards"),
     documents: (view, { projection, generation }) => db.collection(`${collectionPrefix(projection, generation)}${view}`)
   }

@@ -22,11 +22,22 @@ const toIndex = (table: Table, { fields, unique }: Index): IndexDescription => {
   return { key, unique, ...(lacking.length > 0 ? { partialFilterExpression } : {}) }
 }
 
+/** An intent cannot be taken back, so no index may refuse a part of it. Uniqueness is checked before it is stored. */
+const harmless = ({ shape }: Table, { fields }: Index): Array<Index> => {
+  const kinds = fields.map(({ path }) => Shapes.at(shape, path)?.kind)
+  const mayRefuse =
+    kinds.includes("point") ||
+    kinds.includes("geometry") ||
+    kinds.filter((kind) => kind === "array" || kind === "any").length > 1
+  return mayRefuse ? [] : [{ fields, unique: false }]
+}
+
 const sourceOf = (info: CollectionInfo): string => String(info.options?.["viewOn"] ?? "")
 
 /** Creates and drops collections, indexes, and the database views that carry the plain names. */
 export const make = (connection: Connection): Pick<StoreService, "prepare" | "expose" | "drop" | "retire"> => {
-  const { db, catalogs, markers, letters, discards } = connection
+  const { db, catalogs, markers, letters, discards, hasTransactions } = connection
+  const pipeline = hasTransactions ? [] : [{ $match: connection.visible }]
   const list = (filter: object): Promise<Array<CollectionInfo>> => db.listCollections<CollectionInfo>(filter).toArray()
   const create = (name: string, options?: object): Promise<unknown> =>
     db.createCollection(name, options).catch(ignoring(Code.namespaceExists))
@@ -40,6 +51,7 @@ export const make = (connection: Connection): Pick<StoreService, "prepare" | "ex
     await markers.deleteMany(owner)
     await dropAll((await list({ type: "collection" })).filter(({ name }) => name.startsWith(prefix)))
     await letters.deleteMany(owner)
+    if (!hasTransactions) await connection.intents.deleteMany(owner)
   }
 
   return {
@@ -59,7 +71,9 @@ export const make = (connection: Connection): Pick<StoreService, "prepare" | "ex
           const collection = connection.documents(table.name, { projection, generation })
           await create(collection.collectionName)
           const indexes = [
-            ...table.indexes.map((index) => toIndex(table, index)),
+            ...(hasTransactions ? table.indexes : table.indexes.flatMap((index) => harmless(table, index))).map(
+              (index) => toIndex(table, index)
+            ),
             ...(table.search.size > 0 ? [{ key: new Map([[TERMS, 1]]) }] : [])
           ]
           // MongoDB makes the index on the id by itself, and reads it in both directions.
@@ -74,9 +88,9 @@ export const make = (connection: Connection): Pick<StoreService, "prepare" | "ex
         for (const view of live.views) {
           const viewOn = `${collectionPrefix(name, live.number)}${view}`
           const info = present.find((each) => each.name === view)
-          if (info === undefined) await create(view, { viewOn, pipeline: [] })
+          if (info === undefined) await create(view, { viewOn, pipeline })
           else if (sourceOf(info) !== viewOn)
-            await db.command({ collMod: view, viewOn, pipeline: [], writeConcern: { w: "majority" } })
+            await db.command({ collMod: view, viewOn, pipeline, writeConcern: { w: "majority" } })
         }
         await dropAll(present.filter((info) => !live.views.includes(info.name)))
       }),

@@ -44,7 +44,7 @@ export const make = (connection: Connection): Pick<StoreService, "load" | "find"
           connection.read((causal) =>
             collection
               .find(
-                { _id: { $in: chunk.map((id) => toKey(table, id)) } },
+                { _id: { $in: chunk.map((id) => toKey(table, id)) }, ...connection.visible },
                 { ...causal, batchSize: chunk.length + 1, projection: { [TERMS]: 0 } }
               )
               .toArray()
@@ -64,7 +64,7 @@ export const make = (connection: Connection): Pick<StoreService, "load" | "find"
         where,
         order.flatMap((key) => ("field" in key ? [key.field] : []))
       )
-      const filter = toFilter(table, where)
+      const filter = { ...toFilter(table, where), ...connection.visible }
       const options = { ...limits, batchSize: limit + 1 }
       const cursor =
         computed.length + keys.length === 0
@@ -86,7 +86,7 @@ export const make = (connection: Connection): Pick<StoreService, "load" | "find"
 
   count: (table, at, filter) =>
     asking(connection, table, filter, async (limits) => {
-      const match = toFilter(table, filter.where)
+      const match = { ...toFilter(table, filter.where), ...connection.visible }
       const stages = [...Pipeline.toComputed(filter.where, []), { $match: match }, { $count: "count" }]
       // The index on the id is smaller than the documents.
       const options = { ...limits, ...(Object.keys(match).length === 0 ? { hint: "_id_" } : {}) }
@@ -98,7 +98,7 @@ export const make = (connection: Connection): Pick<StoreService, "load" | "find"
     asking(connection, table, grouping, async (limits) => {
       const groups = await connection
         .documents(table.name, at)
-        .aggregate(Pipeline.toGrouping(table, grouping), limits)
+        .aggregate([{ $match: connection.visible }, ...Pipeline.toGrouping(table, grouping)], limits)
         .toArray()
       return groups.map((group) => ({ value: fromBson(group["_id"]), count: Number(group["count"]) }))
     }),

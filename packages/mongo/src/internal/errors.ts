@@ -32,6 +32,9 @@ const REFUSALS = new Set<unknown>([
   17420
 ])
 
+/** Content that this adapter refuses before MongoDB sees it. */
+export class Refusal extends Error {}
+
 /** Whether the server answered with one of some codes. */
 export const hasCode = (error: unknown, ...codes: ReadonlyArray<number>): boolean =>
   error instanceof MongoServerError && codes.some((code) => code === error.code)
@@ -42,7 +45,9 @@ export const hasLabel = (error: unknown, label: string): boolean =>
 
 /** Whether a write can never succeed as it is. */
 export const isRefusal = (error: unknown): boolean =>
-  BSON.BSONError.isBSONError(error) || (error instanceof MongoServerError && REFUSALS.has(error.code))
+  error instanceof Refusal ||
+  BSON.BSONError.isBSONError(error) ||
+  (error instanceof MongoServerError && REFUSALS.has(error.code))
 
 /** For `catch`: ignores some answers. */
 export const ignoring =

@@ -54,13 +54,14 @@ const fromRecord = (record: Document, bodyLimit: number | undefined): Letter => 
 }
 
 /** Reads dead letters and discards. */
-export const make = ({ letters, discards, read }: Connection): Pick<StoreService, "letters" | "discards"> => ({
+export const make = ({ letters, discards, read, visible }: Connection): Pick<StoreService, "letters" | "discards"> => ({
   letters: ({ projection, generation, partition, after = 0, limit, bodyLimit }) =>
     attempt("read dead letters", () => {
       const filter = {
         projection,
         generation,
         position: { $gt: after },
+        ...visible,
         ...(partition === undefined ? {} : { partition })
       }
       const options = { sort: { position: 1 }, limit, ...(bodyLimit === 0 ? { projection: { body: 0 } } : {}) } as const

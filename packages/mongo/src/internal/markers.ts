@@ -1,9 +1,10 @@
 import { StoreError } from "#core/Errors"
 import { slotName } from "#core/internal/board"
-import { Cursor, decodeStored, FORMAT } from "#core/internal/records"
+import { FORMAT, readCursor, startingAt } from "#core/internal/records"
 import { describe } from "#core/internal/text"
 import type { Batch, Claim, Outcome, Slot, StoreService } from "#core/ports/Store"
-import { Effect, Schema } from "effect"
+import * as Intents from "./intents.ts"
+import { Effect } from "effect"
 import { type ClientSession, type Document, UUID } from "mongodb"
 import type { Connection } from "./connection.ts"
 import { attempt, Code, hasCode, ignoring, isRefusal } from "./errors.ts"
@@ -13,11 +14,6 @@ import { plan } from "./writes.ts"
 /** A marker that stays locked this long is taken to be held by a frozen owner. */
 const PATIENCE = 200
 const ATTEMPTS = 4
-
-const decodeMarker = decodeStored(
-  "a marker",
-  Schema.Struct({ format: Schema.Literal(FORMAT), epoch: Schema.Int, cursor: Cursor })
-)
 
 /** Markers, and the transactions that they fence. */
 export const make = (connection: Connection): Pick<StoreService, "claim" | "seal" | "marker"> => {
@@ -48,23 +44,18 @@ export const make = (connection: Connection): Pick<StoreService, "claim" | "seal
     change: Document
   ): Promise<Document | null> => {
     const _id = slotName(slot)
-    const initial = {
-      format: FORMAT,
-      ...slot,
-      epoch: 0,
-      sealed: 0,
-      cursor: { position: start, anchor: null, eventId: null }
-    }
+    const initial = { format: FORMAT, ...slot, epoch: 0, sealed: 0, cursor: startingAt(start) }
     const found = await markers.findOne({ _id })
     if (found === null) await markers.insertOne({ _id, ...initial }).catch(ignoring(Code.duplicateKey))
-    else decodeMarker(found)
+    else readCursor(found)
     for (let tries = 1; ; tries++) {
       try {
         const options = { returnDocument: "after", maxTimeMS: PATIENCE * tries ** 2 } as const
         const update = { $inc: { epoch: 1 }, ...change }
-        return await read((causal) =>
+        const marker = await read((causal) =>
           markers.findOneAndUpdate({ _id, ...condition }, update, { ...options, ...causal })
         )
+        return marker && (await Intents.recover(connection, slot, marker))
       } catch (error) {
         if (tries === ATTEMPTS || !hasCode(error, Code.timeLimit)) throw error
         await endOwnerSession(slot)
@@ -73,11 +64,14 @@ export const make = (connection: Connection): Pick<StoreService, "claim" | "seal
   }
 
   const toClaim = (slot: Slot, session: ClientSession, owner: Document, marker: Document): Claim => {
-    const { epoch, cursor } = decodeMarker(marker)
+    const [epoch, cursor] = [Number(marker["epoch"]), readCursor(marker)]
+    let serial = Number(marker["serial"] ?? 0)
     let position = cursor.position
     const held = (): Document => ({ _id: slotName(slot), ...owner, epoch, "cursor.position": position })
 
     const write = async (batch: Batch): Promise<boolean> => {
+      const isEmpty = batch.writes.size + batch.letters.length + batch.settled.length + batch.discards.length === 0
+      if (!isEmpty && !connection.hasTransactions) return Intents.commit(connection, slot, held(), ++serial, batch)
       const steps = plan(connection, slot, batch)
       const move = async (): Promise<boolean> =>
         (await markers.updateOne(held(), { $set: { cursor: batch.cursor } }, { session })).matchedCount === 1
@@ -129,15 +123,14 @@ export const make = (connection: Connection): Pick<StoreService, "claim" | "seal
     }),
 
     seal: (slot, start, revision) =>
-      attempt(
-        `seal ${slot.projection}`,
-        async () => decodeMarker(await takeOver(slot, start, {}, { $max: { sealed: revision } })).cursor
+      attempt(`seal ${slot.projection}`, async () =>
+        readCursor(await takeOver(slot, start, {}, { $max: { sealed: revision } }))
       ),
 
     marker: (slot) =>
       attempt("read a marker", async () => {
         const marker = await read((causal) => markers.findOne({ _id: slotName(slot) }, causal))
-        return marker === null ? undefined : decodeMarker(marker).cursor
+        return marker === null ? undefined : readCursor(marker)
       })
   }
 }

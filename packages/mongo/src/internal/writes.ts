@@ -7,6 +7,7 @@ import { type AnyBulkWriteOperation, BSON, type Collection, type Document } from
 import { toDocument, toKey } from "./bson.ts"
 import type { Connection } from "./connection.ts"
 import { IDS_PER_QUERY } from "./documents.ts"
+import { Refusal } from "./errors.ts"
 import { toRecord } from "./letters.ts"
 
 const MAX_DOCUMENT = 16 * 1024 * 1024
@@ -18,10 +19,10 @@ export interface Step {
 }
 
 /** The driver fails in several ways on a document that is too large, none of which names it. */
-const checkSize = (document: Document, what: string): Document => {
+export const checkSize = (document: Document, what: string): Document => {
   const size = BSON.calculateObjectSize(document)
   if (size <= MAX_DOCUMENT) return document
-  throw new BSON.BSONError(`${what} takes ${size} bytes, and MongoDB's limit is ${MAX_DOCUMENT}`)
+  throw new Refusal(`${what} takes ${size} bytes, and MongoDB's limit is ${MAX_DOCUMENT}`)
 }
 
 const documentOperations = (table: Table, writes: ReadonlyArray<Write>): Array<AnyBulkWriteOperation> => {

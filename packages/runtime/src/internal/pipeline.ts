@@ -142,7 +142,11 @@ export const open = Effect.fnUntraced(function* (
       const done = messages.slice(0, count)
       flight = { messages: done, fiber: yield* Effect.forkDetach(commit(moved(cursor, position, done.at(-1)), traces)) }
     }
-    if (hold === undefined) return flight !== undefined || wasInFlight ? "busy" : "idle"
+    if (hold === undefined) {
+      if (flight !== undefined || wasInFlight) return "busy"
+      memory.workspace.release()
+      return "idle"
+    }
     // A held event gets a full try next time, in case the store has changed its mind.
     refusals.delete(hold.item.message.position)
     return (yield* settle) ? hold : "busy"

@@ -63,13 +63,16 @@ export const supervise = Effect.fnUntraced(
     let said: Relay | undefined
     yield* broker.switchboard.onRing(() => bell.openUnsafe())
 
-    const report = Effect.fnUntraced(function* (error: string | null) {
-      reported = now()
-      const backlog = yield* Effect.orElseSucceed(journal.backlog, () => said?.backlog ?? 0)
-      said = { format: FORMAT, instance, backlog, restarts, error }
-      const entry = yield* broker.board.get(relay.key())
-      if (entry?.value !== JSON.stringify(said)) yield* relay.put(broker.board, undefined, said, entry?.revision ?? 0)
-    }, (effect) => Effect.ignore(effect))
+    const report = Effect.fnUntraced(
+      function* (error: string | null) {
+        reported = now()
+        const backlog = yield* Effect.orElseSucceed(journal.backlog, () => said?.backlog ?? 0)
+        said = { format: FORMAT, instance, backlog, restarts, error }
+        const entry = yield* broker.board.get(relay.key())
+        if (entry?.value !== JSON.stringify(said)) yield* relay.put(broker.board, undefined, said, entry?.revision ?? 0)
+      },
+      (effect) => Effect.ignore(effect)
+    )
 
     const round = Effect.gen(function* (): Effect.gen.Return<void, BrokerError | StoreError> {
       bell.closeUnsafe()

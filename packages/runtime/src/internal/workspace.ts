@@ -68,7 +68,7 @@ export class Workspace {
   #evict(): void {
     const shelves = [...this.#shelves.values()]
     const total = shelves.reduce((sum, { weight }) => sum + weight, 0)
-    const kept = this.#job.environment.cacheShare() / total
+    const kept = this.#job.environment.store.expires === true ? 0 : this.#job.environment.cacheShare() / total
     if (kept >= 1) return
     for (const shelf of shelves) {
       const target = shelf.weight * kept
@@ -125,6 +125,12 @@ export class Workspace {
   /** Writes a document whatever the store holds, for mending. */
   overwrite(table: Table, id: Id, stored: Stored | undefined): void {
     this.#shelf(table).changes.set(id.key, { id, stored, existed: true })
+  }
+
+  /** Lets go of the last batch's documents, which have landed, if the cache may not keep them. */
+  release(): void {
+    for (const shelf of this.#shelves.values()) shelf.committing = new Map()
+    this.#evict()
   }
 
   /** A point that `undo` can return to, until `keep`. */

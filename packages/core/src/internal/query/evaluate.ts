@@ -18,7 +18,8 @@ export const valueOf = (table: Table, field: Field, row: Row): Value | undefined
   return pack(field.computed.memory?.(table.toDocument(row) as never) ?? null, field.shape) ?? undefined
 }
 
-const contains = (found: Value | undefined, wanted: Value): boolean => {
+/** The meaning of the predicate `contains`. */
+export const contains = (found: Value | undefined, wanted: Value): boolean => {
   if (isRow(wanted))
     return isRow(found) && Object.entries(wanted).every(([key, item]) => contains(at(found, [key]), item))
   if (Array.isArray(wanted))

@@ -1,0 +1,83 @@
+import type { StoreError } from "#core/Errors"
+import type { Store } from "#core/ports/Store"
+import { Config, Effect, Layer } from "effect"
+import { Flag } from "effect/cli"
+import { WrongUsage } from "./errors.ts"
+import { optional, setting } from "./settings.ts"
+
+const NAMED_VARIABLE = /^READSIDE_STORE_URL_(\w+)$/
+
+/** The flags that say where the stores are. */
+export const flags = {
+  url: setting("store-url", "The default store: mongodb://host/db, postgres://..., sqlite:PATH or redis://..."),
+  named: Flag.String("store").pipe(
+    Flag.withMetavar("NAME=URL"),
+    Flag.withDescription("A further store; may be repeated [READSIDE_STORE_URL_NAME]"),
+    Flag.atLeast(0)
+  ),
+  autoDdl: optional(
+    Flag.withFallbackConfig(Flag.Boolean("auto-ddl"), Config.Boolean("READSIDE_AUTO_DDL")),
+    "Create SQL tables as needed; --no-auto-ddl leaves that to migrations [READSIDE_AUTO_DDL]"
+  )
+}
+
+/** The values of `flags`. */
+export interface Settings {
+  readonly url: string | undefined
+  readonly named: ReadonlyArray<string>
+  readonly autoDdl: boolean | undefined
+}
+
+const wrong = (message: string): WrongUsage => new WrongUsage({ message })
+
+const redis = Effect.fnUntraced(function* (address: string, name: string | undefined) {
+  const [url = "", query] = address.split("?")
+  const { expiry, prefix, ...others } = Object.fromEntries(new URLSearchParams(query))
+  if (Object.keys(others).length > 0 || !(Number(expiry ?? 1) > 0))
+    return yield* wrong("A Redis address takes ?expiry=SECONDS and ?prefix=NAME.")
+  const { Redis } = yield* Effect.promise(() => import("readside/redis"))
+  return Redis.layer({ url, name, prefix, expiry: expiry === undefined ? undefined : Number(expiry) * 1000 })
+})
+
+/** The store at an address. Only its driver is loaded. */
+export const at = (url: string, name?: string, autoDdl?: boolean): Layer.Layer<Store, StoreError | WrongUsage> =>
+  Layer.unwrap(
+    Effect.gen(function* () {
+      if (/^mongodb(\+srv)?:/.test(url))
+        return (yield* Effect.promise(() => import("readside/mongo"))).Mongo.layer({ url, name })
+      if (/^postgres(ql)?:/.test(url))
+        return (yield* Effect.promise(() => import("readside/postgres"))).Postgres.layer({ url, name, autoDdl })
+      if (/^rediss?:/.test(url)) return yield* redis(url, name)
+      const [, path] = /^sqlite:(?:\/\/)?(.+)$/.exec(url) ?? []
+      if (path === undefined)
+        return yield* wrong("A store's address starts with mongodb://, postgres://, sqlite: or redis://.")
+      return (yield* Effect.promise(() => import("readside/sqlite"))).Sqlite.layer({ path, name, autoDdl })
+    })
+  )
+
+/** All the stores that the settings name, with `fallback` as the default one if they name none. */
+export const layer = (
+  { url, named, autoDdl }: Settings,
+  fallback: Effect.Effect<string | undefined>
+): Layer.Layer<Store, StoreError | WrongUsage> =>
+  Layer.unwrap(
+    Effect.gen(function* () {
+      const addresses = new Map<string | undefined, string>()
+      for (const [variable, value] of Object.entries(process.env)) {
+        const [, name] = NAMED_VARIABLE.exec(variable) ?? []
+        if (name !== undefined && value) addresses.set(name.toLowerCase(), value)
+      }
+      for (const pair of named) {
+        const [, name, address] = /^([\w-]+)=(.+)$/.exec(pair) ?? []
+        if (address === undefined) return yield* wrong("--store takes NAME=URL.")
+        addresses.set(name, address)
+      }
+      const main = url ?? (yield* fallback)
+      if (main !== undefined) addresses.set(undefined, main)
+      const [first, ...rest] = Array.from(addresses, ([name, address]) => at(address, name, autoDdl))
+      if (first !== undefined) return Layer.mergeAll(first, ...rest)
+      return yield* wrong(
+        "No store address is set and no dev runs in this folder. Set READSIDE_STORE_URL or --store-url, or start `readside dev`."
+      )
+    })
+  )

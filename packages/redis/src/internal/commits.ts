@@ -1,0 +1,177 @@
+import * as JsonLetter from "#core/internal/json-letter"
+import { type Cursor, FORMAT, readCursor, startingAt } from "#core/internal/records"
+import type { Batch, Claim, Outcome, Slot, StoreService } from "#core/ports/Store"
+import { Effect } from "effect"
+import type { Connection } from "./connection.ts"
+import { memberOf, PURGE, toJson } from "./documents.ts"
+
+// A script runs as one step, so a commit is atomic and no frozen owner can hold anything.
+
+/** Arguments: the marker, its first value, the revision, and a token, or none to seal. */
+const TAKE_OVER = `
+redis.call('HSETNX', ARGV[1], 'marker', ARGV[2])
+local sealed, revision = tonumber(redis.call('HGET', ARGV[1], 'sealed') or 0), tonumber(ARGV[3])
+if ARGV[4] == '' then redis.call('HSET', ARGV[1], 'sealed', math.max(sealed, revision)) elseif sealed >= revision then return {} end
+redis.call('HSET', ARGV[1], 'token', ARGV[4])
+return { redis.call('HINCRBY', ARGV[1], 'epoch', 1), redis.call('HGET', ARGV[1], 'marker') }`
+
+/** Arguments: the marker, the token, the marker's old and new value, the expiry, then four for each change. */
+const COMMIT = `${PURGE}
+local held = redis.call('HMGET', ARGV[1], 'token', 'marker')
+if held[1] ~= ARGV[2] or held[2] ~= ARGV[3] then return 'fenced' end
+local expiry, purged = tonumber(ARGV[5]), {}
+local function document(at) return ARGV[at + 1] .. 'doc:' .. string.sub(ARGV[at + 2], string.find(ARGV[at + 2], '|', 1, true) + 1) end
+for at = 6, #ARGV, 4 do
+  if ARGV[at] == 'insert' and redis.call('EXISTS', document(at)) == 1 then return 'duplicate key: ' .. document(at) .. ' exists' end
+end
+for at = 6, #ARGV, 4 do
+  local change, key, member, value = ARGV[at], ARGV[at + 1], ARGV[at + 2], ARGV[at + 3]
+  if change == 'record' then
+    redis.call('HSET', key, member, value)
+    redis.call('ZADD', key .. ':order', member, member)
+  elseif change == 'forget' then
+    redis.call('HDEL', key, member)
+    redis.call('ZREM', key .. ':order', member)
+  elseif change == 'remove' then
+    redis.call('DEL', document(at))
+    redis.call('ZREM', key .. 'ids', member)
+    redis.call('ZREM', key .. 'expiry', member)
+  else
+    if not purged[key] then purge(key) purged[key] = true end
+    redis.call('SET', document(at), value)
+    redis.call('ZADD', key .. 'ids', 0, member)
+    if expiry == 0 then redis.call('ZREM', key .. 'expiry', member) else
+      redis.call('PEXPIREAT', document(at), now + expiry)
+      redis.call('ZADD', key .. 'expiry', now + expiry, member)
+    end
+  end
+end
+redis.call('HSET', ARGV[1], 'marker', ARGV[4])
+return 'committed'`
+
+/** Arguments: a hash of records, the position to start after, what values must start with, and a limit. */
+const RECORDS = `
+local found = {}
+for _, position in ipairs(redis.call('ZRANGEBYSCORE', ARGV[1] .. ':order', '(' .. ARGV[2], '+inf')) do
+  local value = redis.call('HGET', ARGV[1], position)
+  if string.sub(value, 1, #ARGV[3]) == ARGV[3] then found[#found + 1] = value end
+  if #found == tonumber(ARGV[4]) then break end
+end
+return found`
+
+const markerJson = (cursor: Cursor): string => JSON.stringify({ format: FORMAT, cursor })
+
+/** Markers, commits and dead letters. Documents expire after `expiry` milliseconds, unless that is 0. */
+export const make = (
+  { send, key, viewKey }: Connection,
+  expiry: number
+): Pick<StoreService, "claim" | "seal" | "marker" | "letters" | "discards"> => {
+  const markerKey = ({ projection, generation, partition }: Slot): string =>
+    `${key(projection, generation)}marker:${partition}`
+  const takeOver = (
+    slot: Slot,
+    start: number,
+    revision: number,
+    token: string
+  ): ReturnType<typeof send<never, { epoch: number; json: string; cursor: Cursor } | undefined>> =>
+    send(
+      `claim ${slot.projection}`,
+      ["EVAL", TAKE_OVER, "0", markerKey(slot), markerJson(startingAt(start)), `${revision}`, token],
+      ([epoch, json]: [number?, string?]) =>
+        json === undefined ? undefined : { epoch: Number(epoch), json, cursor: readCursor(JSON.parse(json)) }
+    )
+
+  const changesOf = (slot: Slot, { writes, letters, settled, discards }: Batch): Array<string> => {
+    const lettersKey = `${key(slot.projection, slot.generation)}letters`
+    return [
+      ...[...writes].flatMap(([table, all]) =>
+        all.flatMap(({ id, stored, existed }) => {
+          if (stored === undefined) return existed ? ["remove", viewKey(table.name, slot), memberOf(id), ""] : []
+          return [existed ? "replace" : "insert", viewKey(table.name, slot), memberOf(id), toJson(table, stored)]
+        })
+      ),
+      ...settled.flatMap((position) => ["forget", lettersKey, `${position}`, ""]),
+      ...letters.flatMap((letter) => [
+        "record",
+        lettersKey,
+        `${letter.message.position}`,
+        [slot.partition, JsonLetter.encode(letter), Buffer.from(letter.message.body).toString("base64")].join("\n")
+      ]),
+      ...discards.flatMap((discard) => [
+        "record",
+        `${key(slot.projection)}discards`,
+        `${discard.position}`,
+        JSON.stringify(discard)
+      ])
+    ]
+  }
+
+  const toClaim = (
+    slot: Slot,
+    token: string,
+    { epoch, json, cursor }: { readonly epoch: number; readonly json: string; readonly cursor: Cursor }
+  ): Claim => {
+    let held = json
+    return {
+      epoch,
+      cursor,
+      isHeld: send(
+        "read a marker",
+        ["HMGET", markerKey(slot), "token", "marker"],
+        ([owner, marker]: Array<string | null>) => owner === token && marker === held
+      ),
+      commit: (batch) =>
+        Effect.suspend(() => {
+          const next = markerJson(batch.cursor)
+          return send(
+            `commit to ${slot.projection}`,
+            ["EVAL", COMMIT, "0", markerKey(slot), token, held, next, `${expiry}`].concat(changesOf(slot, batch)),
+            (reply: string): Outcome => {
+              if (reply === "committed") held = next
+              return reply === "committed" || reply === "fenced" ? { _tag: reply } : { _tag: "refused", reason: reply }
+            }
+          )
+        })
+    }
+  }
+
+  return {
+    claim: (slot, start, revision) =>
+      Effect.suspend(() => {
+        const token = crypto.randomUUID()
+        return Effect.map(takeOver(slot, start, revision, token), (marker) => marker && toClaim(slot, token, marker))
+      }),
+    seal: (slot, start, revision) =>
+      Effect.map(takeOver(slot, start, revision, ""), (marker) => marker?.cursor ?? startingAt(start)),
+    marker: (slot) =>
+      send("read a marker", ["HGET", markerKey(slot), "marker"], (json: string | null) =>
+        json === null ? undefined : readCursor(JSON.parse(json))
+      ),
+
+    letters: ({ projection, generation, partition, after = 0, limit, bodyLimit }) =>
+      send(
+        "read dead letters",
+        [
+          "EVAL",
+          RECORDS,
+          "0",
+          `${key(projection, generation)}letters`,
+          `${after}`,
+          partition === undefined ? "" : `${partition}\n`,
+          `${limit}`
+        ],
+        (values: Array<string>) =>
+          values
+            .map((value) => value.split("\n"))
+            .map(([, json = "", body = ""]) =>
+              JsonLetter.decode(json, Buffer.from(body, "base64").subarray(0, bodyLimit))
+            )
+      ),
+    discards: (projection, after) =>
+      send(
+        "read discards",
+        ["EVAL", RECORDS, "0", `${key(projection)}discards`, `${after}`, "", "-1"],
+        (values: Array<string>) => values.map((value) => JSON.parse(value))
+      )
+  }
+}

@@ -1,0 +1,99 @@
+import * as JsonRow from "#core/internal/json-row"
+import { unsupported } from "#core/internal/query/attribute"
+import type { Row, Value } from "#core/internal/row"
+import type { Id, Table } from "#core/internal/table"
+import type { Stored, StoreService } from "#core/ports/Store"
+import { Effect } from "effect"
+import { type Connection, KIND } from "./connection.ts"
+
+// Under a view's prefix: `doc:ID` holds a document as JSON, `ids` sorts the ids, and `expiry` says when each goes.
+
+const sortable = (value: Value): string =>
+  typeof value === "string"
+    ? Buffer.from(value).toString("hex")
+    : (BigInt(value instanceof Date ? value.getTime() : (value as number | bigint)) + 2n ** 63n)
+        .toString(16)
+        .padStart(16, "0")
+
+/** An id in `ids`: a text that sorts as the id does, then after a bar the id itself. */
+export const memberOf = ({ key, values }: Id): string => `${values.map(sortable).join(" ")} |${key}`
+
+/** A document as it is stored. */
+export const toJson = (table: Table, { row, version, eventId, partition }: Stored): string =>
+  JSON.stringify({
+    ...Object(JsonRow.encode(row, table.shape)),
+    _version: version,
+    _last_event_id: eventId,
+    _partition: partition
+  })
+
+const fromJson = (table: Table, json: string): Stored => {
+  const { _version: version, _last_event_id: eventId, _partition: partition, ...fields } = JSON.parse(json)
+  return { row: JsonRow.decode(fields, table.shape) as Row, version, eventId, partition }
+}
+
+/** Lua that takes the ids of expired documents out of a view's indexes. */
+export const PURGE = `
+local clock = redis.call('TIME')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+local function purge(view)
+  for _, member in ipairs(redis.call('ZRANGEBYSCORE', view .. 'expiry', '-inf', now)) do redis.call('ZREM', view .. 'ids', member) end
+  redis.call('ZREMRANGEBYSCORE', view .. 'expiry', '-inf', now)
+end`
+
+const COUNT = `${PURGE}
+purge(ARGV[1])
+return redis.call('ZCARD', ARGV[1] .. 'ids')`
+
+const SCAN = `${PURGE}
+purge(ARGV[1])
+local found = {}
+for _, member in ipairs(redis.call('ZRANGEBYLEX', ARGV[1] .. 'ids', ARGV[2], '+', 'LIMIT', ARGV[3], ARGV[4])) do
+  found[#found + 1] = redis.call('GET', ARGV[1] .. 'doc:' .. string.sub(member, string.find(member, '|', 1, true) + 1)) or nil
+end
+return found`
+
+const refusal = (): Effect.Effect<never, ReturnType<typeof unsupported>> =>
+  Effect.fail(unsupported(KIND, "filters, orders or facets: it reads by id, lists by id and counts"))
+
+/** Reads documents. */
+export const make = ({
+  client,
+  send,
+  viewKey
+}: Connection): Pick<StoreService, "load" | "find" | "count" | "group" | "native"> => {
+  const parsing = (table: Table) => (reply: ReadonlyArray<string | null>) =>
+    reply.flatMap((json) => (json === null ? [] : [fromJson(table, json)]))
+  return {
+    load: (table, at, ids) =>
+      ids.length === 0
+        ? Effect.succeed([])
+        : send(
+            `read ${table.name}`,
+            ["MGET", ...ids.map(({ key }) => `${viewKey(table.name, at)}doc:${key}`)],
+            parsing(table)
+          ),
+
+    find: (table, at, { where, order, offset, limit }) => {
+      const from =
+        where.op === "id_after"
+          ? `(${memberOf(where.id)}`
+          : where.op === "and" && where.of.length === 0
+            ? "-"
+            : undefined
+      if (from === undefined || order.length > 0) return refusal()
+      return send(
+        `read ${table.name}`,
+        ["EVAL", SCAN, "0", viewKey(table.name, at), from, `${offset}`, `${limit}`],
+        parsing(table)
+      )
+    },
+
+    count: (table, at, { where }) =>
+      where.op === "and" && where.of.length === 0
+        ? send(`count ${table.name}`, ["EVAL", COUNT, "0", viewKey(table.name, at)], Number)
+        : refusal(),
+    group: refusal,
+    native: (table, at) => ({ client, prefix: `${viewKey(table.name, at)}doc:` })
+  }
+}

@@ -1,0 +1,41 @@
+import type { StoreError } from "#core/Errors"
+import * as Raw from "#core/internal/raw"
+import * as Stores from "#core/internal/stores"
+import type { Store } from "#core/ports/Store"
+import type * as View from "#core/View"
+import type { PgPool } from "@effect/sql-pg/PgPool"
+import { Config, Effect, Layer, Redacted } from "effect"
+import * as Dialect from "./internal/postgres-dialect.ts"
+import * as Driver from "./internal/postgres-driver.ts"
+import * as SqlStore from "./internal/store.ts"
+
+/** How to reach PostgreSQL. */
+export interface Options extends SqlStore.Options {
+  /** `postgres://user:password@host/database`. */
+  readonly url: string | Redacted.Redacted
+}
+
+/** Stores views as tables in PostgreSQL 14 or later. Fails if it cannot be reached at the start. */
+export const layer = ({ url, ...options }: Options): Layer.Layer<Store, StoreError> =>
+  Stores.layer(
+    options.name,
+    Effect.flatMap(Driver.open(typeof url === "string" ? url : Redacted.value(url)), ({ driver, hasPostgis }) =>
+      SqlStore.open(Dialect.make(hasPostgis), driver, options)
+    )
+  )
+
+/** `layer` with the settings `READSIDE_STORE_URL` and `READSIDE_AUTO_DDL`. */
+export const layerConfig: Layer.Layer<Store, StoreError | Config.ConfigError> = Layer.unwrap(
+  Effect.map(
+    Config.all({
+      url: Config.Redacted("READSIDE_STORE_URL"),
+      autoDdl: Config.withDefault(Config.Boolean("READSIDE_AUTO_DDL"), true)
+    }),
+    layer
+  )
+)
+
+/** The connection pool, and the quoted name of a view's live table. Ask anew for each use, and never write through it. */
+export const raw = (
+  view: View.Any
+): Effect.Effect<{ readonly pool: PgPool; readonly table: string }, Raw.RawError, Store> => Raw.open(view, "PostgreSQL")

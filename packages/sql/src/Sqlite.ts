@@ -1,0 +1,29 @@
+import type { StoreError } from "#core/Errors"
+import * as Raw from "#core/internal/raw"
+import * as Stores from "#core/internal/stores"
+import type { Store } from "#core/ports/Store"
+import type * as View from "#core/View"
+import { Effect, type Layer } from "effect"
+import type { DatabaseSync } from "node:sqlite"
+import { dialect } from "./internal/sqlite-dialect.ts"
+import * as Driver from "./internal/sqlite-driver.ts"
+import * as SqlStore from "./internal/store.ts"
+
+/** Where the database is. */
+export interface Options extends SqlStore.Options {
+  /** Its file, which is created if missing. Processes on one machine may share it. */
+  readonly path: string
+}
+
+/** Stores views as tables in SQLite. Needs Node 22.16 or later. */
+export const layer = (options: Options): Layer.Layer<Store, StoreError> =>
+  Stores.layer(
+    options.name,
+    Effect.flatMap(Driver.open(options.path), (driver) => SqlStore.open(dialect, driver, options))
+  )
+
+/** The database, and the quoted name of a view's live table. Ask anew for each use, and never write through it. */
+export const raw = (
+  view: View.Any
+): Effect.Effect<{ readonly database: DatabaseSync; readonly table: string }, Raw.RawError, Store> =>
+  Raw.open(view, dialect.kind)

@@ -1,0 +1,145 @@
+import type * as Geo from "#core/Geo"
+import { fromText } from "#core/internal/json-row"
+import { toJson, type Value } from "#core/internal/row"
+import { EARTH_RADIUS, type Glyph } from "#core/ports/Selection"
+import { Array as Arr } from "effect"
+import type { Bind, Dialect, Type } from "./dialect.ts"
+import type { Cell } from "./driver.ts"
+
+const ROWS_PER_STATEMENT = 5000
+/** The sphere on which PostGIS measures. */
+const POSTGIS_RADIUS = 6_371_008.7714
+
+/** `json` rather than `jsonb`, which would reorder keys; queries and indexes cast. */
+const casts: Record<Type, string> = {
+  text: "text",
+  integer: "bigint",
+  number: "double precision",
+  boolean: "boolean",
+  int64: "bigint",
+  decimal: "numeric",
+  date: "timestamptz",
+  bytes: "bytea",
+  json: "json",
+  terms: "tsvector",
+  order: "text"
+}
+
+const toCell = (_: Type, value: Value): Cell =>
+  value instanceof Uint8Array
+    ? `\\x${Buffer.from(value).toString("hex")}`
+    : String(toJson(value) as string | number | boolean)
+
+/** An array in PostgreSQL's own syntax. Building it here saves the driver a look at every value. */
+const arrayOf = (cells: ReadonlyArray<Cell>): string =>
+  `{${cells.map((cell) => (cell === null ? "NULL" : typeof cell === "string" ? `"${/["\\]/.test(cell) ? cell.replace(/["\\]/g, "\\$&") : cell}"` : String(cell))).join()}}`
+
+const lexeme = (term: string): string => `'${term.replace(/['\\]/g, "$&$&")}'`
+
+const operand = (type: Type, value: Value, bind: Bind): string =>
+  `${bind(toCell(type, value))}::${type === "integer" && !Number.isSafeInteger(value) ? casts.number : casts[type]}`
+
+const likeGlyph = (glyph: Glyph): string =>
+  glyph === "run" ? "%" : glyph === "one" ? "_" : glyph.join("").replace(/[%_\\]/, "\\$&")
+
+const regexGlyph = (glyph: Glyph): string =>
+  glyph === "run"
+    ? ".*"
+    : glyph === "one"
+      ? "."
+      : glyph.length > 1
+        ? `[${glyph.join("")}]`
+        : glyph.join("").replace(/[ -/:-@[-`{-~]/, "\\$&")
+
+const geography = (json: string): string => `ST_GeomFromGeoJSON(${json})::geography`
+const given = (geometry: Geo.Geometry, bind: Bind): string => geography(`${bind(JSON.stringify(geometry))}::jsonb`)
+
+/** PostgreSQL, with or without PostGIS. */
+export const make = (hasPostgis: boolean): Dialect => ({
+  name: "postgres",
+  kind: "PostgreSQL",
+  sign: "$",
+  // The C collation orders UTF-8 by code point.
+  types: { ...casts, text: 'text COLLATE "C"' },
+  tableOptions: "",
+  rowId: "t.ctid",
+  ordersDecimals: false,
+
+  toCell,
+  // Neither form depends on the session's settings.
+  select: (type, sql) =>
+    type === "date" ? `round(extract(epoch FROM ${sql}) * 1000)` : type === "bytes" ? `encode(${sql}, 'hex')` : sql,
+  fromCell: (type, cell) => {
+    const text = String(cell)
+    if (type === "integer" || type === "number") return Number(text)
+    if (type === "boolean") return text === "t"
+    return type === "date"
+      ? new Date(Number(text))
+      : type === "bytes"
+        ? new Uint8Array(Buffer.from(text, "hex"))
+        : fromText(type, text)
+  },
+  termsCell: (terms) => terms.map(lexeme).join(" "),
+
+  operand,
+  comparable: (type, sql) => (type === "text" ? `(${sql} COLLATE "C")` : sql),
+  among: (type, sql, values, bind) => {
+    const possible = type === "integer" ? values.filter(Number.isSafeInteger) : values
+    return `${sql} = ANY(${bind(arrayOf(possible.map((value) => toCell(type, value))))}::${casts[type]}[])`
+  },
+  like: (sql, pattern, bind) =>
+    pattern.some((glyph) => typeof glyph !== "string" && glyph.length > 1)
+      ? `${sql} ~ ${bind(`^${pattern.map(regexGlyph).join("")}$`)}`
+      : `${sql} LIKE ${bind(pattern.map(likeGlyph).join(""))}`,
+  term: (predicate, sql, bind) => {
+    if (predicate.op === "term") return `${sql} @@ ${bind(predicate.terms.map(lexeme).join(" | "))}::tsquery`
+    const { prefix, suffix } = predicate
+    const starts = `${sql} @@ ${bind(`${lexeme(prefix)}:*`)}::tsquery`
+    if (suffix === "") return starts
+    const pattern = [...Array.from(prefix, (char) => [char]), "run" as const, ...Array.from(suffix, (char) => [char])]
+      .map(likeGlyph)
+      .join("")
+    return `(${starts} AND EXISTS (SELECT FROM unnest(tsvector_to_array(${sql})) w WHERE w LIKE ${bind(pattern)}))`
+  },
+  word: () => undefined,
+  geo: (predicate, json, bind) => {
+    if (!hasPostgis) return undefined
+    if (predicate.op !== "near")
+      return `${predicate.op === "geo_within" ? "ST_CoveredBy" : "ST_Intersects"}(${geography(json)}, ${given(predicate.geometry, bind)})`
+    return `ST_DWithin(${geography(json)}, ${given(predicate.point, bind)}, ${operand("number", (predicate.distance * POSTGIS_RADIUS) / EARTH_RADIUS, bind)}, false)`
+  },
+  distance: (json, point, bind) =>
+    hasPostgis ? `ST_Distance(${geography(json)}, ${given(point, bind)}, false)` : undefined,
+
+  jsonAt: (column, keys, bind) => `(${[`${column}::jsonb`, ...keys.map((key) => `${bind(key)}::text`)].join(" -> ")})`,
+  jsonPresent: (json) => `${json} <> 'null'::jsonb`,
+  jsonScalar: (type, json) => {
+    const written = type === "integer" || type === "number" ? "number" : type === "boolean" ? "boolean" : "string"
+    const text = `(${json} #>> '{}')`
+    return `(CASE WHEN jsonb_typeof(${json}) = '${written}' THEN ${type === "bytes" ? `decode(${text}, 'base64')` : `${text}::${casts[type]}`} END)`
+  },
+  jsonContains: (json, wanted, bind) => `${json} @> ${bind(wanted)}::jsonb`,
+  jsonHasKey: (json, key, bind) => `(${json} -> ${bind(key)}::text) <> 'null'::jsonb`,
+  jsonItems: (json) => ({
+    from: `jsonb_array_elements(CASE WHEN jsonb_typeof(${json}) = 'array' THEN ${json} END) e(item)`,
+    item: "e.item"
+  }),
+
+  rows: (columns, cells) =>
+    Arr.chunksOf(cells, ROWS_PER_STATEMENT).map((chunk) => ({
+      sql: `SELECT * FROM unnest(${columns.map(({ type }, index) => `$${index + 1}::${casts[type]}[]`).join(", ")})`,
+      params: columns.map((_, index) => arrayOf(chunk.map((row) => row[index] ?? null)))
+    })),
+  specialIndex: (type, shape, column) => {
+    if (type === "terms") return `USING gin (${column})`
+    if (shape?.kind !== "point" && shape?.kind !== "geometry") return `USING gin ((${column}::jsonb))`
+    return hasPostgis ? `USING gist ((${geography(`${column}::jsonb`)}))` : undefined
+  },
+  comment: (table, column, text) => `COMMENT ON COLUMN ${table}.${column} IS '${text}'`,
+  // Replacing keeps grants and dependent views, but cannot take columns away.
+  replaceView: (view, table) => [
+    [`CREATE OR REPLACE VIEW ${view} AS SELECT * FROM ${table}`],
+    [`DROP VIEW IF EXISTS ${view}`, `CREATE VIEW ${view} AS SELECT * FROM ${table}`]
+  ],
+  exists: "SELECT 1 WHERE to_regclass(quote_ident(?)) IS NOT NULL"
+})

@@ -1,0 +1,44 @@
+import type { StoreError } from "#core/Errors"
+import type { StoreService } from "#core/ports/Store"
+import { Effect } from "effect"
+import * as Commits from "./commits.ts"
+import { systemTables } from "./ddl.ts"
+import type { Dialect } from "./dialect.ts"
+import type { Driver } from "./driver.ts"
+import * as Journal from "./journal.ts"
+import * as Queries from "./queries.ts"
+import * as Schema from "./schema.ts"
+import * as Session from "./session.ts"
+
+/** What both SQL stores can be told. */
+export interface Options {
+  /** The name by which projections pick this store, if it is not the default one. */
+  readonly name?: string | undefined
+  /** Set it to false if migrations create the tables, from the output of `readside ddl`. */
+  readonly autoDdl?: boolean | undefined
+}
+
+/** A store over a driver, with Readside's own tables in place. */
+export const open = Effect.fnUntraced(function* (
+  dialect: Dialect,
+  driver: Driver,
+  { autoDdl = true }: Options
+): Effect.fn.Return<StoreService, StoreError> {
+  const session = Session.make(dialect, driver, autoDdl)
+  // The tables are created together, so one stands for all. A client that only reads needs no right to DDL.
+  const probe = driver.query({ sql: "SELECT 1 FROM _readside_outbox LIMIT 0" })
+  const create = driver.transact(
+    systemTables(dialect).map((sql) => ({ sql })),
+    "ddl"
+  )
+  yield* session.doing("set up its tables")(
+    Effect.catch(probe, (error) => (autoDdl && error.kind === "no-table" ? create : Effect.fail(error)))
+  )
+  return {
+    kind: dialect.kind,
+    journal: Journal.make(session),
+    ...Schema.make(session),
+    ...Commits.make(session),
+    ...Queries.make(session)
+  }
+})
