@@ -9,6 +9,7 @@ import { pause, resume, retire } from "./commands/control.ts"
 import { deadLetters } from "./commands/dead-letters.ts"
 import { ddl } from "./commands/ddl.ts"
 import { dev } from "./commands/dev.ts"
+import { explain } from "./commands/explain.ts"
 import { handlers } from "./commands/handlers.ts"
 import { node } from "./commands/node.ts"
 import { publish } from "./commands/publish.ts"
@@ -35,6 +36,7 @@ const readside = Command.make("readside").pipe(
     pause,
     resume,
     query,
+    explain,
     handlers,
     ddl,
     rebuild,
@@ -60,7 +62,7 @@ const presenter = CliOutput.layerPresenter({
 })
 
 /** Says what went wrong, and gives the exit code. */
-const explain = (cause: Cause.Cause<unknown>): number => {
+const report = (cause: Cause.Cause<unknown>): number => {
   if (Cause.hasInterruptsOnly(cause)) return Number(process.exitCode ?? 130)
   const error = Cause.squash(cause)
   if (CliError.isCliError(error) && error._tag === "ShowHelp")
@@ -88,7 +90,7 @@ NodeRuntime.runMain(
   {
     disableErrorReporting: true,
     teardown: (exit) => {
-      const code = Exit.isSuccess(exit) ? 0 : explain(exit.cause)
+      const code = Exit.isSuccess(exit) ? 0 : report(exit.cause)
       // An app's module may have left timers or sockets behind.
       process.stdout.write("", () => process.exit(code))
     }

@@ -1,11 +1,15 @@
 import type { HandlerInfo } from "#core/App"
-import type { BrokerError, ClusterError, WaitError } from "#core/Errors"
+import { type BrokerError, ClusterError, type WaitError } from "#core/Errors"
 import { catalogs, slotsOf } from "#core/internal/board"
 import { MAX_PARTITIONS } from "#core/internal/check"
+import * as Table from "#core/internal/table"
+import { describe } from "#core/internal/text"
 import type { Broker } from "#core/ports/Broker"
 import type * as Projection from "#core/Projection"
+import type * as View from "#core/View"
 import { Context, Duration, Effect, Layer, Option, type Scope, Stream } from "effect"
 import type { Receipt } from "./Events.ts"
+import type { Explanation } from "./Explanation.ts"
 import * as Control from "./internal/control.ts"
 import * as Letters from "./internal/letters.ts"
 import { runningNodes, Session } from "./internal/session.ts"
@@ -99,6 +103,16 @@ interface Operations {
   replay(projection: Named, options: { readonly from: number }): Operation<Drift>
   /** Compares the live views with the fold of their history while they keep running, and mends them if asked. */
   verify(projection: Named, options?: { readonly repair?: boolean | undefined }): Operation<Drift>
+  /**
+   * Lists the events that shaped a document, each with its change, and gives the document as of a position: by
+   * default the last one committed. It folds the projection's history anew, so it takes about as long as a rebuild,
+   * and changes nothing. With the view's name the id is text, and a composite one a JSON list.
+   */
+  explain<V extends View.Any | string>(
+    view: V,
+    id: V extends View.Any ? View.Id<V> : string,
+    options?: { readonly at?: number | undefined }
+  ): Operation<Explanation>
   /** Each handler on each running node, with its timings since that node started. */
   readonly handlers: Operation<ReadonlyArray<HandlerTiming>>
   /** Removes all that a projection stored. No running node may still host it. */
@@ -182,6 +196,21 @@ const make = Effect.map(Session, (session): Operations => {
         isWithin(from, Infinity) ? audit(subject, from, true) : Control.refuse("Positions are whole numbers from 1.")
       ),
     verify: (projection, options) => on(projection, (subject) => audit(subject, 1, options?.repair ?? false)),
+    explain: Effect.fnUntraced(function* (
+      view: View.Any | string,
+      input: unknown,
+      options?: { readonly at?: number | undefined }
+    ) {
+      const at = options?.at ?? null
+      if (at !== null && !isWithin(at + 1, Number.MAX_SAFE_INTEGER))
+        return yield* Control.refuse("`at` is a position: a whole number from 0.")
+      const id = yield* Effect.try({
+        try: () => (typeof view === "string" ? String(input) : Table.of(view).id(input).key),
+        catch: (error) => new ClusterError({ message: describe(error) })
+      })
+      const name = typeof view === "string" ? view : view.name
+      return yield* Control.askAboutView(broker, yield* session.mirror, { _tag: "explain", view: name, id, at })
+    }, Effect.scoped),
     handlers: session.mirror.pipe(
       Effect.flatMap((mirror) =>
         Effect.forEach(runningNodes(mirror), (node) =>

@@ -24,6 +24,7 @@ export {
   type SwitchOptions
 } from "#client/Cluster"
 export { Events, type Pending, type PublishAllOptions, type PublishOptions, type Receipt } from "#client/Events"
+export type { Explanation } from "#client/Explanation"
 export type * as Status from "#client/Status"
 export * as NamedQuery from "#client/NamedQuery"
 export type { AggregateVersion, Marked, Page, Query, ReadError, Reader, Target, WaitOptions } from "#client/Reader"

@@ -10,6 +10,7 @@ export const Request = Schema.TaggedUnion({
   rollback: { projection },
   retire: { projection },
   audit: { slot: Slot, from: Schema.Int, repair: Schema.Boolean },
+  explain: { view: Schema.String, id: Schema.String, at: Schema.NullOr(Schema.Int) },
   timings: {},
   query: { view: Schema.String, query: Schema.Unknown },
   letters: { projection, generation: Schema.Int, after: Schema.Int },
@@ -45,6 +46,35 @@ const Audited = Schema.Struct({ position: Schema.Int, drifted: Schema.Int, diffe
 /** What comparing a partition with its history found. `differences` lists the first thousand. */
 export type Audited = typeof Audited.Type
 
+const Mentioned = {
+  position: Schema.Int,
+  eventId: Schema.NullOr(Schema.String),
+  eventType: Schema.NullOr(Schema.String),
+  aggregateId: Schema.NullOr(Schema.String),
+  time: Schema.String,
+  body: Schema.String
+}
+
+const Explanation = Schema.Struct({
+  view: Schema.String,
+  id: Schema.String,
+  projection,
+  position: Schema.Int,
+  document: Schema.NullOr(Schema.JsonObject),
+  steps: Schema.Array(
+    Schema.Struct({
+      ...Mentioned,
+      kind: Schema.Literals(["created", "updated", "deleted"]),
+      changes: Schema.Array(Schema.Struct({ field: Schema.String, before: Schema.Json, after: Schema.Json }))
+    })
+  ),
+  omitted: Schema.Int,
+  unapplied: Schema.Array(Schema.Struct({ ...Mentioned, state: Schema.Literals(["dead-letter", "discarded"]) })),
+  warnings: Schema.Array(Schema.String)
+})
+/** How a document came to be. */
+export type Explanation = typeof Explanation.Type
+
 const Timing = Schema.Struct({
   projection: Schema.String,
   eventType: Schema.String,
@@ -68,6 +98,7 @@ export const Replies = {
   rollback: Changed,
   retire: Schema.Struct({}),
   audit: Audited,
+  explain: Explanation,
   timings: Schema.Struct({ timings: Schema.Array(Timing) }),
   query: Schema.Struct({ page: Schema.JsonObject }),
   letters: Schema.Struct({ letters: Schema.Array(Letter) }),

@@ -6,11 +6,10 @@ import type { Id, Table } from "#core/internal/table"
 import { clip } from "#core/internal/text"
 import type { Slot, Stored } from "#core/ports/Store"
 import { Array as Arr, Effect, Option, type Scope, Stream } from "effect"
-import * as Generations from "./generations.ts"
 import type { Crash, Environment, Job } from "./job.ts"
 import type { Mailbox, Paused } from "./mailbox.ts"
 import * as Pipeline from "./pipeline.ts"
-import * as Registry from "./registry.ts"
+import { reserve } from "./scratch.ts"
 import * as Withheld from "./withheld.ts"
 
 const PAGE = 500
@@ -56,31 +55,17 @@ const openScratch = Effect.fnUntraced(function* (
   from: number
 ): Effect.fn.Return<Scratch, Crash | ClusterError, Scope.Scope> {
   const { environment, program } = live
-  const { store, instance } = environment
-  const { projection } = live.slot
-  const catalog = yield* Effect.acquireRelease(
-    Registry.update(environment, projection, (before) => Effect.succeed(Generations.withScratch(before, instance))),
-    (reserved) =>
-      Effect.gen(function* () {
-        yield* store.drop(projection, reserved.lastNumber)
-        yield* Registry.update(environment, projection, (latest) =>
-          Effect.succeed(Generations.withoutSpare(latest, reserved.lastNumber))
-        )
-      }).pipe(Effect.timeout(3000), Effect.ignore)
-  )
-  const { first } = yield* live.log.bounds
-  if (first > catalog.live.start + 1) {
-    return yield* refuse(
-      `Stream ${live.log.name} no longer holds events ${catalog.live.start + 1} to ${first - 1}, so the views cannot be recomputed.`
-    )
-  }
-  const slot = { ...live.slot, generation: catalog.lastNumber }
-  const withheld = Withheld.by(store, () => ({ projection, generation: live.slot.generation }), "skip")
-  const claim = yield* store.claim(slot, catalog.live.start, catalog.revision)
-  if (claim === undefined) return yield* refuse("The scratch generation was taken away. Try again.")
   // Unique indexes stay, as they decide what can be stored; the others would only slow it down.
   const tables = program.tables.map((table) => ({ ...table, indexes: table.indexes.filter(({ unique }) => unique) }))
-  yield* store.prepare(projection, slot.generation, tables)
+  const { slot, claim, start } = yield* reserve(environment, live.slot, tables)
+  const { first } = yield* live.log.bounds
+  if (first > start + 1) {
+    return yield* refuse(
+      `Stream ${live.log.name} no longer holds events ${start + 1} to ${first - 1}, so the views cannot be recomputed.`
+    )
+  }
+  const { projection, generation } = live.slot
+  const withheld = Withheld.by(environment.store, () => ({ projection, generation }), "skip")
 
   const removed: Ids = new Map()
   const pipeline = yield* Pipeline.open(

@@ -8,8 +8,9 @@ import { type Reply, Request } from "#core/internal/requests"
 import { DEFAULT_STORE } from "#core/internal/stores"
 import { describe } from "#core/internal/text"
 import type { Letter, Slot } from "#core/ports/Store"
-import { Cause, Effect, Schema } from "effect"
+import { Cause, Effect, Schema, Semaphore } from "effect"
 import { audit } from "./audit.ts"
+import { explain } from "./explain.ts"
 import * as Generations from "./generations.ts"
 import type { Actors } from "./host.ts"
 import { type Environment, inStore, type Shared } from "./job.ts"
@@ -21,6 +22,9 @@ import { settle } from "./settle.ts"
 
 /** A page of dead letters, and how much of each body it shows. */
 const LETTERS = { limit: 200, bodyLimit: 64 * 1024 }
+
+/** Each explanation has a cache of its own, so a node works on only this many at once. */
+const EXPLANATIONS = 2
 
 type Answers = {
   readonly [Tag in Request["_tag"]]: (request: Extract<Request, { _tag: Tag }>) => Effect.Effect<Reply<Tag>, unknown>
@@ -78,6 +82,8 @@ export const make = (
     return mailbox === undefined ? refuse("The partition moved to another node. Try again.") : Effect.succeed(mailbox)
   }
 
+  const explaining = Semaphore.makeUnsafe(EXPLANATIONS)
+
   const answers: Answers = {
     rebuild: ({ projection, partitions, force, restart }) =>
       update(projection, (catalog, environment) => {
@@ -127,6 +133,14 @@ export const make = (
     }),
 
     audit: ({ slot, from, repair }) => Effect.flatMap(mailboxOf(slot), (mailbox) => audit(mailbox, from, repair)),
+
+    explain: Effect.fnUntraced(function* (request) {
+      const hosted = [...projections.values()].find(({ views }) => views.includes(request.view))
+      const table = hosted?.program.tables.find(({ name }) => name === request.view)
+      if (hosted === undefined || table === undefined)
+        return yield* refuse(`Node ${shared.id} has no view ${request.view}.`)
+      return yield* explaining.withPermit(explain(yield* environmentOf(hosted.name), hosted, table, request))
+    }),
 
     query: Effect.fnUntraced(function* ({ view, query }) {
       const table = [...projections.values()].flatMap(({ program }) => program.tables).find(({ name }) => name === view)

@@ -1,0 +1,40 @@
+import { ClusterError } from "#core/Errors"
+import type { Table } from "#core/internal/table"
+import type { Claim, Slot } from "#core/ports/Store"
+import { Effect, type Scope } from "effect"
+import * as Generations from "./generations.ts"
+import type { Environment } from "./job.ts"
+import * as Registry from "./registry.ts"
+
+/** An empty partition of a generation that nobody reads. */
+export interface Reserved {
+  readonly slot: Slot
+  readonly claim: Claim
+  /** The position after which the live generation's history starts. */
+  readonly start: number
+}
+
+/** Sets a generation aside for folding history again, until the scope closes. */
+export const reserve = Effect.fnUntraced(function* (
+  environment: Environment,
+  { projection, partition }: Omit<Slot, "generation">,
+  tables: ReadonlyArray<Table>
+): Effect.fn.Return<Reserved, Registry.Trouble, Scope.Scope> {
+  const { store, instance } = environment
+  const catalog = yield* Effect.acquireRelease(
+    Registry.update(environment, projection, (before) => Effect.succeed(Generations.withScratch(before, instance))),
+    (reserved) =>
+      Effect.gen(function* () {
+        yield* store.drop(projection, reserved.lastNumber)
+        yield* Registry.update(environment, projection, (latest) =>
+          Effect.succeed(Generations.withoutSpare(latest, reserved.lastNumber))
+        )
+      }).pipe(Effect.timeout(3000), Effect.ignore)
+  )
+  const slot = { projection, generation: catalog.lastNumber, partition }
+  const claim = yield* store.claim(slot, catalog.live.start, catalog.revision)
+  if (claim === undefined)
+    return yield* new ClusterError({ message: "The scratch generation was taken away. Try again." })
+  yield* store.prepare(projection, slot.generation, tables)
+  return { slot, claim, start: catalog.live.start }
+})
