@@ -1,0 +1,58 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
+import { afterAll, beforeAll, expect, it } from "vitest"
+import { launch, root } from "../support/process.ts"
+import { rig } from "../support/rig.ts"
+import { blocks, pages } from "./pages.ts"
+
+// Each TypeScript block is a module, named by a comment on its first line, and may import the others. A comment after
+// `console.log(...)` is what that call must print. Examples take their addresses from the environment.
+const modules = Object.entries(pages).flatMap(([page, text]) =>
+  blocks(text, "ts", "typescript").map((code) => ({ page, code, name: /^\/\/ ([\w.-]+\.ts)\n/.exec(code)?.[1] }))
+)
+
+const isApp = ({ code }) => code.includes("export default App.make")
+const isImported = ({ name }) => modules.some(({ code }) => code.includes(`from "./${name}"`))
+const promised = (code) =>
+  Array.from(code.matchAll(/console\.log\(.*\) \/\/ (.*)/g), ([, line]) => `${line}\n`).join("")
+
+let folder
+
+beforeAll(() => {
+  // Inside the package, so that `readside` resolves as it does for a user.
+  mkdirSync(`${root}.readside`, { recursive: true })
+  folder = mkdtempSync(`${root}.readside/docs-`)
+  for (const { name, code } of modules) writeFileSync(`${folder}/${name}`, code)
+})
+
+afterAll(() => rmSync(folder, { recursive: true, force: true }))
+
+it("gives each example a name of its own, and no server's address", () => {
+  expect(modules.filter(({ name }) => name === undefined)).toEqual([])
+  expect(new Set(modules.map(({ name }) => name)).size).toBe(modules.length)
+  expect(modules.filter(({ code }) => /(nats|tls|mongodb|postgres|redis):\/\//.test(code))).toEqual([])
+})
+
+it("compiles every example against the built package", async () => {
+  const compilerOptions = { noEmit: true, allowImportingTsExtensions: true, customConditions: [] }
+  writeFileSync(
+    `${folder}/tsconfig.json`,
+    JSON.stringify({ extends: `${root}tsconfig.json`, compilerOptions, include: ["*.ts"] })
+  )
+  expect(await launch(`${root}node_modules/.bin/tsc`, ["-p", folder]).done).toMatchObject({ code: 0, stdout: "" })
+})
+
+it.each([...new Set(modules.map(({ page }) => page))])("runs the examples of %s", async (page) => {
+  const test = await rig()
+  const own = modules.filter((module) => module.page === page)
+
+  for (const { name } of own.filter(isApp)) await test.node(name.replace(".ts", ""), {}, "--app", `${folder}/${name}`)
+  const states = async () => (await test.run(test.cluster.status)).projections.map(({ state }) => state)
+  if (own.some(isApp)) await expect.poll(async () => [...new Set(await states())]).toEqual(["live"])
+
+  for (const { name, code } of own.filter((module) => !isApp(module) && !isImported(module))) {
+    const program = launch(process.execPath, [`${folder}/${name}`], { env: test.env })
+    test.defer(program.kill)
+    const stdout = name.endsWith(".test.ts") ? expect.stringMatching(/pass [1-9]/) : promised(code)
+    expect(await program.done, name).toMatchObject({ code: 0, stdout })
+  }
+})
