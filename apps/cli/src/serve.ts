@@ -1,6 +1,7 @@
 import { describe } from "#core/internal/text"
 import { viewsOf } from "#core/internal/check"
 import { isLoopback } from "#http/internal/guard"
+import * as Metrics from "#http/internal/metrics"
 import * as Routes from "#http/internal/node"
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import { Context, Effect, Layer, Predicate, Redacted, type Scope } from "effect"
@@ -9,6 +10,7 @@ import { createServer } from "node:http"
 import { type Broker, Client, Node, type NodeOptions, type Store } from "readside"
 import type { Loaded, Services } from "./app.ts"
 import { Failed, WrongUsage } from "./errors.ts"
+import * as Tracing from "./tracing.ts"
 
 /** Where a node listens. */
 export interface Address {
@@ -52,7 +54,7 @@ export const serve = Effect.fnUntraced(function* <E>(
   const services = yield* Layer.build(Layer.provideMerge(Client.layer, servers))
   // Layers are built once however often they are named, so routes and handlers share the app's services.
   const running = yield* Effect.provideContext(
-    Layer.build(Layer.merge(Node.layer(app, options), app.services)),
+    Layer.build(Layer.provideMerge(Node.layer(app, options), Layer.provideMerge(Tracing.layer, app.services))),
     services
   )
   const node = Context.get(running, Node)
@@ -60,7 +62,7 @@ export const serve = Effect.fnUntraced(function* <E>(
     views: app.projections.flatMap(viewsOf),
     token,
     isReady: node.isReady,
-    routes: own as Layer.Layer<never>
+    routes: Layer.merge(own, Metrics.layer(node.isReady)) as Layer.Layer<never>
   })
   // An id may take a kilobyte, and three times that when escaped.
   const served = HttpRouter.serve(routes, {

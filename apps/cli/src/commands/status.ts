@@ -1,8 +1,9 @@
-import { printable } from "#core/internal/text"
+import { describe, printable } from "#core/internal/text"
 import { Console, Effect } from "effect"
 import { Command } from "effect/cli"
-import type { Status } from "readside"
+import type { Cluster, Status } from "readside"
 import * as Output from "../output.ts"
+import { untilStopped } from "../serve.ts"
 import * as Settings from "../settings.ts"
 
 const { count, plural } = Output
@@ -63,12 +64,56 @@ const render = ({ head, nodes, projections, outbox }: Status.Status): string =>
     .filter(Boolean)
     .join("\n\n")
 
+/** How often, in milliseconds, `--watch` looks, and how long it waits for an answer. */
+const INTERVAL = 1000
+const PATIENCE = 3000
+
+/** Draws over the last frame on a terminal, cut to the window so that it never scrolls. */
+const draw = (text: string): void => {
+  const { isTTY, rows, columns } = process.stdout
+  if (!isTTY) return void process.stdout.write(`${text}\n\n`)
+  const wrap = new RegExp(`.{1,${Math.max((columns || 80) - 1, 1)}}|^$`, "gu")
+  const lines = text.split("\n").flatMap((line) => line.match(wrap) ?? [])
+  const room = Math.max((rows || 24) - 1, 2)
+  const shown = lines.length > room ? [...lines.slice(0, room - 1), `(${lines.length - room + 1} more lines)`] : lines
+  process.stdout.write(`\x1b[H${shown.join("\x1b[K\n")}\x1b[K\n\x1b[J`)
+}
+
+/** Shows each change until stopped, or until nobody reads. An outage is shown in place of figures that have gone stale. */
+const watch = Effect.fnUntraced(function* (cluster: Cluster["Service"], json: boolean) {
+  const look = cluster.status.pipe(
+    Effect.timeoutOrElse({ duration: PATIENCE, orElse: () => Effect.fail("NATS does not answer.") }),
+    Effect.map((status) => (json ? printable(JSON.stringify(status)) : render(status))),
+    Effect.catch((error) => {
+      const message = `No status: ${describe(error)}`
+      return Effect.succeed(json ? JSON.stringify({ error: message }) : message)
+    })
+  )
+  let last: string | undefined
+  let isRead = true
+  process.stdout.once("error", () => (isRead = false))
+  while (true) {
+    const text = yield* look
+    if (!isRead) return yield* Effect.interrupt
+    if (json && text !== last) yield* Console.log(text)
+    if (!json && (text !== last || process.stdout.isTTY)) draw(`${new Date().toISOString()}\n${text}`)
+    last = text
+    yield* Effect.sleep(INTERVAL)
+  }
+})
+
 /** `readside status`. */
 export const status = Command.make(
   "status",
-  { json: Settings.toggle("json", "Print JSON"), nats: Settings.nats },
-  ({ json, nats }) =>
+  {
+    json: Settings.toggle("json", "Print JSON"),
+    isWatching: Settings.toggle("watch", "Keep it up to date until Ctrl-C; with --json, print a line for each change"),
+    nats: Settings.nats
+  },
+  ({ json, isWatching, nats }) =>
     Settings.withCluster(nats, (cluster) =>
-      Effect.flatMap(cluster.status, (status) => (json ? Output.json(status) : Console.log(render(status))))
+      isWatching
+        ? untilStopped(watch(cluster, json))
+        : Effect.flatMap(cluster.status, (status) => (json ? Output.json(status) : Console.log(render(status))))
     )
 ).pipe(Command.withDescription("Show the nodes, and each projection's state, lag and errors"))

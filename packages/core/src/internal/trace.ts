@@ -1,4 +1,4 @@
-import { Effect, Option, Tracer } from "effect"
+import { Effect, Option, References, Tracer } from "effect"
 
 /** The W3C `traceparent` of the current span, if there is one that is being recorded. */
 export const current: Effect.Effect<string | undefined> = Effect.map(Effect.serviceOption(Tracer.ParentSpan), (found) =>
@@ -23,6 +23,8 @@ export const within = <A, E>(
   attributes: Record<string, unknown>,
   effect: Effect.Effect<A, E>
 ): Effect.Effect<A, E> =>
-  [...new Set(traceparents)]
-    .flatMap((each) => parentOf(each) ?? [])
-    .reduce((inner, parent) => Effect.useSpan(name, { parent, kind: "consumer", attributes }, () => inner), effect)
+  Effect.flatMap(References.TracerEnabled, (isEnabled) =>
+    [...new Set(isEnabled ? traceparents : [])]
+      .flatMap((each) => parentOf(each) ?? [])
+      .reduce((inner, parent) => Effect.useSpan(name, { parent, kind: "consumer", attributes }, () => inner), effect)
+  )
