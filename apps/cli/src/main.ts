@@ -11,6 +11,7 @@ import { ddl } from "./commands/ddl.ts"
 import { dev } from "./commands/dev.ts"
 import { explain } from "./commands/explain.ts"
 import { handlers } from "./commands/handlers.ts"
+import { init } from "./commands/init.ts"
 import { node } from "./commands/node.ts"
 import { publish } from "./commands/publish.ts"
 import { query } from "./commands/query.ts"
@@ -18,6 +19,7 @@ import { rebuild, rollback } from "./commands/rebuild.ts"
 import { status } from "./commands/status.ts"
 import { replay, verify } from "./commands/verify.ts"
 import { wait } from "./commands/wait.ts"
+import { Reported } from "./errors.ts"
 import * as Logger from "./logger.ts"
 
 /** After a signal, the process ends within this many milliseconds, whatever is stuck. */
@@ -28,6 +30,7 @@ const { version }: { readonly version: string } = createRequire(import.meta.url)
 const readside = Command.make("readside").pipe(
   Command.withDescription("Keeps read models exactly in step with an event stream"),
   Command.withSubcommands([
+    init,
     dev,
     node,
     publish,
@@ -65,6 +68,7 @@ const presenter = CliOutput.layerPresenter({
 const report = (cause: Cause.Cause<unknown>): number => {
   if (Cause.hasInterruptsOnly(cause)) return Number(process.exitCode ?? 130)
   const error = Cause.squash(cause)
+  if (error instanceof Reported) return error.code
   if (CliError.isCliError(error) && error._tag === "ShowHelp")
     return error.errors.length > 0 || process.argv.length > 2 ? 2 : 0
   const text = !Cause.hasFails(cause)

@@ -1,13 +1,93 @@
+import { commandProblems, problems } from "#core/internal/check"
 import { Console, Effect, Layer } from "effect"
 import { Command, Flag } from "effect/cli"
+import { resolve } from "node:path"
+import { DefinitionError } from "readside"
+import { Nats } from "readside/nats"
 import * as App from "../app.ts"
 import * as Discovery from "../discovery.ts"
 import { WrongUsage } from "../errors.ts"
 import { table } from "../output.ts"
+import { refresh } from "../reload/refresh.ts"
+import * as Sources from "../reload/sources.ts"
+import { supervise } from "../reload/supervise.ts"
+import * as Worker from "../reload/worker.ts"
 import { serve, untilStopped } from "../serve.ts"
 import * as Settings from "../settings.ts"
 import * as Stores from "../stores.ts"
-import { Nats } from "readside/nats"
+
+interface Options {
+  readonly data: string
+  readonly port: number
+  readonly stream: string
+  readonly token: string | undefined
+  readonly stores: Stores.Settings
+}
+
+const startServers = Effect.fnUntraced(function* ({ data, stream }: Options) {
+  const { Embedded } = yield* Effect.promise(() => import("readside/embedded"))
+  const servers = yield* Embedded.start({ data })
+  yield* Discovery.advertise({ natsUrl: servers.natsUrl, storeUrl: servers.storeUrl, stream })
+  return servers
+})
+
+const startNode = Effect.fnUntraced(function* (
+  app: App.Loaded,
+  { stream, stores, token }: Options,
+  { natsUrl, storeUrl, port, isReload }: Worker.Orders
+) {
+  const servers = Layer.merge(Nats.layer({ url: natsUrl, stream }), Stores.layer(stores, Effect.succeed(storeUrl)))
+  const serving = yield* serve(app, servers, { host: "127.0.0.1", port, token }, { id: "dev" })
+  if (app.seed !== undefined && !isReload) yield* Effect.provideContext(app.seed, serving.services)
+  return serving
+})
+
+const greet = (
+  url: string,
+  { natsUrl, storeUrl }: Pick<Worker.Orders, "natsUrl" | "storeUrl">,
+  ...more: ReadonlyArray<readonly [string, string]>
+): Effect.Effect<void> =>
+  Console.log(
+    `${table(["Readside is running", url], [["NATS", natsUrl], ["MongoDB", storeUrl], ...more], 200)}\n\n` +
+      "Try `readside status` or `readside publish FILE` in this folder. Ctrl-C stops everything."
+  )
+
+const runOnce = Effect.fnUntraced(function* (app: App.Loaded, options: Options, demo: boolean) {
+  const servers = yield* startServers(options)
+  const { node, url, services } = yield* startNode(app, options, { ...servers, port: options.port, isReload: false })
+  if (demo) yield* Effect.provideContext((yield* Effect.promise(() => import("../demo.ts"))).run, services)
+  yield* greet(url, servers, ["Data", options.data])
+  return yield* Effect.raceFirst(servers.failure, node.failure)
+})
+
+const runReloading = Effect.fnUntraced(function* (module: string, options: Options) {
+  const entry = resolve(module)
+  const change = yield* Sources.watch(entry)
+  const first = yield* Worker.spawn
+  yield* first.loaded
+  const servers = yield* startServers(options)
+  // Named again, so that it stops before the servers do.
+  yield* Effect.addFinalizer(() => first.stop)
+  const addresses = { natsUrl: servers.natsUrl, storeUrl: servers.storeUrl }
+  const url = yield* first.start({ ...addresses, port: options.port, isReload: false })
+  yield* greet(url, servers, ["Data", options.data], ["Reloading", `when ${module} or a file that it imports changes`])
+  const port = options.port || Number(new URL(url).port)
+  return yield* Effect.raceFirst(servers.failure, supervise(entry, first, change, { ...addresses, port }))
+})
+
+const runWorker = Effect.fnUntraced(function* (module: string, options: Options) {
+  yield* Worker.followParent
+  const app = yield* App.load({ module, example: false })
+  const { projections, commands = [] } = app.default
+  // Found now, a wrong definition leaves the previous code running.
+  const found = [...problems(projections), ...commandProblems(commands)]
+  if (found.length > 0) return yield* new DefinitionError({ problems: found })
+  const orders = yield* Worker.awaitOrders
+  const { node, url, services } = yield* startNode(app, options, orders)
+  yield* Worker.announce(url)
+  yield* Effect.forkScoped(Effect.provideContext(refresh(projections, orders.isReload), services))
+  return yield* node.failure
+})
 
 /** `readside dev`. */
 export const dev = Command.make(
@@ -20,6 +100,10 @@ export const dev = Command.make(
     ),
     port: Settings.optional(Settings.whole("port", 0, 65_535), "The HTTP port (default: 4400)"),
     demo: Settings.toggle("demo", "Feed the example a made-up order history, and show its views"),
+    reload: Settings.optional(
+      Flag.Boolean("reload"),
+      "Reload the app when it changes, and rebuild the views that the change affects; --no-reload does neither"
+    ),
     token: Settings.token,
     stores: Stores.flags,
     stream: Settings.stream
@@ -29,33 +113,17 @@ export const dev = Command.make(
     data = ".readside/data",
     port = 4400,
     demo,
+    reload = true,
     token,
     stores,
     stream = "events"
   }) {
     if (demo && module !== undefined)
       return yield* new WrongUsage({ message: "--demo feeds the example, so it does not go with --app." })
-    const app = yield* App.load({ module, example: example || module === undefined })
-    const { Embedded } = yield* Effect.promise(() => import("readside/embedded"))
-    const { natsUrl, storeUrl, failure } = yield* Embedded.start({ data })
-    const servers = Layer.merge(Nats.layer({ url: natsUrl, stream }), Stores.layer(stores, Effect.succeed(storeUrl)))
-    yield* Discovery.advertise({ natsUrl, storeUrl, stream })
-    const { node, url, services } = yield* serve(app, servers, { host: "127.0.0.1", port, token }, { id: "dev" })
-    if (app.seed !== undefined) yield* Effect.provideContext(app.seed, services)
-    if (demo) yield* Effect.provideContext((yield* Effect.promise(() => import("../demo.ts"))).run, services)
-    yield* Console.log(
-      `${table(
-        ["Readside is running", url],
-        [
-          ["NATS", natsUrl],
-          ["MongoDB", storeUrl],
-          ["Data", data]
-        ],
-        200
-      )}\n`
-    )
-    yield* Console.log("Try `readside status` or `readside publish FILE` in this folder. Ctrl-C stops everything.")
-    return yield* Effect.raceFirst(failure, node.failure)
+    const options = { data, port, stream, token, stores }
+    if (module === undefined || example || !reload)
+      return yield* runOnce(yield* App.load({ module, example: example || module === undefined }), options, demo)
+    return yield* Worker.isWorker ? runWorker(module, options) : runReloading(module, options)
   }, untilStopped)
 ).pipe(
   Command.withDescription("Start embedded NATS and MongoDB servers and one node; with no app, the example"),
