@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest"
 import { touch } from "../support/ledger.ts"
 import { rig } from "../support/rig.ts"
-import { collector, scrape } from "../support/telemetry.ts"
+import { collector, placeOrder, scrape } from "../support/telemetry.ts"
 
 describe("metrics", () => {
   it("follow the cluster, behind the token, and forget what is gone", async () => {
@@ -46,37 +46,10 @@ describe("metrics", () => {
 
 describe("traces", () => {
   const [TRACE, CALLER] = ["4bf92f3577b34da6a3ce929d0e0e4736", "00f067aa0ba902b7"]
-  const command = async ({ url }) => {
-    const response = await fetch(`${url}/api/v1/commands/orders`, {
-      method: "POST",
-      headers: {
-        "content-type": "application/json",
-        authorization: "Bearer hush-token",
-        traceparent: `00-${TRACE}-${CALLER}-01`
-      },
-      body: JSON.stringify({ customerId: "c", items: [{ productId: "p", quantity: 1 }], shippingAddress })
-    })
-    expect(response.status, await response.text()).toBe(202)
-  }
-  const shippingAddress = { street: "1 High St", city: "Leeds", state: "WY", postalCode: "LS1", country: "GB" }
-  const example = async (test, env) => {
-    const node = await test.node(
-      "a",
-      { READSIDE_TOKEN: "hush-token", OTEL_BSP_SCHEDULE_DELAY: "50", ...env },
-      "--example"
-    )
-    for (const [path, body] of [
-      ["customers", { customerId: "c", name: "Ann", email: "ann@example.com" }],
-      ["products", { productId: "p", name: "Mug", unitPrice: 2 }]
-    ] as const) {
-      await fetch(`${node.url}/api/v1/commands/${path}`, {
-        method: "POST",
-        headers: { "content-type": "application/json", authorization: "Bearer hush-token" },
-        body: JSON.stringify(body)
-      })
-    }
-    return node
-  }
+  const command = ({ url }) =>
+    placeOrder(url, { authorization: "Bearer hush-token", traceparent: `00-${TRACE}-${CALLER}-01` })
+  const example = (test, env) =>
+    test.node("a", { READSIDE_TOKEN: "hush-token", OTEL_BSP_SCHEDULE_DELAY: "50", ...env }, "--example")
 
   it("follow a traceparent from an HTTP command to each projection's commit", async () => {
     const test = await rig()
@@ -120,6 +93,7 @@ describe("traces", () => {
       OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: `${otlp.url}/own`,
       OTEL_EXPORTER_OTLP_HEADERS: "x-key=hush-key"
     })
+    await command(node)
     await expect
       .poll(() => otlp.requests[0])
       .toMatchObject({

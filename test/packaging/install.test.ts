@@ -1,5 +1,5 @@
 import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs"
-import { delimiter } from "node:path"
+import { delimiter, resolve } from "node:path"
 import { describe, expect, it } from "vitest"
 import { launch, root } from "../support/process.ts"
 import { rig } from "../support/rig.ts"
@@ -77,6 +77,30 @@ async function installAndRun(test, spec) {
   return cwd
 }
 
+/** What a new user does: install into an empty folder, scaffold, test, run, publish, query. */
+async function scaffoldAndRun(test, tarball) {
+  const cwd = test.folder()
+  const readside = (...args) => run(cwd, "node_modules/.bin/readside", ...args)
+  await run(cwd, "npm", "init", "--yes")
+  await run(cwd, "npm", "install", "--prefer-offline", "--no-audit", "--no-fund", tarball)
+  expect(await readside("init")).not.toContain("npm install")
+  expect(await run(cwd, "npm", "test")).toMatch(/pass 1/)
+
+  const dev = launch("node_modules/.bin/readside", ["dev", "--app", "app.ts", "--port", "0"], { cwd, env: outside })
+  test.defer(() => dev.stop())
+  await dev.printed(/Ctrl-C stops/)
+  await readside("publish", "events.jsonl")
+  await readside("wait", "balances")
+  expect(await readside("query", "accounts")).toMatch(/ann +70\.05 +2\nbob +29\.99 +2/)
+  expect(await dev.stop()).toMatchObject({ code: 0 })
+
+  await readside("init", "second")
+  const { dependencies } = JSON.parse(readFileSync(`${cwd}/second/package.json`, "utf8"))
+  expect(resolve(cwd, "second", dependencies.readside.replace("file:", ""))).toBe(tarball)
+  writeFileSync(`${cwd}/app.ts`, readFileSync(`${cwd}/app.ts`, "utf8").replace("BigDecimal.sum", "BigDecimal.max"))
+  expect(await launch("npm", ["test"], { cwd, env: outside }).done).toMatchObject({ code: 1 })
+}
+
 describe("installing", { timeout: 400_000 }, () => {
   it("works from the packed tarball, on the system's Node, with types", async () => {
     const test = await rig()
@@ -85,6 +109,7 @@ describe("installing", { timeout: 400_000 }, () => {
       await run(root, "npm", "pack", "--ignore-scripts", "--json", "--pack-destination", folder)
     )
     const cwd = await installAndRun(test, `${folder}/${filename}`)
+    await scaffoldAndRun(test, `${folder}/${filename}`)
     await run(
       cwd,
       `${root}node_modules/.bin/tsc`,

@@ -32,3 +32,21 @@ export async function collector(test, status = 200) {
     spans: () => resources().flatMap(({ scopeSpans }) => scopeSpans.flatMap(({ spans }) => spans))
   }
 }
+
+/** Has a node of the example take an order, through its HTTP commands. */
+export async function placeOrder(url, headers) {
+  const shippingAddress = { street: "1 High St", city: "Leeds", state: "WY", postalCode: "LS1", country: "GB" }
+  const commands = {
+    customers: { customerId: "c", name: "Ann", email: "ann@example.com" },
+    products: { productId: "p", name: "Mug", unitPrice: 2 },
+    orders: { customerId: "c", items: [{ productId: "p", quantity: 1 }], shippingAddress }
+  }
+  for (const [path, body] of Object.entries(commands)) {
+    const response = await fetch(`${url}/api/v1/commands/${path}`, {
+      method: "POST",
+      headers: { "content-type": "application/json", ...headers },
+      body: JSON.stringify(body)
+    })
+    if (!response.ok) throw new Error(`${path}: ${response.status} ${await response.text()}`)
+  }
+}

@@ -173,8 +173,9 @@ const make = Effect.map(Session, (session): Operations => {
     }, Effect.scoped),
     pause: (projection) => on(projection, (subject) => Control.setPaused(subject, true)),
     resume: (projection) => on(projection, (subject) => Control.setPaused(subject, false)),
-    rebuild: (projection, { partitions = null, force = false, onProgress } = {}) =>
+    rebuild: (projection, options) =>
       on(projection, (subject, projection) => {
+        const { partitions = null, force = false, onProgress } = options ?? {}
         if (!isWithin(partitions ?? 1, MAX_PARTITIONS))
           return Control.refuse(`A projection has 1 to ${MAX_PARTITIONS} partitions.`)
         const restart =

@@ -62,7 +62,7 @@ const runOnce = Effect.fnUntraced(function* (app: App.Loaded, options: Options, 
 
 const runReloading = Effect.fnUntraced(function* (module: string, options: Options) {
   const entry = resolve(module)
-  const change = yield* Sources.watch(entry)
+  const { change } = yield* Sources.watch(entry)
   const first = yield* Worker.spawn
   yield* first.loaded
   const servers = yield* startServers(options)

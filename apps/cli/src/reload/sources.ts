@@ -43,13 +43,15 @@ const scan = (entry: string, resolve: Resolve): Sources => {
   return { stamps, dangling }
 }
 
-/** Notes a module and all that it imports outside `node_modules`. Gives the effect that waits for one to change. */
-export const watch = Effect.fnUntraced(function* (entry: string): Effect.fn.Return<Effect.Effect<string>> {
+/** Notes a module and all that it imports outside `node_modules`. `change` waits for one to change, and names it. */
+export const watch = Effect.fnUntraced(function* (
+  entry: string
+): Effect.fn.Return<{ readonly change: Effect.Effect<string> }> {
   const jiti = (yield* Effect.promise(() => import("jiti"))).createJiti(entry)
   const resolve: Resolve = (specifier, importer) =>
     attempt(() => fileURLToPath(jiti.esmResolve(specifier, { parentURL: pathToFileURL(importer).href })))
   const { stamps, dangling } = scan(entry, resolve)
-  return Effect.gen(function* () {
+  const change = Effect.gen(function* () {
     while (true) {
       yield* Effect.sleep(INTERVAL)
       const changed =
@@ -59,4 +61,5 @@ export const watch = Effect.fnUntraced(function* (entry: string): Effect.fn.Retu
       if (changed !== undefined) return yield* Effect.as(Effect.sleep(INTERVAL), changed)
     }
   })
+  return { change }
 })

@@ -56,7 +56,7 @@ export const supervise = Effect.fnUntraced(function* (
   let file = yield* Effect.raceFirst(firstChange, attend)
   while (true) {
     yield* Effect.logInfo(`${relative(".", file)} changed; reloading`)
-    const change = yield* Sources.watch(entry)
+    const { change } = yield* Sources.watch(entry)
     file = yield* Effect.raceFirst(change, Effect.andThen(reload, attend))
   }
 })
