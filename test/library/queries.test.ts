@@ -2,22 +2,26 @@ import { BigDecimal, Effect, Schema, Stream } from "effect"
 import { NamedQuery, Spec, Views } from "readside"
 import { Mongo } from "readside/mongo"
 import { Scenario } from "readside/testing"
-import { afterAll, beforeAll, describe, expect, inject, it } from "vitest"
+import { afterAll, beforeAll, describe, expect, it } from "vitest"
 import shop, { catalogue, listed, Products, Shop } from "../fixtures/shop.ts"
 import { deploy } from "../support/deployment.ts"
-import { rig } from "../support/rig.ts"
+import { rig, serversWith } from "../support/rig.ts"
 
 const products = Views.of(Products)
 const ids = (items) => items.map((item) => item?.id)
 
+const hosted = (store) => async () => {
+  const test = await deploy(await serversWith(store))
+  await test.host(shop)
+  await test.publish(catalogue)
+  await test.caughtUp("shop")
+  return test
+}
+
 const backends = {
-  MongoDB: async () => {
-    const test = await deploy(inject("servers"))
-    await test.host(shop)
-    await test.publish(catalogue)
-    await test.caughtUp("shop")
-    return test
-  },
+  MongoDB: hosted("MongoDB"),
+  PostgreSQL: hosted("PostgreSQL"),
+  SQLite: hosted("SQLite"),
   memory: async () => {
     const { layer } = await Effect.runPromise(Scenario.of(Shop).given(...catalogue).run)
     return { run: (effect) => Effect.runPromise(Effect.provide(effect, layer)), close: () => {} }

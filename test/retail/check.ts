@@ -1,5 +1,5 @@
 // Checks the example against the published totals of the UCI Online Retail data set (Chen, D., 2015, CC BY 4.0):
-// once undisturbed, and once with the node killed ten times. Usage: npm run check:retail -- FILE
+// on every persistent store, and on MongoDB also with the node killed ten times. Usage: npm run check:retail -- FILE
 import { Effect } from "effect"
 import assert from "node:assert/strict"
 import { resolve } from "node:path"
@@ -8,6 +8,7 @@ import { deploy } from "../support/deployment.ts"
 import { until } from "../support/process.ts"
 import { assertFigures, EVENTS } from "./figures.ts"
 import { assertPlans } from "./plans.ts"
+import { assertOtherStores } from "./stores.ts"
 
 const KILLS = 10
 const file = resolve(process.argv[2])
@@ -43,6 +44,7 @@ async function check(servers) {
   } finally {
     await test.close()
   }
+  await assertOtherStores({ ...servers, stream: test.stream }, file)
 }
 
 await Effect.runPromise(

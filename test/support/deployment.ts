@@ -4,19 +4,18 @@ import { Effect, Layer, Logger, ManagedRuntime, Stream } from "effect"
 import { MongoClient } from "mongodb"
 import { rmSync } from "node:fs"
 import { Client, Cluster, Events, Node } from "readside"
-import { Mongo } from "readside/mongo"
 import { Nats } from "readside/nats"
+import { at } from "../../apps/cli/src/stores.ts"
 import { fixture, readside } from "./process.ts"
 import { proxy } from "./proxy.ts"
 import { scratchFolder } from "./servers.ts"
 
 /**
  * A stream and a database of one's own on some servers, with the library, the command line, and plain drivers
- * that look at the result independently. `close` ends all that was started through it.
+ * that look at the result independently. With `viewsUrl`, the views are there instead. `close` ends all that was started through it.
  */
 export async function deploy(servers) {
-  const stream = `t${crypto.randomUUID().slice(0, 8)}`
-  const { natsUrl } = servers
+  const { natsUrl, stream = `t${crypto.randomUUID().slice(0, 8)}` } = servers
   const storeUrl = servers.storeUrl.replace("/readside?", `/${stream}?`)
   const env = { READSIDE_NATS_URL: natsUrl, READSIDE_STORE_URL: servers.viewsUrl ?? storeUrl, READSIDE_STREAM: stream }
   const cleanups = []
@@ -32,7 +31,7 @@ export async function deploy(servers) {
   defer(() => Promise.all([connection.close(), mongo.close()]))
   const [js, jsm, db] = [jetstream(connection), await jetstreamManager(connection), mongo.db()]
 
-  const ports = Layer.merge(Nats.layer({ url: natsUrl, stream }), Mongo.layer({ url: env.READSIDE_STORE_URL }))
+  const ports = Layer.merge(Nats.layer({ url: natsUrl, stream }), at(env.READSIDE_STORE_URL))
   const start = async (layer) => {
     const runtime = ManagedRuntime.make(Layer.provideMerge(layer, Logger.layer([])))
     defer(() => runtime.dispose())
@@ -70,7 +69,7 @@ export async function deploy(servers) {
     client: async (other) => {
       const layers = [
         Nats.layer({ url: other.natsUrl ?? natsUrl, stream }),
-        Mongo.layer({ url: other.storeUrl ?? env.READSIDE_STORE_URL })
+        at(other.storeUrl ?? env.READSIDE_STORE_URL)
       ]
       const runtime = await start(Layer.provide(Client.layer, layers))
       return (effect) => runtime.runPromise(effect)

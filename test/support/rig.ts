@@ -2,12 +2,22 @@ import { Broker } from "#core/ports/Broker"
 import { Context, Effect, Layer } from "effect"
 import { inject, onTestFinished } from "vitest"
 import { deploy } from "./deployment.ts"
+import { stores } from "./stores.ts"
+import { need } from "./system.ts"
 
 /** A deployment for the current test, on the shared servers unless it has its own. */
 export async function rig(servers = inject("servers"), onFinished = onTestFinished) {
   const deployment = await deploy(servers)
   onFinished(deployment.close)
   return deployment
+}
+
+/** The shared servers, with an empty store of some kind for the views. */
+export async function serversWith(name, context) {
+  const servers = inject("servers")
+  const { empty, needs: [address, what] = ["natsUrl"] } = stores[name]
+  need(servers[address], what, context)
+  return { ...servers, viewsUrl: await empty(servers) }
 }
 
 /** Wraps the real broker so that its deliveries come in the sizes given, which makes them the batches. */

@@ -25,6 +25,7 @@ export async function breakable(start, { port, ...options }) {
   await up()
   return {
     port: home.port,
+    folder: home.folder,
     start: up,
     kill,
     signal: (name) => process.kill(server.pid, name),

@@ -115,7 +115,7 @@ describe("commands", () => {
       [call(`/orders/${id}?minVersion=5`), 504, { error: "version_timeout", currentVersion: 2 }],
       [call(`/orders/${id}?minVersion=5&allowStale=true`), 200, { meta: { version: 2, stale: true } }]
     ]
-    expect(await Promise.all(refusals.map(([response]) => response))).toMatchObject(
+    expect(await Promise.all(refusals.map(async ([response]) => response))).toMatchObject(
       refusals.map(([, status, body]) => ({ status, body }))
     )
     expect((await fetch(`${nodes[0].url}/api/v1/orders`)).status).toBe(401)
@@ -128,7 +128,7 @@ describe("commands", () => {
       [`/orders/${id}/submit`, { expectedVersion: 1 }]
     ]) {
       const responses = await Promise.all(
-        Array.from({ length: 20 }, (_, node) => command(path, body, { node, key: `race ${path}` }))
+        Array.from({ length: 20 }, (_, node) => command(path, body, { node, key: `race ${JSON.stringify(path)}` }))
       )
       expect(statuses(responses)).toEqual([...Array(19).fill(200), 202])
       expect(new Set(responses.map(({ body }) => `${body.commandId} ${body.aggregateId}`)).size).toBe(1)

@@ -96,11 +96,9 @@ export const make = ({ client, db, read, witness }: Connection): Journal => {
     backlog: attempt("read the outbox", () => outbox.countDocuments({ publishedAt: null })),
 
     markPublished: (eventIds, now) =>
-      attempt(
-        "update the outbox",
-        async () =>
-          void (await outbox.updateMany({ _id: { $in: [...eventIds] } }, { $set: { publishedAt: new Date(now) } }))
-      ),
+      attempt("update the outbox", async () => {
+        await outbox.updateMany({ _id: { $in: [...eventIds] } }, { $set: { publishedAt: new Date(now) } })
+      }),
 
     sweep: (publishedBefore, expiredBefore) =>
       attempt("clear the outbox", async () => {

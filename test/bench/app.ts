@@ -1,0 +1,58 @@
+import { BigDecimal, Effect, Schema } from "effect"
+import { App, Projection, View } from "readside"
+import * as Order from "../../apps/orders/src/events.ts"
+import { priceOf, totalOf } from "../../apps/orders/src/money.ts"
+import { OrderSummaries } from "../../apps/orders/src/read/summaries.ts"
+
+const counting = (name, options, work = Effect.void) => {
+  const view = View.make(name, { id: "id", fields: { id: Schema.String, count: Schema.Int } })
+  return Projection.make(name, { views: [view], ...options }).handle(Order.OrderSubmitted, ({ aggregateId: id }, tx) =>
+    Effect.flatMap(Effect.andThen(work, tx.get(view, id)), (before) =>
+      tx.upsert(view, { id, count: (before?.count ?? 0) + 1 })
+    )
+  )
+}
+
+/** The example's `order_summaries` alone. */
+const orders = () => {
+  const view = View.make("order_summaries", { id: "id", fields: OrderSummaries.fields })
+  return Projection.make("orders")
+    .fold(Order.OrderCreated, view, {
+      apply: (_, { aggregateId: id, timestamp: createdAt, data: { customerId, customerName = null, items = [] } }) => ({
+        id,
+        customerId,
+        customerName,
+        createdAt,
+        status: "pending",
+        itemCount: items.reduce((sum, { quantity }) => sum + quantity, 0),
+        total: totalOf(items),
+        submittedAt: null
+      })
+    })
+    .fold(Order.OrderItemAdded, view, {
+      apply: (order, { data }) =>
+        order && {
+          ...order,
+          itemCount: order.itemCount + data.quantity,
+          total: BigDecimal.sum(order.total, priceOf(data))
+        }
+    })
+    .fold(Order.statusEvents, view, {
+      apply: (order, event) =>
+        order && {
+          ...order,
+          status: Order.statusAfter(event),
+          submittedAt: event.eventType === "OrderSubmitted" ? event.timestamp : order.submittedAt
+        }
+    })
+    .fold(Order.OrderDeleted, view, { apply: () => View.remove })
+}
+
+const { BENCH, PARTITIONS } = process.env
+const apps = {
+  idle: () => Array.from({ length: 50 }, (_, index) => counting(`idle_${index}`)),
+  waiting: () => [counting("waiting", { partitions: Number(PARTITIONS) }, Effect.sleep(1))],
+  orders: () => [orders()]
+}
+
+export default App.make({ projections: apps[BENCH]() })

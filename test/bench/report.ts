@@ -1,0 +1,25 @@
+import { readFileSync } from "node:fs"
+
+/** Seconds that something takes. */
+export async function timed(run) {
+  const from = performance.now()
+  await run()
+  return (performance.now() - from) / 1000
+}
+
+export const percentile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor(values.length * share)]
+
+export const rate = (perSecond) => `${Math.round(perSecond).toLocaleString("en")} events/s`
+
+export const report = (measure, figure) => console.log(`${measure.padEnd(44)} ${figure}`)
+
+/** Reports a figure beside its target. */
+export const judge = (measure, figure, target, isMet) =>
+  report(measure, `${figure}  [target ${target}: ${isMet ? "met" : "NOT MET"}]`)
+
+/** A process's peak resident memory in MB, and the CPU seconds that it has used. Linux only. */
+export function usage({ child: { pid } }) {
+  const [, peak] = /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))
+  const [user, system] = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ")[1].split(" ").slice(11, 13)
+  return { peak: Math.round((peak * 1024) / 1e6), cpu: (Number(user) + Number(system)) / 100 }
+}

@@ -1,0 +1,43 @@
+// Measures Readside beside plain baselines; docs/performance.md has the method.
+// Usage: npm run bench -- [FILE] [--only PART,...]
+import { Effect, Exit, Scope } from "effect"
+import { parseArgs } from "node:util"
+import { Embedded } from "readside/embedded"
+import { deploy } from "../support/deployment.ts"
+import { idle, partitions } from "./cluster.ts"
+import { emmett } from "./emmett.ts"
+import { latency, reads } from "./latency.ts"
+import { history, memory, random } from "./throughput.ts"
+import { linesOf } from "./workload.ts"
+
+const parts = { history, latency, reads, idle, partitions, emmett, random, memory }
+const { values, positionals } = parseArgs({ options: { only: { type: "string" } }, allowPositionals: true })
+const chosen = values.only?.split(",") ?? Object.keys(parts)
+const unknown = chosen.find((name) => !Object.hasOwn(parts, name))
+if (unknown !== undefined) {
+  console.error(`There is no part ${unknown}, only ${Object.keys(parts).join(", ")}.`)
+  process.exit(2)
+}
+
+for (const name of chosen) {
+  // Fresh servers for each part, so that none pays for what another left behind.
+  const scope = Scope.makeUnsafe()
+  const cleanups = [() => Effect.runPromise(Scope.close(scope, Exit.void))]
+  const defer = (cleanup) => cleanups.unshift(cleanup)
+  try {
+    const servers = await Effect.runPromise(Scope.provide(Embedded.start(), scope))
+    await parts[name]({
+      defer,
+      get lines() {
+        return linesOf(positionals[0])
+      },
+      deploy: async (other) => {
+        const test = await deploy({ ...servers, ...other })
+        defer(test.close)
+        return test
+      }
+    })
+  } finally {
+    for (const cleanup of cleanups) await cleanup()
+  }
+}

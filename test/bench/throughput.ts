@@ -1,0 +1,108 @@
+import assert from "node:assert/strict"
+import { writeFileSync } from "node:fs"
+import { seeded } from "../support/random.ts"
+import { floor, insert, textbook } from "./baselines.ts"
+import { foldAll } from "./plain.ts"
+import { judge, percentile, rate, report, timed, usage } from "./report.ts"
+import { assertViews, catchUp, event, heldNode, load, parsed, randomLine } from "./workload.ts"
+
+const SUMMARIES = ["--example", "--only", "summaries"]
+const TEXTBOOK_EVENTS = 3000
+const ROUNDS = 3
+
+async function median(measure) {
+  const figures = []
+  while (figures.length < ROUNDS) figures.push(await measure())
+  return percentile(figures, 0.5)
+}
+
+/** Publishing, catch-up and rebuild beside both baselines. */
+export async function history({ deploy, lines }) {
+  const test = await deploy()
+  const expected = foldAll(parsed(lines))
+  const node = await heldNode(test, "summaries", {}, ...SUMMARIES)
+  const file = `${test.folder()}/events.ndjson`
+  writeFileSync(file, lines.join("\n"))
+  const publishing = await timed(async () => assert.equal((await test.cli("publish", file)).code, 0))
+  report("readside publish", rate(lines.length / publishing))
+
+  const start = foldAll(parsed(lines.slice(0, TEXTBOOK_EVENTS)))
+  const slow = await textbook(test, { from: 1, count: Math.min(TEXTBOOK_EVENTS, lines.length), expected: start })
+  const best = await median(() => floor(test, lines.length, expected))
+  report("Textbook loop", rate(slow))
+  report("Floor", rate(best))
+
+  const caught = lines.length / (await catchUp(test, "summaries"))
+  await assertViews(test, expected)
+  judge(
+    "Catch-up",
+    `${rate(caught)}, ${Math.round(caught / slow)} times the textbook loop`,
+    "100",
+    caught >= 100 * slow
+  )
+  const rebuilt = lines.length / (await median(() => timed(() => test.run(test.cluster.rebuild("summaries")))))
+  await assertViews(test, expected)
+  judge(
+    "Rebuild",
+    `${rate(rebuilt)}, ${Math.round((100 * rebuilt) / best)}% of the floor`,
+    "60%",
+    rebuilt >= 0.6 * best
+  )
+  report("Peak memory through the rebuilds", `${usage(node).peak} MB`)
+}
+
+/** Memory and time for the history, and for ten copies of it with orders of their own. */
+export async function memory({ deploy, lines }) {
+  const measure = async (copies) => {
+    function* events() {
+      for (let copy = 0; copy < copies; copy++)
+        for (const each of parsed(lines)) yield { ...each, aggregateId: `${copy}-${each.aggregateId}` }
+    }
+    const test = await deploy()
+    const node = await heldNode(test, "summaries", {}, ...SUMMARIES)
+    await load(test, events())
+    const seconds = await catchUp(test, "summaries")
+    const { peak } = usage(node)
+    await assertViews(test, foldAll(events()))
+    await node.stop()
+    await test.jsm.streams.delete(test.stream)
+    return { peak, seconds }
+  }
+  const [one, ten] = [await measure(1), await measure(10)]
+  judge("Peak memory in catch-up", `${one.peak} MB`, "400 MB", one.peak <= 400)
+  const growth = Math.round((100 * ten.peak) / one.peak - 100)
+  judge("Peak memory at ten times the events", `${ten.peak} MB, ${growth}% more`, "20%", growth <= 20)
+  const longer = ten.seconds / one.seconds
+  judge("Time at ten times the events", `${longer.toFixed(1)} times`, "linear, up to 12", longer <= 12)
+}
+
+/** Lines added to orders picked uniformly from a million, by a node that has just started. */
+export async function random({ deploy }) {
+  const [ORDERS, EVENTS] = [1_000_000, 200_000]
+  const dice = seeded(2)
+  const orders = Array.from({ length: ORDERS }, (_, n) =>
+    event("OrderCreated", `o${n}`, { customerId: `c${n % 4400}` }, n)
+  )
+  const lines = Array.from({ length: EVENTS }, (_, n) =>
+    event("OrderItemAdded", `o${dice.int(ORDERS)}`, randomLine(dice), n)
+  )
+  const test = await deploy()
+  const builder = await heldNode(test, "summaries", {}, ...SUMMARIES)
+  await load(test, orders)
+  await catchUp(test, "summaries")
+  await test.run(test.cluster.pause("summaries"))
+  await builder.stop()
+  await load(test, lines)
+
+  const expected = foldAll(orders)
+  await insert(test, expected)
+  foldAll(lines.slice(0, TEXTBOOK_EVENTS), expected)
+  const slow = await textbook(test, { from: ORDERS + 1, count: TEXTBOOK_EVENTS, expected })
+  report("Textbook loop on random keys", rate(slow))
+
+  const node = await test.node("cold", {}, ...SUMMARIES)
+  const caught = EVENTS / (await catchUp(test, "summaries"))
+  await assertViews(test, foldAll(lines.slice(TEXTBOOK_EVENTS), expected))
+  const figure = `${rate(caught)}, ${Math.round(caught / slow)} times the textbook loop, ${usage(node).peak} MB`
+  judge("Catch-up on random keys", figure, "25", caught >= 25 * slow)
+}
