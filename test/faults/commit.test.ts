@@ -187,6 +187,21 @@ describe("store refuses one event", () => {
     ])
   })
 
+  it("finds the event in a batch of many deliveries, whose messages it has to read again", async () => {
+    const test = await rig()
+    const good = [touch("owner", { email: "taken@example.com" }), ...history(12_000, { entities: 500 })]
+    await test.publish(good.slice(0, 300), touch("bad", { email: "taken@example.com" }), good.slice(300))
+    await test.host(
+      App.make({ projections: [ledger()] }),
+      {},
+      inBatchesOf(() => 1000)
+    )
+    await test.caughtUp("ledger")
+    expect(await entities(test)).toEqual(expected(good))
+    expect(await test.letters("ledger")).toMatchObject([{ position: 301, key: "bad" }])
+    expect(await test.status("ledger")).toMatchObject({ partitions: [{ restarts: 0 }] })
+  })
+
   it("lets a unique value pass from one document to another within a batch", async () => {
     const test = await rig()
     const node = await test.host(App.make({ projections: [ledger()] }))

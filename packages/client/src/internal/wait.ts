@@ -70,6 +70,10 @@ export const arrival = Effect.fnUntraced(function* <A>(
 
 /** Makes sure that checkpoints and receipt speak of the stream as it is now, since positions can be reused. */
 const confirm = Effect.fnUntraced(function* (broker: BrokerService, { catalog, checkpoints }: Reached, target: Target) {
+  // Checkpoints that end on the very event are proof enough, which saves three round trips when all is quiet.
+  const endsOnTarget = ({ anchor, eventId }: Checkpoint): boolean =>
+    typeof target !== "number" && anchor?.position === target.position && eventId === target.eventId
+  if (checkpoints.length > 0 && checkpoints.every(endsOnTarget)) return undefined
   const log = broker.log(catalog.stream)
   const [breaks, stored] = yield* Effect.all(
     [

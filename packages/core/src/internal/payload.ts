@@ -1,4 +1,5 @@
 import { Predicate, Result, Schema, SchemaAST, SchemaParser } from "effect"
+import * as SchemaJITCompiler from "effect/schema/SchemaJITCompiler"
 import { InvalidEvent } from "../Errors.ts"
 import type * as Event from "../Event.ts"
 import { put } from "./row.ts"
@@ -65,7 +66,9 @@ const orThrow = <A>(result: Result.Result<A, Parameters<typeof firstIssue>[0]>, 
 
 const reader = (eventType: string, fields: Event.Fields): ((envelope: Envelope) => unknown) => {
   const schema = Schema.Struct(fields)
-  const decode = SchemaParser.decodeUnknownResult(Schema.toCodecJson(schema))
+  const json = Schema.toCodecJson(schema)
+  SchemaJITCompiler.enable(json.ast)
+  const decode = SchemaParser.decodeUnknownResult(json)
   const ast = SchemaAST.toType(schema.ast)
   return (envelope) => orThrow(decode(exactData(envelope, ast)), eventType)
 }

@@ -3,6 +3,7 @@ import { InvalidDocument } from "../Errors.ts"
 import type * as View from "../View.ts"
 import { isRow, pack, type Row, unpack, Unstorable, type Value } from "./row.ts"
 import * as Shapes from "./shape.ts"
+import * as Shortcuts from "./shortcut.ts"
 import { clip, firstIssue } from "./text.ts"
 
 /** The longest text in an id, in UTF-8 bytes. SQL indexes end at little more than twice that. */
@@ -74,11 +75,13 @@ const toIndex = (index: View.Index): Index => ({
   unique: "on" in index && index.unique === true
 })
 
-const compile = (view: View.Any): Table => {
+/** A fresh table for a view. Without shortcuts it gives the same results, slowly. */
+export const compile = (view: View.Any, shortcutOf: typeof Shortcuts.of = Shortcuts.of): Table => {
   // The Iso form drops wire encodings, so decimals and dates stay native, and turns classes into plain objects.
   const codec = Schema.toCodecIso(Schema.Struct(view.fields))
   const encode = SchemaParser.encodeUnknownResult(codec)
   const decode = SchemaParser.decodeUnknownResult(codec)
+  const [quickRow, quickDocument] = [shortcutOf(codec.ast, "toRow"), shortcutOf(codec.ast, "toDocument")]
   const problems: Array<string> = []
   const shapeOf = (schema: Schema.Constraint, at: string): Shapes.Shape =>
     Shapes.of(SchemaAST.toEncoded(Schema.toCodecIso(schema).ast), at, (path, problem) =>
@@ -101,6 +104,8 @@ const compile = (view: View.Any): Table => {
     }
   }
   const idValue = (input: unknown, index: number): Value => {
+    if (typeof input === "string" && idShapes[index]?.kind === "text" && input.isWellFormed() && !exceedsIdLimit(input))
+      return input
     const field = idFields[index] ?? ""
     const value = packing(input ?? null, idShapes[index], field, () => (typeof input === "string" ? input : ""))
     if (!isOfKind(value, idShapes[index]))
@@ -108,6 +113,18 @@ const compile = (view: View.Any): Table => {
     if (typeof value === "string" && exceedsIdLimit(value))
       throw invalid(value, field, `An id may have ${MAX_ID_BYTES} bytes`)
     return value
+  }
+  const parseRow = (document: unknown, key: string | undefined): Value => {
+    const encoded = encode(document)
+    if (Result.isSuccess(encoded)) return packing(encoded.success, shape, "", () => key ?? keyOf(document))
+    const { field, problem } = firstIssue(encoded.failure)
+    throw invalid(key ?? keyOf(document), field, problem)
+  }
+  const parseDocument = (row: Row): unknown => {
+    const decoded = decode(unpack(row, shape))
+    if (Result.isSuccess(decoded)) return decoded.success
+    const { field, problem } = firstIssue(decoded.failure)
+    throw invalid(idOf(row).key, field, problem)
   }
 
   return {
@@ -129,23 +146,13 @@ const compile = (view: View.Any): Table => {
           : idFields.map((field, index) => idValue(Reflect.get(Object(input), field), index))
       ),
     toRow: (document, key) => {
-      const encoded = encode(document)
-      if (Result.isFailure(encoded)) {
-        const { field, problem } = firstIssue(encoded.failure)
-        throw invalid(key ?? keyOf(document), field, problem)
-      }
-      const row = packing(encoded.success, shape, "", () => key ?? keyOf(document)) as Row
+      const row = (quickRow(document) ?? parseRow(document, key)) as Row
       if (key === undefined) idFields.forEach((field, index) => idValue(Reflect.get(Object(document), field), index))
       else if (idOf(row).key !== key)
         throw invalid(key, idFields.join(", "), "A handler may not change a document's id")
       return row
     },
-    toDocument: (row) => {
-      const decoded = decode(unpack(row, shape))
-      if (Result.isSuccess(decoded)) return decoded.success
-      const { field, problem } = firstIssue(decoded.failure)
-      throw invalid(idOf(row).key, field, problem)
-    }
+    toDocument: (row) => quickDocument(row) ?? parseDocument(row)
   }
 }
 
@@ -153,8 +160,8 @@ const compiled = new WeakMap<View.Any, Table>()
 
 /** The storage form of a view. */
 export const of = (view: View.Any): Table => {
-  const table = compiled.get(view) ?? compile(view)
-  compiled.set(view, table)
+  let table = compiled.get(view)
+  if (table === undefined) compiled.set(view, (table = compile(view)))
   return table
 }
 

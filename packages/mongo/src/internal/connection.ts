@@ -107,6 +107,7 @@ export const open = Effect.fnUntraced(function* (
   )
   const hasTransactions = yield* Effect.tryPromise({ try: () => greet(client), catch: asStoreError })
   const db = client.db()
+  const handles = new Map<string, Collection>()
   let seen: Timestamp | undefined
   const witness = ({ operationTime }: ClientSession): void => {
     if (operationTime !== undefined && (seen === undefined || operationTime.greaterThan(seen))) seen = operationTime
@@ -132,6 +133,11 @@ export const open = Effect.fnUntraced(function* (
     letters: db.collection("_readside_dead_letters"),
     intents: db.collection("_readside_intents"),
     discards: db.collection("_readside_discards"),
-    documents: (view, { projection, generation }) => db.collection(`${collectionPrefix(projection, generation)}${view}`)
+    documents: (view, { projection, generation }) => {
+      const name = `${collectionPrefix(projection, generation)}${view}`
+      const collection = handles.get(name) ?? db.collection(name)
+      handles.set(name, collection)
+      return collection
+    }
   }
 })

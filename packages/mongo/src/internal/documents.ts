@@ -5,7 +5,7 @@ import { describe } from "#core/internal/text"
 import type { Filter } from "#core/ports/Selection"
 import type { StoreService } from "#core/ports/Store"
 import { Array as Arr, Effect } from "effect"
-import type { AggregateOptions } from "mongodb"
+import type { AggregateOptions, FindOptions } from "mongodb"
 import { fromBson, fromDocument, TERMS, toKey } from "./bson.ts"
 import type { Connection } from "./connection.ts"
 import { attempt, Code, hasCode, toError } from "./errors.ts"
@@ -16,6 +16,8 @@ import * as Pipeline from "./pipeline.ts"
 export const IDS_PER_QUERY = 5000
 
 const BAD_VALUE = 2
+
+const withoutTerms = (table: Table): FindOptions => (table.search.size > 0 ? { projection: { [TERMS]: 0 } } : {})
 
 const asking = <A>(
   { read }: Connection,
@@ -39,13 +41,22 @@ export const make = (connection: Connection): Pick<StoreService, "load" | "find"
   load: (table, at, ids) =>
     attempt(`read ${table.name}`, async () => {
       const collection = connection.documents(table.name, at)
+      const [only] = ids
+      if (only !== undefined && ids.length === 1) {
+        // MongoDB plans no query for a lone id.
+        const filter = { _id: toKey(table, only), ...connection.visible }
+        const found = await connection.read((causal) =>
+          collection.findOne(filter, { ...causal, ...withoutTerms(table) })
+        )
+        return found === null ? [] : [fromDocument(table, found)]
+      }
       const chunks = await Promise.all(
         Arr.chunksOf(ids, IDS_PER_QUERY).map((chunk) =>
           connection.read((causal) =>
             collection
               .find(
                 { _id: { $in: chunk.map((id) => toKey(table, id)) }, ...connection.visible },
-                { ...causal, batchSize: chunk.length + 1, projection: { [TERMS]: 0 } }
+                { ...causal, batchSize: chunk.length + 1, ...withoutTerms(table) }
               )
               .toArray()
           )
@@ -68,7 +79,13 @@ export const make = (connection: Connection): Pick<StoreService, "load" | "find"
       const options = { ...limits, batchSize: limit + 1 }
       const cursor =
         computed.length + keys.length === 0
-          ? collection.find(filter, { ...options, sort, skip: offset, limit, projection })
+          ? collection.find(filter, {
+              ...options,
+              sort,
+              skip: offset,
+              limit,
+              ...(fields ? { projection } : withoutTerms(table))
+            })
           : collection.aggregate(
               [
                 ...computed,

@@ -5,14 +5,16 @@ import type { Connection } from "./connection.ts"
 import { outage, toError } from "./errors.ts"
 
 /** What one request asks for. The next follows only when the receiver has room. */
-const PULL_MESSAGES = 5000
+const PULL_MESSAGES = 2000
 const PULL_BYTES = 4 * 1024 * 1024
 const PULL_EXPIRY = 30_000
 const MISSED_HEARTBEATS = 3
+const NUMBERS = /\d+\.(\d+)\.(\d+)\.(\d+)\.(\d+)/y
 
 /** A message with what its reply subject says about it. */
 export interface Pulled {
   readonly message: Msg
+  readonly body: Uint8Array
   readonly sequence: number
   readonly stamp: string
   /** How many more the consumer had at the time. */
@@ -52,6 +54,8 @@ export const start = Effect.fnUntraced(function* (
   let open: { readonly subject: string; messages: number; bytes: number } | undefined
   let requests = 0
   let delivered = 0
+  /** The length of the names that every reply subject starts with. */
+  let skipped = 0
   let silence = 0
   let stopped = false
 
@@ -92,15 +96,16 @@ export const start = Effect.fnUntraced(function* (
 
   const onMessage = (message: Msg, reply: string): void => {
     // $JS.ACK.[<domain>.<account>.]<stream>.<consumer>.<count>.<sequence>.<delivery>.<stamp>.<pending>
-    const tokens = reply.split(".")
-    const at = tokens.length === 9 ? 5 : 7
-    if (Number(tokens[at + 1]) !== ++delivered) return fail("a delivery was lost")
-    receiver.receive({
-      message,
-      sequence: Number(tokens[at]),
-      stamp: tokens[at + 2] ?? "",
-      pending: Number(tokens[at + 3])
-    })
+    if (skipped === 0)
+      skipped =
+        reply
+          .split(".")
+          .slice(0, reply.split(".").length === 9 ? 4 : 6)
+          .join(".").length + 1
+    NUMBERS.lastIndex = skipped
+    const [, sequence, delivery, stamp = "", pending] = NUMBERS.exec(reply) ?? []
+    if (Number(delivery) !== ++delivered) return fail("a delivery was lost")
+    receiver.receive({ message, body: message.data, sequence: Number(sequence), stamp, pending: Number(pending) })
     if (open === undefined) return
     open.messages--
     open.bytes -= "size" in message && typeof message.size === "function" ? message.size() : message.data.length

@@ -2,14 +2,14 @@ import type { BrokerError } from "#core/Errors"
 import type { Headers } from "#core/internal/wire"
 import type { Delivery, Message, Reader, ReaderOptions } from "#core/ports/Broker"
 import { AckPolicy, DeliverPolicy, RetentionPolicy } from "@nats-io/jetstream"
-import { type MsgHdrs, nanos } from "@nats-io/transport-node"
+import { type Msg, type MsgHdrs, nanos } from "@nats-io/transport-node"
 import { Effect, Latch, type Scope } from "effect"
 import type { Connection } from "./connection.ts"
 import * as Consumer from "./consumer.ts"
 import * as Pull from "./pull.ts"
 
 /** No more is requested while this much waits for a poll. */
-const BUFFERED_MESSAGES = 10_000
+const BUFFERED_MESSAGES = 2001
 const BUFFERED_BYTES = 8 * 1024 * 1024
 
 /** The CloudEvents attributes among a message's headers. */
@@ -20,11 +20,22 @@ export const cloudHeaders = (headers: MsgHdrs | undefined): Headers | undefined 
     : Object.fromEntries(names.map((name) => [name.toLowerCase(), headers?.get(name) ?? ""]))
 }
 
-const toMessage = ({ message, sequence, stamp }: Pull.Pulled): Message => ({
+const [LINE_FEED, LOWER_C, LOWER_CASE] = [0x0a, 0x63, 0x20]
+
+/** Parsing the headers of every message would cost a tenth of a catch-up, so their bytes are searched first. */
+const mayBeCloudEvent = (message: Msg, body: Uint8Array): boolean => {
+  if (!("_rdata" in message && message._rdata instanceof Uint8Array)) return true
+  const whole = message._rdata
+  for (let index = whole.length - body.length - 1; index > 0; index--)
+    if (whole[index - 1] === LINE_FEED && ((whole[index] ?? 0) | LOWER_CASE) === LOWER_C) return true
+  return false
+}
+
+const toMessage = ({ message, body, sequence, stamp }: Pull.Pulled): Message => ({
   position: sequence,
   stamp,
-  body: message.data,
-  headers: cloudHeaders(message.headers)
+  body,
+  headers: mayBeCloudEvent(message, body) ? cloudHeaders(message.headers) : undefined
 })
 
 const createConsumer = Effect.fnUntraced(function* (connection: Connection, stream: string, options: ReaderOptions) {
@@ -82,7 +93,7 @@ export const open = Effect.fnUntraced(function* (
       receive: (pulled) => {
         if (pulled.sequence <= reached) return
         messages.push(toMessage(pulled))
-        bytes += pulled.message.data.length
+        bytes += pulled.body.length
         reached = pulled.sequence
         drained = pulled.pending === 0
         reply = pulled.message.reply

@@ -45,6 +45,11 @@ export class Book {
     this.#discards = new Map(discards.map(({ position, stamp }) => [position, stamp]))
   }
 
+  /** Whether the next commit has anything to store. */
+  get hasChanges(): boolean {
+    return Object.values(this.#pending).some(({ length }) => length > 0)
+  }
+
   /** Counts a letter in or out. */
   tally({ key, error, message: { position } }: Letter, change: 1 | -1): void {
     this.#recent =

@@ -17,7 +17,8 @@ const BATCH_BYTES = 16 * 1024 * 1024
 /** How often, in milliseconds, the fold lets heartbeats and the commit in flight have the event loop. */
 const BREATH = 2
 /** A commit joins the traces of this many events, if they are under five minutes old; a rebuild must not revive old ones. */
-const TRACED = { perBatch: 100, age: 300_000 }
+export const MAX_TRACES = 100
+const MAX_TRACE_AGE = 300_000
 
 /** What a fold changes. Both are thrown away when the store refuses a commit. */
 export interface Memory {
@@ -33,20 +34,24 @@ export interface Folded {
   readonly traces: ReadonlyArray<string>
 }
 
+/** Whether a batch has grown as large as it may. */
+export const isFull = ({ workspace }: Memory): boolean => workspace.growth > BATCH_BYTES
+
 /** Folds messages, in order, into memory. `refusals` holds the store's reasons for events that it will not take. */
 export const fold = Effect.fnUntraced(function* (
   job: FoldJob,
-  { workspace, book }: Memory,
+  memory: Memory,
   policy: Policy,
   messages: ReadonlyArray<Message>,
   refusals: Map<number, string>
 ): Effect.fn.Return<Folded, StoreError> {
+  const { workspace, book } = memory
   const { now } = job.environment
   const started = now()
   let breathed = started
   let count = 0
   const traces: Array<string> = []
-  const tracedFrom = (yield* Clock.currentTimeMillis) - TRACED.age
+  const tracedFrom = (yield* Clock.currentTimeMillis) - MAX_TRACE_AGE
 
   const knownFailure = ({ problem, message }: Item): Handlers.Failure | undefined => {
     const reason = problem ?? (refusals.size === 0 ? undefined : refusals.get(message.position))
@@ -84,11 +89,11 @@ export const fold = Effect.fnUntraced(function* (
       if (hold !== undefined) return { count, hold, traces }
       count++
       const traceparent = item.envelope?.traceparent
-      if (traceparent !== undefined && traces.length < TRACED.perBatch && millisOf(item.message) > tracedFrom)
+      if (traceparent !== undefined && traces.length < MAX_TRACES && millisOf(item.message) > tracedFrom)
         traces.push(traceparent)
 
       const time = now()
-      if (time - started > BATCH_TIME || workspace.growth > BATCH_BYTES) return { count, hold: undefined, traces }
+      if (time - started > BATCH_TIME || isFull(memory)) return { count, hold: undefined, traces }
       if (time - breathed > BREATH) {
         yield* Effect.yieldNow
         breathed = now()

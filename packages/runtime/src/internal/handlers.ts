@@ -45,22 +45,20 @@ const runFold = (step: Step & { kind: "fold" }, index: number, work: Work, trans
   }
 }
 
-/** Runs a general handler in a fiber of its own, so that nothing it does can end or hold up the actor. */
-const runEffect = Effect.fnUntraced(function* (
-  handler: () => Effect.Effect<unknown, unknown>,
+const failureOf = (exit: Exit.Exit<unknown, unknown>): Failure | undefined =>
+  Exit.isSuccess(exit) ? undefined : classify(exit.cause)
+
+/** Waits for a handler that did not finish at once. */
+const join = Effect.fnUntraced(function* (
+  fiber: Fiber.Fiber<unknown, unknown>,
   transaction: EventTransaction,
   timeout: number
 ): Effect.fn.Return<Failure | undefined> {
-  const fiber = yield* Effect.forkDetach(Effect.suspend(handler), { startImmediately: true })
-  const exit =
-    fiber.pollUnsafe() ??
-    Option.getOrUndefined(
-      yield* Fiber.await(fiber).pipe(
-        Effect.timeoutOption(timeout),
-        Effect.onInterrupt(() => Effect.sync(() => fiber.interruptUnsafe()))
-      )
-    )
-  if (exit !== undefined) return Exit.isSuccess(exit) ? undefined : classify(exit.cause)
+  const exit = yield* Fiber.await(fiber).pipe(
+    Effect.timeoutOption(timeout),
+    Effect.onInterrupt(() => Effect.sync(() => fiber.interruptUnsafe()))
+  )
+  if (Option.isSome(exit)) return failureOf(exit.value)
   if (transaction.loading > 0) {
     transaction.outage ??= new StoreError({
       message: `The store did not answer a read within ${timeout} ms.`,
@@ -80,75 +78,69 @@ const isFirstSight = ({ program }: FoldJob, { seen }: Work, transaction: EventTr
   return true
 }
 
-const conclude = (
-  workspace: Workspace,
-  mark: number,
-  transaction: EventTransaction,
-  reported: Failure | undefined
-): Outcome => {
-  const { trespass, misses } = transaction
+/** One event on its way through its handlers. */
+interface Run {
+  readonly job: FoldJob
+  readonly workspace: Workspace
+  readonly work: Work
+  readonly transaction: EventTransaction
+  readonly mark: number
+  readonly timeout: number
+}
+
+type Running = Outcome | Effect.Effect<Outcome, StoreError>
+
+const conclude = ({ workspace, mark, transaction }: Run, reported: Failure | undefined): Running => {
+  const { outage, trespass, misses } = transaction
   transaction.closed = true
+  if (outage !== undefined) return Effect.fail(outage)
   const failure: Failure | undefined = trespass === undefined ? reported : { kind: "trespass", reason: trespass }
   if (failure !== undefined) workspace.undo(mark)
   return failure === undefined && misses === 0 ? APPLIED : { failure, misses }
 }
 
-const thrown = (error: unknown): Failure => ({ kind: "final", reason: describe(error) })
-
-/** Runs steps until one is a general handler, and gives its index. */
-const runFolds = (work: Work, from: number, transaction: EventTransaction): number | Failure => {
-  try {
-    for (let index = from; index < work.steps.length; index++) {
-      const step = work.steps[index]
-      if (step?.kind !== "fold") return index
-      runFold(step, index, work, transaction)
-    }
-    return work.steps.length
-  } catch (error) {
-    return thrown(error)
+/** Runs a general handler in a fiber of its own, so that nothing it does can end or hold up the actor. */
+const runEffect = (run: Run, step: Step & { kind: "effect" }, index: number): Running => {
+  const { workspace, work, transaction } = run
+  const started = step.timing.start(transaction.now)
+  const goOn = (failure: Failure | undefined): Running => {
+    step.timing.stop(transaction.now, started, failure !== undefined && !transaction.isTrial)
+    return failure === undefined && transaction.outage === undefined ? runFrom(run, index + 1) : conclude(run, failure)
   }
+  const fiber = workspace.fork(Effect.suspend(() => step.run(work.event, transaction)))
+  const exit = fiber.pollUnsafe()
+  if (exit !== undefined) return goOn(failureOf(exit))
+  return Effect.flatMap(join(fiber, transaction, run.timeout), (failure) => {
+    const next = goOn(failure)
+    return Effect.isEffect(next) ? next : Effect.succeed(next)
+  })
 }
 
-const runRest = Effect.fnUntraced(function* (
-  work: Work,
-  from: number,
-  transaction: EventTransaction,
-  timeout: number
-): Effect.fn.Return<Failure | undefined, StoreError> {
-  let next: number | Failure = from
-  while (typeof next === "number") {
-    const step: Step | undefined = work.steps[next]
-    if (step?.kind !== "effect") return undefined
-    const started = step.timing.start(transaction.now)
-    const failure: Failure | undefined = yield* runEffect(() => step.run(work.event, transaction), transaction, timeout)
-    step.timing.stop(transaction.now, started, failure !== undefined && !transaction.isTrial)
-    if (transaction.outage !== undefined) return yield* transaction.outage
-    next = failure ?? runFolds(work, next + 1, transaction)
+const runFrom = (run: Run, from: number): Running => {
+  const { job, work, transaction } = run
+  for (let index = from, step = work.steps[from]; step !== undefined; step = work.steps[++index]) {
+    try {
+      if (index === 0 && !isFirstSight(job, work, transaction)) break
+      if (step.kind === "fold") runFold(step, index, work, transaction)
+    } catch (error) {
+      return conclude(run, { kind: "final", reason: describe(error) })
+    }
+    if (step.kind === "effect") return runEffect(run, step, index)
   }
-  return next
-})
+  return conclude(run, undefined)
+}
 
 /**
- * Runs an event's handlers against the workspace, with the documents of its folds loaded. An event with only
- * folds needs no effect, and gets its outcome at once. With `wanted` it is a trial, which loads nothing.
+ * Runs an event's handlers against the workspace, with the documents of its folds loaded. Unless a handler has to
+ * wait, the outcome comes at once and not as an effect. With `wanted` it is a trial, which loads nothing.
  */
 export const run = (
   job: FoldJob,
   workspace: Workspace,
   work: Work,
   trial?: { readonly wanted: Wanted; readonly timeout: number }
-): Outcome | Effect.Effect<Outcome, StoreError> => {
-  const mark = workspace.mark()
+): Running => {
   const transaction = new EventTransaction(job, workspace, work.event, trial?.wanted)
-  let next: number | Failure
-  try {
-    next = isFirstSight(job, work, transaction) ? runFolds(work, 0, transaction) : work.steps.length
-  } catch (error) {
-    next = thrown(error)
-  }
-  if (typeof next !== "number") return conclude(workspace, mark, transaction, next)
-  if (next === work.steps.length) return conclude(workspace, mark, transaction, undefined)
-  return Effect.map(runRest(work, next, transaction, trial?.timeout ?? job.program.timeout), (failure) =>
-    conclude(workspace, mark, transaction, failure)
-  )
+  const timeout = trial?.timeout ?? job.program.timeout
+  return runFrom({ job, workspace, work, transaction, mark: workspace.mark(), timeout }, 0)
 }

@@ -1,8 +1,9 @@
 import { consumerPrefix } from "#core/internal/board"
 import * as Continuity from "#core/internal/continuity"
-import type { Message } from "#core/ports/Broker"
+import type { Cursor } from "#core/internal/records"
+import type { Message, Reader } from "#core/ports/Broker"
 import type { Claim } from "#core/ports/Store"
-import { Effect, type Scope } from "effect"
+import { Effect, type Scope, ScopedRef } from "effect"
 import { type Crash, type Job, Stuck } from "./job.ts"
 
 /** The messages after the marker. They are kept until committed, so that a refused batch can be folded again. */
@@ -13,8 +14,10 @@ export interface Inbox {
   readonly arrival: Effect.Effect<void>
   /** Marks messages as folded. */
   advance(count: number): void
-  /** Marks all uncommitted messages as unfolded. */
-  rewind(): void
+  /** Lets go of the folded messages, at the price of reading them again after a `rewind`. */
+  forget(): void
+  /** Marks all messages after the marker as unfolded. */
+  rewind(marker: Cursor): Effect.Effect<void, Crash>
   committed(position: number): void
   /** The position of the first unfolded message. */
   next(): number | undefined
@@ -31,11 +34,11 @@ const beforeGap = (after: number, messages: ReadonlyArray<Message>, reached: num
   return after + (gap === -1 ? messages.length : gap)
 }
 
-/** Starts a fresh consumer after the claim's marker. */
-export const open = Effect.fnUntraced(function* (
+const read = Effect.fnUntraced(function* (
   { log, program, slot }: Job,
-  { cursor, epoch }: Claim
-): Effect.fn.Return<Inbox, Crash, Scope.Scope> {
+  cursor: Cursor,
+  epoch: number
+): Effect.fn.Return<Reader, Crash, Scope.Scope> {
   const reader = yield* log.open({
     after: cursor.position,
     subject: program.subject,
@@ -43,11 +46,18 @@ export const open = Effect.fnUntraced(function* (
   })
   // Checked once the consumer exists: had the stream changed before, it would be reading the new one.
   const broken = yield* Continuity.check(log, slot.projection, cursor)
-  if (broken !== undefined) return yield* new Stuck(broken)
+  return broken === undefined ? reader : yield* new Stuck(broken)
+})
 
+/** Starts a fresh consumer after the claim's marker. */
+export const open = Effect.fnUntraced(function* (job: Job, claim: Claim): Effect.fn.Return<Inbox, Crash, Scope.Scope> {
+  const { log, slot } = job
+  const readers = yield* ScopedRef.fromAcquire(read(job, claim.cursor, claim.epoch))
+  let reader = yield* ScopedRef.get(readers)
   let messages: ReadonlyArray<Message> = []
   let folded = 0
-  let reached = cursor.position
+  let forgotten = 0
+  let reached = claim.cursor.position
   let drained = false
 
   const refill = Effect.gen(function* () {
@@ -69,7 +79,18 @@ export const open = Effect.fnUntraced(function* (
     }),
     arrival: Effect.suspend(() => (folded === messages.length ? reader.ready : Effect.never)),
     advance: (count) => (folded += count),
-    rewind: () => (folded = 0),
+    forget: () => {
+      forgotten = messages[folded - 1]?.position ?? forgotten
+      messages = messages.slice(folded)
+      folded = 0
+    },
+    rewind: Effect.fnUntraced(function* (cursor) {
+      folded = 0
+      if (forgotten <= cursor.position) return
+      yield* ScopedRef.set(readers, read(job, cursor, claim.epoch))
+      reader = yield* ScopedRef.get(readers)
+      ;[messages, forgotten, reached, drained] = [[], 0, cursor.position, false]
+    }),
     committed: (position) => {
       const done = messages.findLastIndex((message) => message.position <= position) + 1
       messages = messages.slice(done)

@@ -55,8 +55,7 @@ export const byTrial = Effect.fnUntraced(function* (
     const item = decode(job, message)
     if (item === undefined || item.problem !== undefined) continue
     const outcome = Handlers.run(job, workspace, item, { wanted, timeout: TRIAL_ALLOWANCE })
-    if (!Effect.isEffect(outcome)) continue
-    if ((yield* outcome).misses > 0) {
+    if ((Effect.isEffect(outcome) ? yield* outcome : outcome).misses > 0) {
       saved++
       deadline += QUERY_COST
     }

@@ -5,14 +5,19 @@ import type { Message } from "#core/ports/Broker"
 import type { Batch, Claim } from "#core/ports/Store"
 import { Duration, Effect, Fiber, type Scope } from "effect"
 import * as Book from "./book.ts"
-import { fold, type Memory } from "./fold.ts"
+import { fold, type Folded, isFull, type Memory, MAX_TRACES } from "./fold.ts"
 import * as Inbox from "./inbox.ts"
 import { type Crash, Fenced, type Job, Stuck } from "./job.ts"
 import * as Policy from "./policy.ts"
 import * as Workspace from "./workspace.ts"
 
-/** The most events in one commit. */
-export const MAX_BATCH = 10_000
+/** The most events that are folded in one go. */
+const MAX_BATCH = 10_000
+/**
+ * With a backlog, a batch takes delivery after delivery for up to a second, so that a busy document is written
+ * once for all of them. A delivery of `backlog` messages shows that there is one.
+ */
+const STRETCH = { backlog: 1000, millis: 1000, patience: 50 }
 /** How long a stop waits for the commit in flight, in milliseconds. */
 const GRACE = 2000
 
@@ -42,9 +47,12 @@ export interface Pipeline {
   cursor(): Cursor
 }
 
-interface Flight {
-  readonly messages: ReadonlyArray<Message>
+/** The events of a batch. */
+interface Run extends Folded {
+  readonly last: Message | undefined
+}
 
+interface Flight extends Run {
   readonly fiber: Fiber.Fiber<string | undefined, Crash>
 }
 
@@ -72,9 +80,9 @@ export const open = Effect.fnUntraced(function* (
   let limit = MAX_BATCH
   let suspect = 0
 
-  const reload = Effect.map(remember, (fresh) => {
+  const reload = Effect.flatMap(remember, (fresh) => {
     memory = fresh
-    inbox.rewind()
+    return inbox.rewind(cursor)
   })
 
   /** Ends the batch in memory at once, and gives the effect that commits it. */
@@ -102,18 +110,17 @@ export const open = Effect.fnUntraced(function* (
     })
   }
 
-  const narrow = Effect.fnUntraced(function* ({ messages }: Flight, reason: string) {
-    const last = messages.at(-1)
-    if (last === undefined || (messages.length === 1 && refusals.has(last.position))) {
+  const narrow = Effect.fnUntraced(function* ({ count, last }: Flight, reason: string) {
+    if (last === undefined || (count === 1 && refusals.has(last.position))) {
       return yield* new Stuck({
         message: `The store refuses to record event ${last?.position ?? cursor.position}: ${reason}`
       })
     }
-    if (messages.length === 1) {
+    if (count === 1) {
       if (refusedAlone === last.position) refusals.set(last.position, `The store refused it: ${reason}`)
       refusedAlone = last.position
     }
-    limit = Math.ceil(messages.length / 2)
+    limit = Math.min(Math.ceil(count / 2), MAX_BATCH)
     suspect = last.position
     yield* reload
   })
@@ -131,17 +138,38 @@ export const open = Effect.fnUntraced(function* (
     return refusal === undefined
   })
 
+  /** Reactions are left out, as a crash repeats their whole batch. */
+  const mayStretch = (): boolean =>
+    job.withheld === undefined && cursor.position >= suspect && !memory.book.hasChanges && !isFull(memory)
+
+  const gather = Effect.fnUntraced(function* (upTo: number): Effect.fn.Return<Run, Crash> {
+    const deadline = job.environment.now() + STRETCH.millis
+    let run: Run = { count: 0, hold: undefined, traces: [], last: undefined }
+    while (true) {
+      const messages = yield* inbox.receive(limit, upTo)
+      const { count, hold, traces } = yield* fold(job, memory, policy, messages, refusals)
+      inbox.advance(count)
+      run = {
+        count: run.count + count,
+        hold,
+        traces: [...run.traces, ...traces].slice(0, MAX_TRACES),
+        last: messages[count - 1] ?? run.last
+      }
+      const isBehind = run.count >= STRETCH.backlog && count > 0 && count === messages.length && !inbox.isDrained()
+      if (!isBehind || !mayStretch() || job.environment.now() > deadline) return run
+      inbox.forget()
+      yield* Effect.timeoutOption(inbox.next() === undefined ? inbox.arrival : Effect.void, STRETCH.patience)
+    }
+  })
+
   const step = Effect.fnUntraced(function* (upTo: number) {
-    const messages = yield* inbox.receive(limit, upTo)
-    const { count, hold, traces } = yield* fold(job, memory, policy, messages, refusals)
+    const run = yield* gather(upTo)
+    const { hold, traces, last } = run
     const wasInFlight = flight !== undefined
     if (!(yield* settle)) return "busy"
-    inbox.advance(count)
     const position = Math.min(inbox.passed(), upTo)
-    if (position > cursor.position) {
-      const done = messages.slice(0, count)
-      flight = { messages: done, fiber: yield* Effect.forkDetach(commit(moved(cursor, position, done.at(-1)), traces)) }
-    }
+    if (position > cursor.position)
+      flight = { ...run, fiber: yield* Effect.forkDetach(commit(moved(cursor, position, last), traces)) }
     if (hold === undefined) {
       if (flight !== undefined || wasInFlight) return "busy"
       memory.workspace.release()

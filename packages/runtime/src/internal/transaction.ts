@@ -68,10 +68,13 @@ export class EventTransaction {
     throw new Error(this.trespass)
   }
 
+  #copy(table: Table, stored: Stored | undefined): unknown {
+    return this.#own(table, stored) && stored && table.toDocument(stored.row)
+  }
+
   /** A document that has been loaded. */
   read(table: Table, id: Id): unknown {
-    const stored = this.#own(table, this.#workspace.peek(table, id.key)?.stored)
-    return stored === undefined ? undefined : table.toDocument(stored.row)
+    return this.#copy(table, this.#workspace.peek(table, id.key)?.stored)
   }
 
   /** Applies what a fold returned. */
@@ -136,8 +139,16 @@ export class EventTransaction {
     })
   }
 
-  get(view: View.Any, id: unknown): Effect.Effect<unknown> {
-    return Effect.map(this.getMany(view, [id]), ([found]) => found)
+  get(view: View.Any, input: unknown): Effect.Effect<unknown> {
+    return Effect.suspend(() => {
+      const table = Tables.of(view)
+      const known = this.#job.program.readable.has(view.name)
+        ? undefined
+        : this.#workspace.peek(table, table.id(input).key)
+      return known === undefined
+        ? Effect.map(this.getMany(view, [input]), ([found]) => found)
+        : Effect.succeed(this.#copy(table, known.stored))
+    })
   }
 
   find(view: View.Any, wanted: object): Effect.Effect<Array<unknown>> {
@@ -179,7 +190,12 @@ export class EventTransaction {
   }
 
   upsert(view: View.Any, document: unknown): Effect.Effect<void> {
-    return this.upsertMany(view, [document])
+    if (this.#job.partitions > 1) return this.upsertMany(view, [document])
+    return Effect.sync(() => {
+      const table = Tables.of(view)
+      const row = table.toRow(document)
+      this.#write(table, table.idOf(row), row)
+    })
   }
 
   update(view: View.Any, input: unknown, change: (document: unknown) => unknown): Effect.Effect<void> {

@@ -3,7 +3,7 @@ import { scan } from "#core/internal/query/scan"
 import { weigh } from "#core/internal/row"
 import type { Id, Table } from "#core/internal/table"
 import type { Stored, Write } from "#core/ports/Store"
-import { Effect } from "effect"
+import { Effect, type Fiber } from "effect"
 import type { FoldJob } from "./job.ts"
 
 /** What is known of a document: `stored` is `undefined` if it does not exist. */
@@ -27,6 +27,8 @@ interface Shelf {
   complete: boolean
 }
 
+type Fork = (handler: Effect.Effect<unknown, unknown>) => Fiber.Fiber<unknown, unknown>
+
 const ABSENT: Known = { stored: undefined }
 const ENTRY_WEIGHT = 160
 
@@ -38,8 +40,12 @@ export class Workspace {
   #batch = 0
   #growth = 0
 
-  constructor(job: FoldJob, empty: ReadonlyArray<Table>) {
+  /** Starts a handler at once, with the services of whoever opened the workspace. */
+  readonly fork: Fork
+
+  constructor(job: FoldJob, empty: ReadonlyArray<Table>, fork: Fork) {
     this.#job = job
+    this.fork = fork
     for (const table of job.program.tables) {
       this.#shelves.set(table, {
         cache: new Map(),
@@ -170,5 +176,6 @@ export class Workspace {
 export const open = Effect.fnUntraced(function* (job: FoldJob): Effect.fn.Return<Workspace, StoreError> {
   const isEmpty = (table: Table): Effect.Effect<boolean, StoreError> =>
     Effect.map(scan(job.environment.store, table, job.slot, 1), (found) => found.length === 0)
-  return new Workspace(job, job.partitions === 1 ? yield* Effect.filter(job.program.tables, isEmpty) : [])
+  const empty = job.partitions === 1 ? yield* Effect.filter(job.program.tables, isEmpty) : []
+  return new Workspace(job, empty, Effect.runForkWith(yield* Effect.context()))
 })

@@ -1,0 +1,151 @@
+import { BigDecimal, type SchemaAST } from "effect"
+import * as Decimal from "./decimal.ts"
+import { members, representation } from "./shape.ts"
+
+/**
+ * Checks and copies a document in one pass, or gives `undefined`. That is no verdict: the schema's own parser then
+ * decides, and words the error.
+ */
+export type Shortcut = (input: unknown) => unknown
+
+/** Documents and rows differ only in how they say that a field has no value. */
+type Direction = "toRow" | "toDocument"
+
+interface Source {
+  readonly direction: Direction
+  readonly constants: Array<unknown>
+  readonly functions: Array<string>
+}
+
+/** Thrown while writing the code, for a schema that has no shortcut. */
+const UNSUPPORTED = Symbol()
+const GIVE_UP = "return undefined"
+const MAX_FUNCTIONS = 60
+
+const unsupported = (): never => {
+  throw UNSUPPORTED
+}
+
+const constant = ({ constants }: Source, value: unknown): string => `c${constants.push(value) - 1}`
+
+const filtersOf = (check: SchemaAST.Check<unknown>): ReadonlyArray<SchemaAST.Filter<unknown>> =>
+  check._tag === "Filter" ? [check] : check.checks.flatMap(filtersOf)
+
+const isUnchecked = (ast: SchemaAST.AST): boolean =>
+  ast.checks === undefined && !("encodingChecks" in ast && ast.encodingChecks !== undefined)
+
+const isPlain = (ast: SchemaAST.AST): boolean =>
+  ast.encoding === undefined &&
+  (ast._tag !== "Union" || (isUnchecked(ast) && ast.options?.mode !== "oneOf" && ast.types.every(isPlain))) &&
+  (!["Null", "Undefined", "Objects", "Arrays"].includes(ast._tag) || isUnchecked(ast))
+
+const allows = (ast: SchemaAST.AST, tag: "Null" | "Undefined"): boolean => members(ast).some(({ _tag }) => _tag === tag)
+
+const isStorableDecimal = (value: unknown): boolean =>
+  BigDecimal.isBigDecimal(value) && Decimal.storable(value) === value
+
+/** A condition under which `v` is a scalar of some type that stores hold as it is. */
+const conditionOf = (source: Source, ast: SchemaAST.AST, v: string): string => {
+  const checks = (ast.checks ?? [])
+    .flatMap(filtersOf)
+    .map((filter) => ` && ${constant(source, filter)}.run(${v}, ${constant(source, ast)}, options) === undefined`)
+    .join("")
+  switch (ast._tag === "Declaration" ? representation(ast) : ast._tag) {
+    case "String":
+      return `typeof ${v} === "string" && ${v}.isWellFormed()${checks}`
+    case "Number":
+      return `Number.isFinite(${v}) && !Object.is(${v}, -0)${checks}`
+    case "Boolean":
+      return `typeof ${v} === "boolean"${checks}`
+    case "BigInt":
+      return `typeof ${v} === "bigint" && BigInt.asIntN(64, ${v}) === ${v}${checks}`
+    case "effect/schema/BigDecimal":
+      return `${constant(source, isStorableDecimal)}(${v})${checks}`
+    case "effect/schema/Date":
+      return `${v} instanceof Date && !Number.isNaN(${v}.getTime())${checks}`
+    default:
+      return ast._tag === "Literal" && typeof ast.literal === "string" && ast.literal.isWellFormed()
+        ? `${v} === ${constant(source, ast.literal)}${checks}`
+        : unsupported()
+  }
+}
+
+/** Statements that replace `v`, which is neither null nor undefined, by its checked copy. */
+const copying = (source: Source, ast: SchemaAST.AST, v: string): string => {
+  if (!isPlain(ast)) return unsupported()
+  const present = members(ast).filter(({ _tag }) => _tag !== "Null" && _tag !== "Undefined")
+  const [only] = present
+  if (present.length === 1 && (only?._tag === "Objects" || only?._tag === "Arrays"))
+    return `if ((${v} = ${define(source, only)}(${v})) === undefined) ${GIVE_UP}`
+  const condition = present.map((member) => conditionOf(source, member, v)).join(" || ") || "false"
+  const mayBeDate = present.some((member) => representation(member) === "effect/schema/Date")
+  return `if (!(${condition})) ${GIVE_UP}${mayBeDate ? `; if (${v} instanceof Date) ${v} = new Date(${v}.getTime())` : ""}`
+}
+
+/** What to do with a field that is null or undefined. Where `v` ends up undefined, the field is left out. */
+const lacking = ({ direction }: Source, type: SchemaAST.AST, v: string, key: string): string => {
+  const [nullable, optional] = [allows(type, "Null"), type.context?.isOptional === true]
+  if (direction === "toDocument") return optional ? `${v} = undefined` : nullable ? `${v} = null` : GIVE_UP
+  const mayBeUndefined = !optional ? "false" : allows(type, "Undefined") ? "true" : `!(${key} in input)`
+  return `if (!(${v} === null ? ${nullable} : ${mayBeUndefined})) ${GIVE_UP}${optional ? `; ${v} = undefined` : ""}`
+}
+
+const structBody = (source: Source, { propertySignatures, indexSignatures }: SchemaAST.Objects): string => {
+  if (indexSignatures.length > 0 || propertySignatures.length === 0) return unsupported()
+  const fields = propertySignatures.map(({ name, type }, index) =>
+    typeof name !== "string" || name in Object.prototype
+      ? unsupported()
+      : { key: JSON.stringify(name), v: `v${index}`, type, optional: type.context?.isOptional === true }
+  )
+  const firstOptional = fields.findIndex(({ optional }) => optional)
+  const leading = firstOptional === -1 ? fields : fields.slice(0, firstOptional)
+  return [
+    `if (typeof input !== "object" || input === null || Object.getPrototypeOf(input) !== Object.prototype) ${GIVE_UP}`,
+    ...fields.map(
+      ({ key, v, type }) =>
+        `let ${v} = input[${key}]; if (${v} == null) { ${lacking(source, type, v, key)} } else { ${copying(source, type, v)} }`
+    ),
+    `const copy = { ${leading.map(({ key, v }) => `${key}: ${v}`).join(", ")} }`,
+    ...fields.slice(leading.length).map(({ key, v }) => `if (${v} !== undefined) copy[${key}] = ${v}`),
+    "return copy"
+  ].join("\n")
+}
+
+const arrayBody = (source: Source, { elements, rest: [item, ...more] }: SchemaAST.Arrays): string =>
+  item === undefined || elements.length + more.length > 0
+    ? unsupported()
+    : `if (!Array.isArray(input)) ${GIVE_UP}
+       const copy = []
+       for (let v of input) {
+         if (v == null) { if (v !== null || ${!allows(item, "Null")}) ${GIVE_UP} } else { ${copying(source, item, "v")} }
+         copy.push(v)
+       }
+       return copy`
+
+const define = (source: Source, ast: SchemaAST.Objects | SchemaAST.Arrays): string => {
+  const index = source.functions.push("") - 1
+  if (index > MAX_FUNCTIONS || !isPlain(ast)) return unsupported()
+  const body = ast._tag === "Objects" ? structBody(source, ast) : arrayBody(source, ast)
+  source.functions[index] = `function f${index}(input) {\n${body}\n}`
+  return `f${index}`
+}
+
+/**
+ * The shortcut for a schema of scalars, structs and arrays; for any other, one that always gives up. It is
+ * generated code, because only code of its own lets V8 treat a view's fields as fixed ones. Effect's JIT compiler
+ * cannot stand in: it does not compile decimals or dates, and would leave the copy as a second pass.
+ */
+export const of = (ast: SchemaAST.AST, direction: Direction): Shortcut => {
+  const source: Source = { direction, constants: [], functions: [] }
+  try {
+    const main = ast._tag === "Objects" ? define(source, ast) : unsupported()
+    const names = source.constants.map((_, index) => `c${index}`)
+    // oxlint-disable-next-line no-implied-eval -- a schema's names enter the code only as JSON strings
+    const link = new Function("options", ...names, `${source.functions.join("\n")}\nreturn ${main}`)
+    return Reflect.apply(link, undefined, [{}, ...source.constants]) as Shortcut
+  } catch (error) {
+    // An EvalError says that this process allows no generated code.
+    if (error === UNSUPPORTED || error instanceof EvalError) return () => undefined
+    throw error
+  }
+}
