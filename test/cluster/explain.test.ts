@@ -135,6 +135,19 @@ describe("explain", () => {
     expect(told.document.events).toEqual(expected(own).a)
   })
 
+  it("works on a SQL store, from a command line that has no store address", async () => {
+    const test = await rig()
+    await test.node("a", { READSIDE_STORE_URL: `sqlite:${test.folder()}/views.db` })
+    await test.publish(touch("a"), touch("b"), remove("a"), touch("a", {}, "last"))
+    await test.caughtUp("ledger")
+    const { stdout } = await test.launch(["explain", "entities", "a", "--json"], {
+      env: { READSIDE_STORE_URL: undefined }
+    }).done
+    const told = JSON.parse(stdout)
+    expect(outline(told)).toEqual(["1 created", "3 deleted", "4 created"])
+    expect(told).toMatchObject({ document: { events: ["last"] }, warnings: [] })
+  })
+
   it("says when the live document has drifted, and when the stream was trimmed", async () => {
     const test = await hosting(ledger(), [touch("a", {}, "a1"), touch("a", {}, "a2"), touch("a", {}, "a3")])
     const [{ options }] = await test.db.listCollections({ name: "entities" }).toArray()
