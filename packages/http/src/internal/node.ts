@@ -1,10 +1,14 @@
+import type { Cluster } from "#client/Cluster"
 import type * as View from "#core/View"
 import { type Effect, Layer, type Redacted } from "effect"
 import { HttpRouter } from "effect/http"
 import * as Http from "../Http.ts"
+import * as Console from "./console.ts"
 import * as Guard from "./guard.ts"
+import * as Operations from "./operations.ts"
+import * as Outline from "./outline.ts"
 import * as Probes from "./probes.ts"
-import { failure, Refused } from "./responses.ts"
+import { failure, json, Refused } from "./responses.ts"
 
 /** What a node serves. */
 export interface Options {
@@ -15,12 +19,22 @@ export interface Options {
   readonly routes: Layer.Layer<never, never, HttpRouter.HttpRouter>
 }
 
-/** All of a node's routes. Only the probes are unguarded. */
-export const layer = ({ views, token, isReady, routes }: Options): ReturnType<typeof Http.layer> => {
+/** All of a node's routes. Only the probes and the console's files are unguarded. */
+export const layer = ({
+  views,
+  token,
+  isReady,
+  routes
+}: Options): Layer.Layer<never, never, Layer.Services<ReturnType<typeof Http.layer>> | Cluster> => {
   const message = `There is no such route. The views are ${views.map(({ name }) => name).join(", ")}; see /openapi.json.`
   const fallback = HttpRouter.add("*", "/*", failure(new Refused({ status: 404, code: "no_such_route", message })))
-  return Layer.merge(
+  const outlines = HttpRouter.add("GET", "/views", json({ items: views.map(Outline.of) }))
+  return Layer.mergeAll(
+    Console.layer,
     Probes.layer(isReady),
-    Layer.provide(Layer.mergeAll(Http.layer({ views, token }), routes, fallback), Guard.layer(token))
+    Layer.provide(
+      Layer.mergeAll(Http.layer({ views, token }), outlines, Operations.layer, routes, fallback),
+      Guard.layer(token)
+    )
   )
 }

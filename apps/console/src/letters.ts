@@ -1,0 +1,93 @@
+import type { DeadLetter } from "#client/Cluster"
+import type { Projection } from "#client/Status"
+import { trigger } from "./action.ts"
+import * as Api from "./api.ts"
+import * as Controls from "./controls.ts"
+import { type Child, h, type Tag } from "./dom.ts"
+import { count, moment, payload } from "./format.ts"
+import { Remote } from "./remote.ts"
+import { redraw } from "./screen.ts"
+import { badge, card, code, empty, muted, pager, row, spread } from "./widgets.ts"
+
+const PAGE = 20
+
+const remote = new Remote<Api.Letters>()
+let shown = { projection: "", offset: 0, isFailedOnly: false }
+
+const turn = (change: Partial<typeof shown>): void => {
+  shown = { ...shown, ...change }
+  redraw()
+}
+
+const item = (projection: Projection, letter: DeadLetter): Tag => {
+  const { source, position, state, key, eventId, eventType, error, time, body } = letter
+  const about = [
+    key && `key ${key}`,
+    eventId && `id ${eventId}`,
+    source !== "views" && `of the ${source}`,
+    moment(time)
+  ]
+  return h(
+    "li",
+    { key: `${source} ${position}`, "aria-label": `Event ${position}` },
+    spread(
+      row(
+        badge(state === "failed" ? "bad" : "warn", state),
+        h("strong", { class: "prose" }, `#${position} ${eventType ?? "Unreadable event"}`),
+        h("span", { class: "muted prose" }, about.filter(Boolean).join(" · "))
+      ),
+      state === "failed" &&
+        row(trigger(Controls.retry(projection, position)), trigger(Controls.discard(projection, position)))
+    ),
+    error === null ? muted("It waits behind a failed event.") : h("div", { class: "bad toned" }, code(error)),
+    h("details", {}, h("summary", {}, "Payload"), h("pre", {}, payload(body)))
+  )
+}
+
+const page = (projection: Projection, { items, hasNext }: Api.Letters): Child => {
+  const { offset } = shown
+  return [
+    items.length === 0
+      ? empty("There are no more dead letters here.")
+      : h(
+          "ol",
+          { class: "items" },
+          items.map((letter) => item(projection, letter))
+        ),
+    (offset > 0 || hasNext) &&
+      pager(
+        items.length === 0 ? "" : `${count(offset + 1)} to ${count(offset + items.length)}`,
+        offset > 0 && (() => turn({ offset: offset - PAGE })),
+        hasNext && (() => turn({ offset: offset + PAGE }))
+      )
+  ]
+}
+
+/** A projection's dead letters, fetched anew when their number changes. */
+export const lettersCard = (projection: Projection): Tag => {
+  const { name, generation, deadLetters, rebuild } = projection
+  const inRebuild = rebuild?.partitions.reduce((sum, partition) => sum + partition.deadLetters, 0) ?? 0
+  const isEmpty = deadLetters + inRebuild === 0
+  if (shown.projection !== name || isEmpty) shown = { projection: name, offset: 0, isFailedOnly: false }
+  if (isEmpty) return card("Dead letters", null, empty("No dead letters."))
+
+  const { offset, isFailedOnly } = shown
+  const onchange = (): void => turn({ offset: 0, isFailedOnly: !isFailedOnly })
+  const parameters = { limit: `${PAGE}`, offset: `${offset}`, ...(isFailedOnly ? { state: "failed" } : {}) }
+  return card(
+    "Dead letters",
+    [
+      h("label", {}, h("input", { type: "checkbox", checked: isFailedOnly, onchange }), "Failed only"),
+      trigger(Controls.retry(projection, "all"), { class: "primary" }),
+      trigger(Controls.discard(projection, "all"))
+    ],
+    remote.draw(
+      {
+        subject: name,
+        version: JSON.stringify([parameters, generation, deadLetters, inRebuild]),
+        load: () => Api.letters(name, parameters)
+      },
+      (letters) => page(projection, letters)
+    )
+  )
+}

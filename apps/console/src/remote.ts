@@ -1,0 +1,59 @@
+import { messageOf } from "./api.ts"
+import { type Child, h } from "./dom.ts"
+import { redraw } from "./screen.ts"
+import { button, callout, empty } from "./widgets.ts"
+
+let era = 0
+
+/** Has everything on the screen fetched again, while it stays on the screen. */
+export const refetch = (): void => {
+  era++
+  redraw()
+}
+
+/** What is to be fetched. A new `subject` clears the screen first; a new `version` of the same one does not. */
+export interface Wanted<A> {
+  readonly subject: string
+  readonly version?: string
+  readonly load: () => Promise<A>
+}
+
+/** Something fetched when it is drawn, with its loading and error states. Only the latest request counts. */
+export class Remote<A> {
+  #subject: string | undefined
+  #request: string | undefined
+  #outcome: { readonly value: A } | { readonly error: string } | undefined
+  #isLoading = false
+
+  /** Draws the value, or why there is none. */
+  draw(wanted: Wanted<A>, ready: (value: A) => Child): Child {
+    const request = JSON.stringify([wanted.version, era])
+    if (wanted.subject !== this.#subject) {
+      this.#outcome = undefined
+      void this.#fetch(wanted, request)
+    } else if (request !== this.#request && !this.#isLoading) void this.#fetch(wanted, request)
+
+    const outcome = this.#outcome
+    if (outcome === undefined) return empty("Loading…")
+    if ("value" in outcome) return ready(outcome.value)
+    return h(
+      "div",
+      { class: "padded", role: "alert", key: "error" },
+      callout("bad", "This could not be loaded", outcome.error, button("Try again", refetch))
+    )
+  }
+
+  async #fetch({ subject, load }: Wanted<A>, request: string): Promise<void> {
+    this.#subject = subject
+    this.#request = request
+    this.#isLoading = true
+    const outcome = await load().then(
+      (value) => ({ value }),
+      (error: unknown) => ({ error: messageOf(error) })
+    )
+    if (this.#subject !== subject || this.#request !== request) return
+    this.#outcome = outcome
+    this.#isLoading = false
+    redraw()
+  }
+}

@@ -1,0 +1,134 @@
+import { Cluster, type SwitchOptions } from "#client/Cluster"
+import type { BrokerError, ClusterError } from "#core/Errors"
+import { MAX_PARTITIONS } from "#core/internal/check"
+import { describe } from "#core/internal/text"
+import { Deferred, Effect, Fiber, type Layer, Schema, Stream } from "effect"
+import { HttpRouter, type HttpServerResponse } from "effect/http"
+import * as Input from "./input.ts"
+import { failure, json, Refused, type RouteError } from "./responses.ts"
+
+type Operation<A> = Effect.Effect<A, ClusterError | BrokerError>
+type Response = HttpServerResponse.HttpServerResponse
+
+/** A page of dead letters. Each may carry 64 KiB. */
+const LETTERS = { usual: 100, most: 500 }
+
+const upTo = (maximum: number): Schema.Int => Schema.Int.check(Schema.isBetween({ minimum: 1, maximum }))
+
+const Position = Schema.Int.check(Schema.isGreaterThanOrEqualTo(1))
+const Nothing = Schema.Record(Schema.String, Schema.Never)
+const Rebuild = Schema.Struct({
+  partitions: Schema.optionalKey(upTo(MAX_PARTITIONS)),
+  force: Schema.optionalKey(Schema.Boolean)
+})
+const Verify = Schema.Struct({ repair: Schema.optionalKey(Schema.Boolean) })
+const Settle = Schema.Struct({ position: Schema.Union([Position, Schema.Literal("all")]) })
+const Explain = Schema.Struct({ id: Schema.String, at: Schema.optionalKey(Schema.Natural) })
+const Listing = Schema.Struct({
+  state: Schema.optionalKey(Schema.Literals(["failed", "queued"])),
+  limit: Schema.optionalKey(upTo(LETTERS.most)),
+  offset: Schema.optionalKey(Schema.Natural)
+})
+
+/** Ends as soon as the nodes have taken a change of generation on. They finish it without the caller. */
+const begun = Effect.fnUntraced(function* (
+  change: (options: SwitchOptions) => Operation<{ readonly generation: number }>
+): Effect.fn.Return<{ readonly generation: number }, ClusterError | BrokerError> {
+  const seen = yield* Deferred.make<{ readonly generation: number }>()
+  const onProgress: SwitchOptions["onProgress"] = ({ generation }) =>
+    Effect.asVoid(Deferred.succeed(seen, { generation }))
+  return yield* Effect.raceFirst(change({ onProgress }), Deferred.await(seen))
+})
+
+/** `GET /status`, `POST /views/VIEW/explain`, and the routes under `/projections/NAME`. */
+export const layer: Layer.Layer<never, never, HttpRouter.HttpRouter | Cluster> = HttpRouter.use(
+  Effect.fnUntraced(function* (router) {
+    const cluster = yield* Cluster
+    const scope = yield* Effect.scope
+
+    const add = (
+      method: "GET" | "POST",
+      path: `/${"projections" | "views"}/:name/${string}`,
+      answer: (name: string) => Effect.Effect<Response, RouteError, Input.Request>
+    ) => {
+      /** The cluster refuses an unknown name like anything else, but HTTP has a status for it. */
+      const refusal = (name: string, error: ClusterError): Effect.Effect<never, RouteError> =>
+        Effect.flatMap(cluster.status, ({ projections }) => {
+          const known = projections.flatMap((each) => (path.startsWith("/views/") ? each.views : [each.name]))
+          const { message } = error
+          return Effect.fail(known.includes(name) ? error : new Refused({ status: 404, code: "not_found", message }))
+        })
+      return router.add(
+        method,
+        path,
+        Effect.flatMap(HttpRouter.params, ({ name = "" }) =>
+          answer(name).pipe(
+            Effect.catchTag("ClusterError", (error) => refusal(name, error)),
+            Effect.catch((error) => Effect.succeed(failure(error)))
+          )
+        )
+      )
+    }
+
+    /** An order runs in the node's scope, so it ends, and logs how, even if its caller has left. */
+    const order = <A>(
+      path: string,
+      body: Schema.ConstraintDecoder<A>,
+      run: (name: string, input: A) => Operation<object | void>,
+      status = 200
+    ) =>
+      add(
+        "POST",
+        `/projections/:name/${path}`,
+        Effect.fnUntraced(function* (name) {
+          const input = yield* Input.body(body)
+          const fiber = yield* run(name, input).pipe(
+            Effect.map((result) => result ?? {}),
+            Effect.tap((result) =>
+              Effect.annotateLogs(Effect.logInfo(`Carried out ${path} for an HTTP client.`), {
+                projection: name,
+                ...input,
+                // Lists hold documents' values, which stay out of the log.
+                ...Object.fromEntries(Object.entries(result).filter(([, value]) => typeof value === "number"))
+              })
+            ),
+            Effect.tapError((error) => Effect.logWarning(`Could not carry out ${path}: ${describe(error)}`)),
+            Effect.forkIn(scope)
+          )
+          return json(yield* Fiber.join(fiber), status)
+        })
+      )
+
+    yield* router.add("GET", "/status", Effect.match(cluster.status, { onSuccess: json, onFailure: failure }))
+    yield* add(
+      "GET",
+      "/projections/:name/dead-letters",
+      Effect.fnUntraced(function* (name) {
+        const { state, limit = LETTERS.usual, offset = 0 } = yield* Input.parameters(Listing)
+        const found = yield* cluster.deadLetters(name).pipe(
+          Stream.filter((letter) => state === undefined || letter.state === state),
+          Stream.drop(offset),
+          Stream.take(limit + 1),
+          Stream.runCollect
+        )
+        return json({ items: found.slice(0, limit), hasNext: found.length > limit })
+      })
+    )
+    yield* add(
+      "POST",
+      "/views/:name/explain",
+      Effect.fnUntraced(function* (name) {
+        const { id, at } = yield* Input.body(Explain)
+        return json(yield* cluster.explain(name, id, { at }))
+      })
+    )
+    yield* order("dead-letters/retry", Settle, (name, { position }) => cluster.retry(name, position))
+    yield* order("dead-letters/discard", Settle, (name, { position }) => cluster.discard(name, position))
+    yield* order("pause", Nothing, (name) => cluster.pause(name))
+    yield* order("resume", Nothing, (name) => cluster.resume(name))
+    yield* order("rebuild", Rebuild, (name, input) => begun((on) => cluster.rebuild(name, { ...input, ...on })), 202)
+    yield* order("rebuild/cancel", Nothing, (name) => cluster.cancelRebuild(name))
+    yield* order("rollback", Nothing, (name) => begun((on) => cluster.rollback(name, on)), 202)
+    yield* order("verify", Verify, (name, input) => cluster.verify(name, input))
+  })
+)
