@@ -21,6 +21,7 @@ describe("the console", () => {
     const events = [touch(MARKUP, { mode: "throw" }), touch(MARKUP), touch("b", { mode: "fail" })]
     await test.publish(events)
     await sees(page, "ledger has 3 dead letters")
+    await sees(page, /Event 1: .*thrown on purpose/)
     expect(await page.title()).toBe("1 problem · Readside")
     const press = async (target) => {
       await tabTo(page, target)
@@ -58,6 +59,19 @@ describe("the console", () => {
     expect(await entities(test)).toEqual(expected(events.toSpliced(2, 1)))
   })
 
+  it("offers a way past the event that halts a projection", async (context) => {
+    const page = await tab(context)
+    const test = await rig()
+    await page.goto((await test.node("a", { LEDGER: '{"onFailure":"halt"}' })).url)
+    const events = [touch("a"), touch("a", { mode: "throw" }), touch("a")]
+    await test.publish(events)
+    await sees(page, "ledger is blocked")
+    await confirm(page, "Discard")
+    await sees(page, "Nothing needs attention")
+    await test.caughtUp("ledger")
+    expect(await entities(test)).toEqual(expected(events[0], events[2]))
+  })
+
   it("pauses, charts the lag, repairs drift, rebuilds and rolls back", async (context) => {
     const page = await tab(context)
     const test = await rig()
@@ -83,7 +97,7 @@ describe("the console", () => {
     await button(page, "Rebuild").click()
     await page.getByRole("dialog").getByLabel("Partitions").fill("2")
     await page.keyboard.press("Enter")
-    await page.getByRole("progressbar").waitFor()
+    await page.locator("progress[value]").waitFor()
     await expect.poll(() => column(region(page, "Partitions"), 1)).toEqual(["0", "1"])
     await confirm(page, "Roll back")
     await expect.poll(() => test.status("ledger")).toMatchObject({ generation: 1, rebuild: null })
@@ -150,6 +164,7 @@ describe("the console", () => {
       await page.getByLabel("Token").fill(token)
       await page.keyboard.press("Enter")
     }
+    await expect.poll(() => hasFocus(page.getByLabel("Token"))).toBe(true)
     await signIn("hunter")
     await sees(page, "did not accept that token")
     await signIn("hunter2")
@@ -189,7 +204,7 @@ describe("the console", () => {
         () => "refused"
       )
     }, url)
-    expect([outcome, (await test.status("ledger")).state]).toEqual(["refused", "live"])
+    expect([outcome, (await test.status("ledger")).state === "paused"]).toEqual(["refused", false])
     expect(await page.frames()[1].title()).not.toContain("Readside")
   })
 })

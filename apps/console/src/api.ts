@@ -48,6 +48,7 @@ const call = async <A>(path: string, body?: object, signal?: AbortSignal): Promi
     ...(body === undefined ? {} : { method: "POST", body: JSON.stringify(body) }),
     signal: signal ?? null
   }).catch(() => {
+    isRefused = false
     throw new Error("The node does not answer.")
   })
   if (token === sessionStorage.getItem(TOKEN)) isRefused = response.status === 401

@@ -70,7 +70,7 @@ export const documentPage = (view: string, id: string): Child => {
     h("h1", {}, h("a", { href: href("views", view) }, view), ` / ${id}`),
     h(
       "div",
-      { class: "pair" },
+      { class: "aside" },
       h(
         "div",
         { class: "stack" },

@@ -52,8 +52,8 @@ const update = (element: Element, { props, children }: Tag): void => {
     const value = props[name]
     if (name === "key" || value === before[name]) continue
     if (name.startsWith("on") || name === "checked") Reflect.set(element, name, value ?? null)
-    else if (name === "value" && !(element instanceof HTMLOptionElement)) {
-      if (Reflect.get(element, name) !== value) Reflect.set(element, name, value ?? "")
+    else if (name === "value" && (element instanceof HTMLInputElement || element instanceof HTMLSelectElement)) {
+      if (element.value !== value) element.value = typeof value === "string" ? value : ""
     } else if (value === undefined || value === false) element.removeAttribute(name)
     else element.setAttribute(name, String(value))
   }
@@ -73,10 +73,11 @@ export const patch = (parent: Element, content: Child): void => {
   for (const [identity, item] of wanted) {
     const node = kept.get(identity) ?? create(item)
     identities.set(node, identity)
-    if (node === next) next = node.nextSibling
-    else parent.insertBefore(node, next)
     if (typeof item !== "string" && node instanceof Element) update(node, item)
     else if (typeof item === "string" && node.nodeValue !== item) node.nodeValue = item
+    // Attributes come first, as `autofocus` only counts on insertion.
+    if (node === next) next = node.nextSibling
+    else parent.insertBefore(node, next)
   }
 }
 

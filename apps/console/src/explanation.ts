@@ -35,7 +35,7 @@ const item = (entry: Entry, travel: Travel): Tag => {
         h("strong", { class: "prose" }, `#${position} ${eventType ?? "Unreadable event"}`),
         muted(moment(time))
       ),
-      "kind" in entry && button(`As of #${position}`, () => travel(position), { class: "quiet" })
+      "kind" in entry && button(`As of #${position}`, () => travel(position), { class: "small" })
     ),
     "kind" in entry && entry.kind !== "deleted" && entry.changes.length > 0 && changeTable(entry),
     h("details", {}, h("summary", {}, "Payload"), h("pre", {}, payload(body)))

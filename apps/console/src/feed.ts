@@ -35,7 +35,9 @@ const sampled = ({ name, generation, position, lag }: Projection, time: number):
   // A rate over a few milliseconds would be noise.
   if (last !== undefined && time - last.time < INTERVAL / 2) return kept
   const rate = last?.generation === generation ? (Math.max(0, position - last.position) * 1000) / (time - last.time) : 0
-  return [...kept, { time, generation, position, lag, rate }]
+  // The first sample had nothing to be measured against.
+  const earlier = kept.length === 1 ? kept.map((sample) => ({ ...sample, rate })) : kept
+  return [...earlier, { time, generation, position, lag, rate }]
 }
 
 /** Fetches the status now. */

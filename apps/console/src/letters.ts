@@ -10,7 +10,10 @@ import { redraw } from "./screen.ts"
 import { badge, card, code, empty, muted, pager, row, spread } from "./widgets.ts"
 
 const PAGE = 20
+/** In milliseconds. While events fail in numbers, every open tab would otherwise read the store each second. */
+const FIRST_FAILURE_INTERVAL = 10_000
 
+const firsts = new Map<string, Remote<Api.Letters>>()
 const remote = new Remote<Api.Letters>()
 let shown = { projection: "", offset: 0, isFailedOnly: false }
 
@@ -61,6 +64,16 @@ const page = (projection: Projection, { items, hasNext }: Api.Letters): Child =>
         hasNext && (() => turn({ offset: offset + PAGE }))
       )
   ]
+}
+
+/** Why the oldest failed event of a projection failed, once that is known. */
+export const firstFailure = ({ name }: Projection): string | undefined => {
+  const first = firsts.get(name) ?? new Remote<Api.Letters>()
+  firsts.set(name, first)
+  const version = `${Math.floor(Date.now() / FIRST_FAILURE_INTERVAL)}`
+  const load = (): Promise<Api.Letters> => Api.letters(name, { state: "failed", limit: "1" })
+  const letter = first.peek({ subject: name, version, load })?.items[0]
+  return letter && `Event ${letter.position}: ${letter.error}`
 }
 
 /** A projection's dead letters, fetched anew when their number changes. */

@@ -3,6 +3,7 @@ import { trigger } from "./action.ts"
 import * as Controls from "./controls.ts"
 import { type Child, h, type Tag } from "./dom.ts"
 import { duration, plural } from "./format.ts"
+import { firstFailure } from "./letters.ts"
 import { href } from "./route.ts"
 import { callout } from "./widgets.ts"
 
@@ -16,6 +17,12 @@ export interface Problem {
   readonly remedy?: Child
 }
 
+/** An event that halts a projection is no dead letter. Only the advice that ends the error names its position. */
+const wayPast = (projection: Projection): Child => {
+  const position = /dead-letters discard \S+ --position (\d+)`\)$/.exec(projection.error ?? "")?.[1]
+  return position !== undefined && trigger(Controls.discard(projection, Number(position)))
+}
+
 /** What is wrong with a projection. */
 export const ofProjection = (projection: Projection): Array<Problem> => {
   const { name, state, error, lag, lagSeconds, deadLetters, rebuild, warnings } = projection
@@ -24,7 +31,7 @@ export const ofProjection = (projection: Projection): Array<Problem> => {
     void found.push({ id: `${name} ${id}`, tone, title, detail, projection: name, remedy })
   const behind = lag === 0 ? null : `It is ${plural(lag, "event")} and ${duration(lagSeconds)} behind.`
 
-  if (state === "blocked") add("state", "bad", `${name} is blocked`, error ?? behind)
+  if (state === "blocked") add("state", "bad", `${name} is blocked`, error ?? behind, wayPast(projection))
   else if (state === "unowned")
     add("state", "bad", `No node runs ${name}`, error ?? "A node that hosts it should take over in a few seconds.")
   else if (error !== null && error !== rebuild?.error) add("error", "bad", `${name} is failing`, error)
@@ -33,7 +40,7 @@ export const ofProjection = (projection: Projection): Array<Problem> => {
   if (rebuild?.error) add("rebuild", "bad", `The rebuild of ${name} is stuck`, rebuild.error)
   if (deadLetters > 0) {
     const title = `${name} has ${plural(deadLetters, "dead letter")}`
-    add("letters", "bad", title, "These events are not applied until they are retried.")
+    add("letters", "bad", title, firstFailure(projection) ?? "These events are not applied until they are retried.")
   }
   warnings.forEach((warning) => add(warning, "warn", `${name} has a warning`, warning))
   return found

@@ -25,14 +25,19 @@ export class Remote<A> {
   #outcome: { readonly value: A } | { readonly error: string } | undefined
   #isLoading = false
 
-  /** Draws the value, or why there is none. */
-  draw(wanted: Wanted<A>, ready: (value: A) => Child): Child {
+  /** The value if it is there, for what can do without. */
+  peek(wanted: Wanted<A>): A | undefined {
     const request = JSON.stringify([wanted.version, era])
     if (wanted.subject !== this.#subject) {
       this.#outcome = undefined
       void this.#fetch(wanted, request)
     } else if (request !== this.#request && !this.#isLoading) void this.#fetch(wanted, request)
+    return this.#outcome !== undefined && "value" in this.#outcome ? this.#outcome.value : undefined
+  }
 
+  /** Draws the value, or why there is none. */
+  draw(wanted: Wanted<A>, ready: (value: A) => Child): Child {
+    this.peek(wanted)
     const outcome = this.#outcome
     if (outcome === undefined) return empty("Loading…")
     if ("value" in outcome) return ready(outcome.value)

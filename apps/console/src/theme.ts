@@ -3,7 +3,8 @@ import { redraw } from "./screen.ts"
 import { button } from "./widgets.ts"
 
 const KEY = "readside.theme"
-const THEMES = ["auto", "light", "dark"]
+const SIGNS: Readonly<Record<string, string>> = { auto: "◐", light: "☼", dark: "☾" }
+const THEMES = Object.keys(SIGNS)
 
 const { dataset } = document.documentElement
 dataset["theme"] = localStorage.getItem(KEY) ?? "auto"
@@ -16,4 +17,7 @@ const cycle = (): void => {
 }
 
 /** Switches between the system's colours, light and dark. */
-export const themeSwitch = (): Tag => button(`Theme: ${dataset["theme"]}`, cycle, { class: "quiet" })
+export const themeSwitch = (): Tag => {
+  const name = `Theme: ${dataset["theme"]}`
+  return button(SIGNS[dataset["theme"] ?? ""] ?? "◐", cycle, { class: "quiet sign", "aria-label": name, title: name })
+}
