@@ -100,7 +100,7 @@ describe("the operations routes", () => {
     ["rebuild", { partitions: 1.5 }, /at partitions/],
     ["rebuild", { partition: 2 }, /at partition:/],
     ["verify", { repair: "false" }, /at repair/],
-    ["pause", { until: 1 }, /at until/],
+    ["pause", { until: 1 }, /at until: This route takes no input/],
     ["pause", [], /does not fit/]
   ])("refuse %s with %j", async (path, body, message) => {
     expect(await order(path, body)).toEqual({

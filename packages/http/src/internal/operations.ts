@@ -16,7 +16,7 @@ const LETTERS = { usual: 100, most: 500 }
 const upTo = (maximum: number): Schema.Int => Schema.Int.check(Schema.isBetween({ minimum: 1, maximum }))
 
 const Position = Schema.Int.check(Schema.isGreaterThanOrEqualTo(1))
-const Nothing = Schema.Record(Schema.String, Schema.Never)
+const Nothing = Schema.Record(Schema.String, Schema.Never.annotate({ message: "This route takes no input" }))
 const Rebuild = Schema.Struct({
   partitions: Schema.optionalKey(upTo(MAX_PARTITIONS)),
   force: Schema.optionalKey(Schema.Boolean)
