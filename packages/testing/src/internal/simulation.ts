@@ -70,7 +70,7 @@ export const simulate = Effect.fnUntraced(function* (
       refusals: Map<number, string> = new Map()
     ): Effect.fn.Return<ReadonlyArray<Letter>, unknown> {
       const { hold } = yield* fold(job, memory, policy, [message], refusals)
-      if (hold !== undefined) return yield* Effect.fail(new Error(hold.error))
+      if (hold !== undefined) return yield* Effect.die(new Error(hold.error))
       const batch = {
         cursor: { position: message.position, anchor: null, eventId: null },
         writes: memory.workspace.seal(),
@@ -92,7 +92,7 @@ export const simulate = Effect.fnUntraced(function* (
   const { reactions } = compile(projection)
   const react = reactions && (yield* start(reactions, 2))
   const letters: Array<Letter> = []
-  for (const message of yield* Effect.try({ try: () => drafts.map(toMessage), catch: (error) => error })) {
+  for (const message of drafts.map(toMessage)) {
     const failed = (yield* Effect.forEach(steps, (apply) => apply(message))).flat()
     letters.push(...failed)
     if (react !== undefined && failed.length === 0 && message.position >= reactFrom)
