@@ -8,7 +8,7 @@ export const APP = ["--app", `${root}test/bench/app.ts`]
 
 /** The CPU that a node takes with nothing to do. */
 export async function idle({ deploy }) {
-  const SECONDS = 20
+  const SECONDS = 30
   const test = await deploy()
   const node = await test.node("bench", { BENCH: "idle" }, ...APP)
   await load(test, [event("OrderSubmitted", "o", {})])
@@ -16,7 +16,8 @@ export async function idle({ deploy }) {
     await test.caughtUp(`idle_${index}`)
     assert.equal((await test.documents(`idle_${index}`))[0].count, 1)
   }
-  await setTimeout(10_000)
+  // V8 collects what the start left behind in the first half minute.
+  await setTimeout(30_000)
   const before = usage(node).cpu
   await setTimeout(SECONDS * 1000)
   const share = (100 * (usage(node).cpu - before)) / SECONDS
@@ -25,7 +26,7 @@ export async function idle({ deploy }) {
 
 /** A handler that waits a millisecond, in one partition and in four on a node each. */
 export async function partitions({ deploy }) {
-  const [EVENTS, KEYS] = [12_000, 1000]
+  const [EVENTS, KEYS] = [24_000, 1000]
   const measure = async (count) => {
     const test = await deploy()
     const env = { BENCH: "waiting", PARTITIONS: `${count}` }

@@ -5,51 +5,14 @@ import { Cause, Console, Effect, Exit, Layer, Predicate } from "effect"
 import { CliConfig, CliError, CliOutput, Command, GlobalFlag } from "effect/cli"
 import { createRequire } from "node:module"
 import { DefinitionError } from "readside"
-import { pause, resume, retire } from "./commands/control.ts"
-import { deadLetters } from "./commands/dead-letters.ts"
-import { ddl } from "./commands/ddl.ts"
-import { dev } from "./commands/dev.ts"
-import { explain } from "./commands/explain.ts"
-import { handlers } from "./commands/handlers.ts"
-import { init } from "./commands/init.ts"
-import { node } from "./commands/node.ts"
-import { publish } from "./commands/publish.ts"
-import { query } from "./commands/query.ts"
-import { rebuild, rollback } from "./commands/rebuild.ts"
-import { status } from "./commands/status.ts"
-import { replay, verify } from "./commands/verify.ts"
-import { wait } from "./commands/wait.ts"
 import { Reported } from "./errors.ts"
 import * as Logger from "./logger.ts"
+import { readside } from "./program.ts"
 
 /** After a signal, the process ends within this many milliseconds, whatever is stuck. */
 const GRACE = 9000
 
 const { version }: { readonly version: string } = createRequire(import.meta.url)("readside/package.json")
-
-const readside = Command.make("readside").pipe(
-  Command.withDescription("Keeps read models exactly in step with an event stream"),
-  Command.withSubcommands([
-    init,
-    dev,
-    node,
-    publish,
-    wait,
-    status,
-    pause,
-    resume,
-    query,
-    explain,
-    handlers,
-    ddl,
-    rebuild,
-    rollback,
-    replay,
-    verify,
-    deadLetters,
-    retire
-  ])
-)
 
 /** A usage mistake gets its cause on standard error, not a page of help on standard output. */
 const presenter = CliOutput.layerPresenter({

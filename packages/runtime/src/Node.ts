@@ -6,7 +6,7 @@ import { stopwatch } from "#core/internal/clock"
 import * as Stores from "#core/internal/stores"
 import { Broker } from "#core/ports/Broker"
 import type { Store, StoreService } from "#core/ports/Store"
-import { Context, Duration, Effect, Fiber, Layer, type Scope } from "effect"
+import { Context, Duration, Effect, Fiber, Latch, Layer, type Scope } from "effect"
 import * as Desk from "./internal/desk.ts"
 import { type Actors, host, type Work } from "./internal/host.ts"
 import { inStore, type Shared } from "./internal/job.ts"
@@ -75,6 +75,7 @@ const share = Effect.fnUntraced(function* (
     stores: yield* Stores.all,
     mirror: yield* broker.board.watch,
     now: yield* stopwatch,
+    actorCount: () => actors.size,
     cacheShare: () => (options.cacheBytes ?? 64 * 1024 * 1024) / Math.max(actors.size, 1)
   }
 })
@@ -131,20 +132,25 @@ const start = Effect.fnUntraced(function* (
   const byName = new Map<string, Hosted>(chosen.map((hosted) => [hosted.name, hosted]))
   yield* broker.switchboard.serve(shared.instance, Desk.make(shared, membership, byName, actors))
 
-  const checkStores = Effect.forEach(stores.values(), ({ catalogs }) => catalogs, { concurrency: "unbounded" }).pipe(
+  const looked = Latch.makeUnsafe()
+  const checkStores = Effect.forEach([...stores.values()], ({ catalogs }) => catalogs, {
+    concurrency: "unbounded"
+  }).pipe(
     Effect.timeout(STORE_PATIENCE),
     Effect.match({
       onSuccess: (found) => (revisions = new Map(found.flat().map(({ name, revision }) => [name, revision]))),
       onFailure: () => (revisions = undefined)
     }),
-    Effect.delay(STORE_CHECK),
+    Effect.andThen(looked.release),
+    // The more catalogs there are, the more a look costs.
+    Effect.delay(Math.max(STORE_CHECK, chosen.length * 80)),
     Effect.forever
   )
   const stewards = all.map(({ hosted, environment }) =>
     Steward.run(environment, hosted, {
       membership,
       retention: Duration.toMillis(options.rollbackWindow ?? "1 hour"),
-      storedRevision: () => revisions?.get(hosted.name),
+      nextRevision: Effect.map(looked.await, () => revisions?.get(hosted.name)),
       report: (objection) => objections.set(hosted.name, objection)
     })
   )

@@ -17,6 +17,8 @@ export interface Section<Name, A> {
   put(board: Board, name: Name, value: A, revision: number): Effect.Effect<number | undefined, BrokerError>
 }
 
+const MAX_RECENT = 100
+
 const section = <Name, A>(
   prefix: string,
   schema: Schema.Codec<A, unknown>,
@@ -24,10 +26,17 @@ const section = <Name, A>(
 ): Section<Name, A> => {
   const parse = Schema.decodeUnknownOption(Schema.fromJsonString(schema))
   const decoded = new WeakMap<Entry, A | undefined>()
+  /** A heartbeat mostly repeats the one before it, and then gives the very same object. */
+  const recent = new Map<string, A | undefined>()
+  const read = (text: string): A | undefined => {
+    if (recent.size > MAX_RECENT) recent.clear()
+    if (!recent.has(text)) recent.set(text, Option.getOrUndefined(parse(text)))
+    return recent.get(text)
+  }
   const key = (name: Name): string => `${prefix}.${suffix(name)}`
   const decode = (entry: Entry | undefined): A | undefined => {
     if (entry === undefined) return undefined
-    if (!decoded.has(entry)) decoded.set(entry, Option.getOrUndefined(parse(entry.value)))
+    if (!decoded.has(entry)) decoded.set(entry, read(entry.value))
     return decoded.get(entry)
   }
   return {

@@ -46,7 +46,13 @@ export interface Table {
 }
 
 const keyPart = (value: Value | undefined): string =>
-  value instanceof Date ? value.toISOString() : typeof value === "object" ? "null" : String(value)
+  typeof value === "string"
+    ? value
+    : value instanceof Date
+      ? value.toISOString()
+      : typeof value === "object"
+        ? "null"
+        : String(value)
 
 /** The id with some values. */
 export const toId = (values: ReadonlyArray<Value>): Id => ({
@@ -93,7 +99,9 @@ export const compile = (view: View.Any, shortcutOf: typeof Shortcuts.of = Shortc
 
   const invalid = (key: string, field: string, problem: string): InvalidDocument =>
     new InvalidDocument({ view: view.name, id: clip(key, 200), field, problem })
-  const idOf = (row: Row): Id => toId(idFields.map((field) => row[field] ?? null))
+  const [firstIdField = ""] = idFields
+  const idOf = (row: Row): Id =>
+    toId(idFields.length === 1 ? [row[firstIdField] ?? null] : idFields.map((field) => row[field] ?? null))
   const keyOf = (document: unknown): string => (isRow(document) ? idOf(document).key : "")
   const packing = (value: unknown, at: Shapes.Shape | undefined, field: string, key: () => string): Value => {
     try {
@@ -147,7 +155,7 @@ export const compile = (view: View.Any, shortcutOf: typeof Shortcuts.of = Shortc
       ),
     toRow: (document, key) => {
       const row = (quickRow(document) ?? parseRow(document, key)) as Row
-      if (key === undefined) idFields.forEach((field, index) => idValue(Reflect.get(Object(document), field), index))
+      if (key === undefined) for (const [index, field] of idFields.entries()) idValue((document as Row)[field], index)
       else if (idOf(row).key !== key)
         throw invalid(key, idFields.join(", "), "A handler may not change a document's id")
       return row

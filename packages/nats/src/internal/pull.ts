@@ -135,10 +135,13 @@ export const start = Effect.fnUntraced(function* (
     Effect.sync(close)
   )
   // Counts turns instead of time, so that a pause of this process is not taken for the server's silence.
-  const watchdog = Effect.sync(() => {
+  const watchdog = (): void => {
     if (open !== undefined && ++silence > MISSED_HEARTBEATS) fail("the server sent no heartbeat")
-  })
-  yield* watchdog.pipe(Effect.delay(Math.max(heartbeat, 1000)), Effect.forever, Effect.forkScoped)
+  }
+  yield* Effect.acquireRelease(
+    Effect.sync(() => setInterval(watchdog, Math.max(heartbeat, 1000))),
+    (timer) => Effect.sync(() => clearInterval(timer))
+  )
   request()
   return request
 })

@@ -13,8 +13,11 @@ import * as Reporter from "./reporter.ts"
 import { HEALTHY } from "./reporter.ts"
 import { settle } from "./settle.ts"
 
-/** How often, in milliseconds, a resting actor makes sure that its marker and checkpoint are still there. */
-const INSPECTION = 5000
+/**
+ * How often, in milliseconds, a resting actor makes sure that its marker and checkpoint are still there. On a node
+ * with many actors it is less often, so that all of them together ask twice a second.
+ */
+const INSPECTION = { least: 5000, perActor: 500 }
 
 /** Keeps one claimed slot up to date, until it crashes or is interrupted. */
 export const run = Effect.fnUntraced(
@@ -53,8 +56,9 @@ export const run = Effect.fnUntraced(
       yield* say(why)
       const toggled = mirror.until(() => (isPaused() === (why.state === "paused") ? undefined : true))
       const woken = Effect.raceAllFirst([wake, mailbox.ring, toggled])
-      while (Option.isNone(yield* Effect.timeoutOption(woken, Math.max(0, inspected + INSPECTION - now()))))
-        yield* inspect
+      const due = (): number =>
+        inspected + Math.max(INSPECTION.least, INSPECTION.perActor * job.environment.actorCount())
+      while (Option.isNone(yield* Effect.timeoutOption(woken, Math.max(0, due() - now())))) yield* inspect
     })
 
     const idle = (upTo: number): Effect.Effect<void, Crash> => {

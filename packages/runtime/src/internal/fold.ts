@@ -80,6 +80,7 @@ export const fold = Effect.fnUntraced(function* (
         if (failure === undefined && item.problem === undefined) {
           const running = Handlers.run(job, workspace, item)
           const outcome = Effect.isEffect(running) ? yield* running : running
+          if (outcome !== running) breathed = now()
           workspace.keep()
           failure = outcome.failure
           if (outcome.misses > 0 && trialsPay) trialsPay = yield* Load.byTrial(job, workspace, chunk.slice(index + 1))

@@ -1,6 +1,6 @@
 import { StoreError } from "#core/Errors"
 import { describe } from "#core/internal/text"
-import { Cause, Effect, Exit, Fiber, Option } from "effect"
+import { Cause, Effect, Exit, type Fiber } from "effect"
 import type { Work } from "./decode.ts"
 import { isTransient, type FoldJob } from "./job.ts"
 import type { Step } from "./program.ts"
@@ -23,6 +23,7 @@ export interface Outcome {
   readonly misses: number
 }
 
+const LONGEST_TIMER = 2 ** 31 - 1
 const APPLIED: Outcome = { failure: undefined, misses: 0 }
 
 const classify = (cause: Cause.Cause<unknown>): Failure => {
@@ -48,17 +49,31 @@ const runFold = (step: Step & { kind: "fold" }, index: number, work: Work, trans
 const failureOf = (exit: Exit.Exit<unknown, unknown>): Failure | undefined =>
   Exit.isSuccess(exit) ? undefined : classify(exit.cause)
 
+/** `Effect.timeout` would cost two more fibers for each event. */
+const exitWithin = (
+  fiber: Fiber.Fiber<unknown, unknown>,
+  timeout: number
+): Effect.Effect<Exit.Exit<unknown, unknown> | undefined> =>
+  Effect.callback((resume) => {
+    const timer = setTimeout(() => resume(Effect.undefined), Math.min(timeout, LONGEST_TIMER))
+    fiber.addObserver((exit) => {
+      clearTimeout(timer)
+      resume(Effect.succeed(exit))
+    })
+    return Effect.sync(() => {
+      clearTimeout(timer)
+      fiber.interruptUnsafe()
+    })
+  })
+
 /** Waits for a handler that did not finish at once. */
 const join = Effect.fnUntraced(function* (
   fiber: Fiber.Fiber<unknown, unknown>,
   transaction: EventTransaction,
   timeout: number
 ): Effect.fn.Return<Failure | undefined> {
-  const exit = yield* Fiber.await(fiber).pipe(
-    Effect.timeoutOption(timeout),
-    Effect.onInterrupt(() => Effect.sync(() => fiber.interruptUnsafe()))
-  )
-  if (Option.isSome(exit)) return failureOf(exit.value)
+  const exit = yield* exitWithin(fiber, timeout)
+  if (exit !== undefined) return failureOf(exit)
   if (transaction.loading > 0) {
     transaction.outage ??= new StoreError({
       message: `The store did not answer a read within ${timeout} ms.`,

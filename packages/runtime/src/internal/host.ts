@@ -3,7 +3,7 @@ import { Metrics, record } from "#core/internal/metrics"
 import { FORMAT, type Member } from "#core/internal/records"
 import type { Entry } from "#core/ports/Broker"
 import type { Slot } from "#core/ports/Store"
-import { Effect, type Fiber, FiberSet, type Scope } from "effect"
+import { Array as Arr, Effect, type Fiber, FiberSet, type Scope } from "effect"
 import { generationOf, runnable } from "./assignment.ts"
 import type { Shared } from "./job.ts"
 import { Mailbox } from "./mailbox.ts"
@@ -97,27 +97,39 @@ export const host = Effect.fnUntraced(function* (
   const { id, instance, mirror } = environment
   const fibers = yield* FiberSet.make()
   const occupied = new Map<string, Fiber.Fiber<never>>()
-  const version = (): number => [members, leases, catalogs].reduce((sum, { prefix }) => sum + mirror.changes(prefix), 0)
+  const leaving = new Set<string>()
+  const version = (): number => mirror.changes(leases.prefix) + mirror.changes(catalogs.prefix)
+  const isSame = Arr.makeEquivalence<Member>((a, b) => a === b)
 
   while (true) {
-    const seen = version()
-    const demands = demandsOf(mirror.entries(), membership.running())
+    const [seen, running, beats] = [version(), membership.running(), mirror.changes(members.prefix)]
+    const demands = demandsOf(mirror.entries(), running)
     const placed = place(demands)
     for (const [name, fiber] of occupied) {
       // Not awaited: one slot's last commit must not delay the others.
-      if (fiber.pollUnsafe() !== undefined) occupied.delete(name)
-      else if (placed.get(name) !== id) fiber.interruptUnsafe()
+      if (fiber.pollUnsafe() !== undefined) {
+        occupied.delete(name)
+        leaving.delete(name)
+      } else if (placed.get(name) !== id) {
+        leaving.add(name)
+        fiber.interruptUnsafe()
+      }
     }
     for (const { slot: name, of: slot } of demands) {
       const work = placed.get(name) === id && !occupied.has(name) ? workFor(slot) : undefined
       if (work !== undefined)
         occupied.set(name, yield* FiberSet.run(fibers, occupy(environment, membership, work, slot, actors)))
     }
+    let isSettled = leaving.size === 0
     // A lease that could not be given back during an outage would keep its next owner waiting.
     for (const { key, entry, value } of leases.all(mirror.entries())) {
       if (value.instance !== instance || occupied.has(key.slice(leases.prefix.length + 1))) continue
+      isSettled = false
       yield* FiberSet.run(fibers, Effect.ignore(environment.broker.board.remove(key, entry.revision)))
     }
-    yield* mirror.until(() => version() !== seen || undefined)
+    // A heartbeat that says nothing new matters only as the cue to look again at what is unfinished.
+    const isDue = (): boolean =>
+      isSettled ? !isSame(running, membership.running()) : mirror.changes(members.prefix) !== beats
+    yield* mirror.until(() => version() !== seen || isDue() || undefined)
   }
 })

@@ -15,6 +15,8 @@ export interface Environment {
   readonly mirror: Mirror
   /** Monotonic milliseconds. */
   readonly now: () => number
+  /** How many slots the node runs at the moment. */
+  readonly actorCount: () => number
   /** The bytes that one actor's cache may hold at the moment. */
   readonly cacheShare: () => number
 }

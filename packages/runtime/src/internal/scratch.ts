@@ -1,4 +1,4 @@
-import { ClusterError } from "#core/Errors"
+import { ClusterError, StoreError } from "#core/Errors"
 import type { Table } from "#core/internal/table"
 import type { Claim, Slot } from "#core/ports/Store"
 import { Effect, type Scope } from "effect"
@@ -35,6 +35,12 @@ export const reserve = Effect.fnUntraced(function* (
   const claim = yield* store.claim(slot, catalog.live.start, catalog.revision)
   if (claim === undefined)
     return yield* new ClusterError({ message: "The scratch generation was taken away. Try again." })
-  yield* store.prepare(projection, slot.generation, tables)
+  // A store may ask for a migration of this generation, but another try takes the next number.
+  const forNextTry = (message: string): string =>
+    message.replace(`--generation ${slot.generation}\``, `--generation ${slot.generation + 1}\``)
+  yield* Effect.mapError(
+    store.prepare(projection, slot.generation, tables),
+    ({ message, isRetryable }) => new StoreError({ message: forNextTry(message), isRetryable })
+  )
   return { slot, claim, start: catalog.live.start }
 })

@@ -10,8 +10,8 @@ import type { Hosted } from "./program.ts"
 import * as Registry from "./registry.ts"
 import * as Switchover from "./switchover.ts"
 
-/** Milliseconds between two looks at a projection: sealed, rebuilding, in trouble, and at rest. */
-const PACE = { sealing: 10, building: 100, trouble: 1000, rest: 2000 }
+/** Milliseconds between two looks at a projection: sealed, rebuilding, and in trouble. */
+const PACE = { sealing: 10, building: 100, trouble: 1000 }
 
 /** Makes sure that the store and the board know a projection. */
 export const register = Effect.fnUntraced(function* (
@@ -62,8 +62,8 @@ export interface Duties {
   readonly membership: Membership
   /** How long a replaced generation is kept, in milliseconds. */
   readonly retention: number
-  /** The store's revision of the catalog at the node's last look at all of them. */
-  storedRevision(): number | undefined
+  /** Waits for the node's next look at all catalogs, and gives the store's revision of this one. */
+  readonly nextRevision: Effect.Effect<number | undefined>
   report(error: Objection): void
 }
 
@@ -115,12 +115,10 @@ export const run = Effect.fnUntraced(
 
     /** Waits, without a query, until there may be something to do. */
     const rest = Effect.fnUntraced(function* (catalog: Catalog) {
-      do yield* Effect.sleep(PACE.rest)
-      while (
-        duties.storedRevision() === catalog.revision &&
-        abandoned(catalog) === undefined &&
-        (catalog.previous?.until ?? Infinity) > (yield* Clock.currentTimeMillis)
-      )
+      while ((yield* duties.nextRevision) === catalog.revision) {
+        const hasExpired = (catalog.previous?.until ?? Infinity) <= (yield* Clock.currentTimeMillis)
+        if (hasExpired || abandoned(catalog) !== undefined) return
+      }
     })
 
     const complain = (error: unknown): Effect.Effect<void> => {

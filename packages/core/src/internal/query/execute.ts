@@ -38,7 +38,7 @@ export interface Page<A> {
   readonly totalPages: number
   readonly hasNext: boolean
   readonly hasPrev: boolean
-  /** Continues after these rows, at the same cost however deep. */
+  /** Continues after these rows. When the order is by stored fields, a deep page costs no more than the first. */
   readonly nextCursor: string | null
 }
 

@@ -1,0 +1,40 @@
+import { Command } from "effect/cli"
+import { pause, resume, retire } from "./commands/control.ts"
+import { deadLetters } from "./commands/dead-letters.ts"
+import { ddl } from "./commands/ddl.ts"
+import { dev } from "./commands/dev.ts"
+import { explain } from "./commands/explain.ts"
+import { handlers } from "./commands/handlers.ts"
+import { init } from "./commands/init.ts"
+import { node } from "./commands/node.ts"
+import { publish } from "./commands/publish.ts"
+import { query } from "./commands/query.ts"
+import { rebuild, rollback } from "./commands/rebuild.ts"
+import { status } from "./commands/status.ts"
+import { replay, verify } from "./commands/verify.ts"
+import { wait } from "./commands/wait.ts"
+
+/** The command line. */
+export const readside = Command.make("readside").pipe(
+  Command.withDescription("Keeps read models exactly in step with an event stream"),
+  Command.withSubcommands([
+    init,
+    dev,
+    node,
+    publish,
+    wait,
+    status,
+    pause,
+    resume,
+    query,
+    explain,
+    handlers,
+    ddl,
+    rebuild,
+    rollback,
+    replay,
+    verify,
+    deadLetters,
+    retire
+  ])
+)

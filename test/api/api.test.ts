@@ -1,0 +1,58 @@
+import * as NodeServices from "@effect/platform-node/NodeServices"
+import { Console, Effect } from "effect"
+import { Command } from "effect/cli"
+import { readFileSync } from "node:fs"
+import { dirname, join, relative } from "node:path"
+import { expect, it } from "vitest"
+import { readside } from "../../apps/cli/src/program.ts"
+import { root } from "../support/process.ts"
+
+// What users' programs rely on. Lines may be added to the snapshots (`npm test -- -u test/api`); a line that is
+// changed or removed is a break, unless every program that was right before is still right.
+
+const { exports, imports } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))
+
+const resolve = (specifier, from) => {
+  if (specifier.startsWith(".")) return join(dirname(from), specifier.replace(/\.[jt]s$/, ".d.ts"))
+  const [, alias, rest] = /^(#\w+\/)(.+)$/.exec(specifier) ?? []
+  return alias && join(root, imports[`${alias}*`].types.replace("*", rest))
+}
+
+it("has the types that it had", async () => {
+  const entries = Object.entries(exports).filter(([, { types }]) => types !== undefined)
+  const files = new Map(entries.map(([, { types }]) => [join(root, types), ""]))
+  for (const file of files.keys()) {
+    const text = readFileSync(file, "utf8").replaceAll(/^\s*\/\*\*[^]*?\*\/\n/gm, "")
+    files.set(file, text.replaceAll(/^(import .*|export \{\};)\n/gm, ""))
+    for (const [, specifier] of text.matchAll(/(?:from |import\()"([^"]+)"/g)) {
+      const next = resolve(specifier, file)
+      if (next !== undefined && !files.has(next)) files.set(next, "")
+    }
+  }
+  const name = (file) => relative(join(root, "dist/packages"), file)
+  await expect(
+    [
+      ...entries.map(([subpath, { types }]) => `${join("readside", subpath)}: ${name(join(root, types))}\n`),
+      ...[...files.keys()].toSorted().map((file) => `\n// ${name(file)}\n${files.get(file)}`)
+    ].join("")
+  ).toMatchFileSnapshot("library.txt")
+})
+
+it("has the commands and flags that it had", async () => {
+  const describe = async (path) => {
+    let stdout = ""
+    const output = { ...console, log: (text) => (stdout += `${text}\n`) }
+    await Command.runWith(readside, { version: "" })([...path, "--help"]).pipe(
+      Effect.provideService(Console.Console, output),
+      Effect.provide(NodeServices.layer),
+      Effect.runPromise
+    )
+    const section = (title) => (new RegExp(`^${title}\\n((?: {2}.*\\n?)+)`, "m").exec(stdout)?.[1] ?? "").split("\n")
+    const names = (title) => section(title).flatMap((line) => /^ {2}(\S.*?)(?: {2}|$)/.exec(line)?.[1] ?? [])
+    const variables = [...new Set(stdout.match(/READSIDE_\w+/g))]
+    const own = [...names("USAGE"), ...[...names("FLAGS"), ...variables].toSorted().map((line) => `  ${line}`)]
+    for (const name of names("SUBCOMMANDS")) own.push(...(await describe([...path, name])))
+    return own
+  }
+  await expect(`${(await describe([])).join("\n")}\n`).toMatchFileSnapshot("commands.txt")
+})
