@@ -10,7 +10,7 @@ import { judge, percentile, report, timed } from "./report.ts"
 import { event, load } from "./workload.ts"
 
 const SUMMARIES = ["--example", "--only", "summaries"]
-const [RATE, WARM_UP, SAMPLES] = [200, 1000, 3000]
+const [RATE, WARM_UP, SAMPLES] = [200, 1000, 2000]
 const orders = Views.of(OrderSummaries)
 const ms = (seconds) => `${(seconds * 1000).toFixed(2)} ms`
 
@@ -82,7 +82,7 @@ export async function reads({ deploy }) {
   const random = seeded(3)
   for (const [name, [ours, theirs]] of Object.entries(pairs)) {
     const [library, driver] = [[], []]
-    for (let index = 0; index < 3 * SAMPLES; index++) {
+    for (let index = 0; index < WARM_UP + SAMPLES; index++) {
       const n = random.int(ORDERS)
       let found, wanted
       const turns = [
@@ -95,7 +95,7 @@ export async function reads({ deploy }) {
         wanted.map(({ _id }) => _id)
       )
     }
-    const [a, b] = [library, driver].map((times) => percentile(times.slice(SAMPLES), 0.5))
+    const [a, b] = [library, driver].map((times) => percentile(times.slice(WARM_UP), 0.5))
     judge(name, `${ms(a)}, ${(a / b).toFixed(2)} times the driver`, "1.3", a <= 1.3 * b)
   }
 }

@@ -17,6 +17,16 @@ export const report = (measure, figure) => console.log(`${measure.padEnd(44)} ${
 export const judge = (measure, figure, target, isMet) =>
   report(measure, `${figure}  [target ${target}: ${isMet ? "met" : "NOT MET"}]`)
 
+/** Starts counting the share of CPU time that a hypervisor gives to others, which spoils every figure. */
+export function stolen() {
+  const ticks = () => readFileSync("/proc/stat", "utf8").split(/\s+/, 9).slice(1).map(Number)
+  const before = ticks()
+  return () => {
+    const spent = ticks().map((count, index) => count - before[index])
+    return spent[7] / spent.reduce((sum, count) => sum + count)
+  }
+}
+
 /** A process's peak resident memory in MB, and the CPU seconds that it has used. Linux only. */
 export function usage({ child: { pid } }) {
   const [, peak] = /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))

@@ -7,6 +7,7 @@ import { deploy } from "../support/deployment.ts"
 import { idle, partitions } from "./cluster.ts"
 import { emmett } from "./emmett.ts"
 import { latency, reads } from "./latency.ts"
+import { stolen } from "./report.ts"
 import { history, memory, random } from "./throughput.ts"
 import { linesOf } from "./workload.ts"
 
@@ -26,6 +27,7 @@ for (const name of chosen) {
   const defer = (cleanup) => cleanups.unshift(cleanup)
   try {
     const servers = await Effect.runPromise(Scope.provide(Embedded.start(), scope))
+    const share = stolen()
     await parts[name]({
       defer,
       get lines() {
@@ -37,6 +39,7 @@ for (const name of chosen) {
         return test
       }
     })
+  console.log(`  (${name}: ${Math.round(100 * share())}% of the CPU time was stolen)`)
   } finally {
     for (const cleanup of cleanups) await cleanup()
   }

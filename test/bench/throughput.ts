@@ -10,11 +10,7 @@ const SUMMARIES = ["--example", "--only", "summaries"]
 const TEXTBOOK_EVENTS = 3000
 const ROUNDS = 3
 
-async function median(measure) {
-  const figures = []
-  while (figures.length < ROUNDS) figures.push(await measure())
-  return percentile(figures, 0.5)
-}
+
 
 /** Publishing, catch-up and rebuild beside both baselines. */
 export async function history({ deploy, lines }) {
@@ -28,9 +24,7 @@ export async function history({ deploy, lines }) {
 
   const start = foldAll(parsed(lines.slice(0, TEXTBOOK_EVENTS)))
   const slow = await textbook(test, { from: 1, count: Math.min(TEXTBOOK_EVENTS, lines.length), expected: start })
-  const best = await median(() => floor(test, lines.length, expected))
   report("Textbook loop", rate(slow))
-  report("Floor", rate(best))
 
   const caught = lines.length / (await catchUp(test, "summaries"))
   await assertViews(test, expected)
@@ -40,7 +34,14 @@ export async function history({ deploy, lines }) {
     "100",
     caught >= 100 * slow
   )
-  const rebuilt = lines.length / (await median(() => timed(() => test.run(test.cluster.rebuild("summaries")))))
+  // In turns, so that both meet the same state of the machine.
+  const [floors, rebuilds] = [[], []]
+  while (floors.length < ROUNDS) {
+    floors.push(await floor(test, lines.length, expected))
+    rebuilds.push(lines.length / (await timed(() => test.run(test.cluster.rebuild("summaries")))))
+  }
+  const [best, rebuilt] = [floors, rebuilds].map((rates) => percentile(rates, 0.5))
+  report("Floor", rate(best))
   await assertViews(test, expected)
   judge(
     "Rebuild",
