@@ -39,7 +39,7 @@ for (const name of chosen) {
         return test
       }
     })
-  console.log(`  (${name}: ${Math.round(100 * share())}% of the CPU time was stolen)`)
+    console.log(`  (${name}: ${Math.round(100 * share())}% of the CPU time was stolen)`)
   } finally {
     for (const cleanup of cleanups) await cleanup()
   }

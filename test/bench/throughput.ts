@@ -10,8 +10,6 @@ const SUMMARIES = ["--example", "--only", "summaries"]
 const TEXTBOOK_EVENTS = 3000
 const ROUNDS = 3
 
-
-
 /** Publishing, catch-up and rebuild beside both baselines. */
 export async function history({ deploy, lines }) {
   const test = await deploy()
