@@ -29,9 +29,10 @@ async function check(servers) {
     const position = async () =>
       (await test.db.collection("_readside_markers").findOne({ projection: "summaries" }))?.cursor.position ?? 0
     for (let kill = 1; kill <= KILLS; kill++) {
-      const from = await position()
       const node = await test.node(`victim-${kill}`, {}, ...flags)
-      await until("it has moved on", async () => (await position()) > Math.max(from, (kill * EVENTS) / (KILLS + 4)))
+      // A commit can take a tenth of the data, so some victims die in their first batch.
+      await until("it is at work", async () => (await test.status("summaries")).partitions[0].owner === node.id)
+      await until("it is far enough", async () => (await position()) > (kill * EVENTS) / (KILLS + 6))
       await new Promise((resolve) => setTimeout(resolve, (kill * 37) % 100))
       await node.kill()
       assert.ok((await position()) < EVENTS, "the kill came after the end")
