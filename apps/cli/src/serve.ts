@@ -42,7 +42,7 @@ export const serve = Effect.fnUntraced(function* <E>(
   address: Address,
   options: NodeOptions
 ): Effect.fn.Return<Serving, unknown, Scope.Scope> {
-  // With memory to spare, V8 lets garbage grow to three times what is live. This costs a catch-up about 5%.
+  // With memory to spare, V8 lets garbage grow to three times what is live.
   if (!process.execArgv.some((flag) => flag.startsWith("--heap-growing")))
     setFlagsFromString("--heap-growing-percent=40")
   const { host, port } = address
