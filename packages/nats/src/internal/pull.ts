@@ -37,6 +37,12 @@ export interface Source {
   readonly heartbeat: number
 }
 
+/** Where the numbers of a reply subject begin. Its short form has no domain and no account. */
+const lengthOfNames = (reply: string): number => {
+  const tokens = reply.split(".")
+  return tokens.slice(0, tokens.length === 9 ? 4 : 6).join(".").length + 1
+}
+
 const nanos = (millis: number): number => millis * 1_000_000
 
 /**
@@ -54,8 +60,8 @@ export const start = Effect.fnUntraced(function* (
   let open: { readonly subject: string; messages: number; bytes: number } | undefined
   let requests = 0
   let delivered = 0
-  /** The length of the names that every reply subject starts with. */
-  let skipped = 0
+  /** Every reply subject of a consumer starts with the same names. */
+  let skipped: number | undefined
   let silence = 0
   let stopped = false
 
@@ -96,12 +102,7 @@ export const start = Effect.fnUntraced(function* (
 
   const onMessage = (message: Msg, reply: string): void => {
     // $JS.ACK.[<domain>.<account>.]<stream>.<consumer>.<count>.<sequence>.<delivery>.<stamp>.<pending>
-    if (skipped === 0)
-      skipped =
-        reply
-          .split(".")
-          .slice(0, reply.split(".").length === 9 ? 4 : 6)
-          .join(".").length + 1
+    skipped ??= lengthOfNames(reply)
     NUMBERS.lastIndex = skipped
     const [, sequence, delivery, stamp = "", pending] = NUMBERS.exec(reply) ?? []
     if (Number(delivery) !== ++delivered) return fail("a delivery was lost")
