@@ -1,9 +1,15 @@
 import * as NodeServices from "@effect/platform-node/NodeServices"
-import { Console, Effect } from "effect"
+import { Console, Effect, Layer, Redacted } from "effect"
 import { Command } from "effect/cli"
+import { HttpRouter, HttpServer } from "effect/http"
 import { readFileSync } from "node:fs"
 import { dirname, join, relative } from "node:path"
-import { expect, it } from "vitest"
+import { Client } from "readside"
+import { Mongo } from "readside/mongo"
+import { Nats } from "readside/nats"
+import { expect, inject, it } from "vitest"
+import { ProductSales } from "#orders/read/summaries"
+import * as Routes from "#http/internal/node"
 import { readside } from "../../apps/cli/src/program.ts"
 import { root } from "../support/process.ts"
 
@@ -55,4 +61,43 @@ it("has the commands and flags that it had", async () => {
     return own
   }
   await expect(`${(await describe([])).join("\n")}\n`).toMatchFileSnapshot("commands.txt")
+})
+
+it("has the HTTP routes that it had", async () => {
+  const { natsUrl, storeUrl } = inject("servers")
+  const paths = []
+  const recording = Layer.unwrap(
+    Effect.map(HttpRouter.HttpRouter, (router) => {
+      const note = ({ method, path }) => paths.push(`${method} ${path}`)
+      return Layer.succeed(HttpRouter.HttpRouter, {
+        ...router,
+        add: (method, path, ...rest) => (note({ method, path }), router.add(method, path, ...rest)),
+        addAll: (routes) => (routes.forEach(note), router.addAll(routes))
+      })
+    })
+  )
+  const options = {
+    views: [ProductSales],
+    token: Redacted.make("t"),
+    isReady: Effect.succeed(true),
+    routes: Layer.empty
+  }
+  const services = Layer.provideMerge(Client.layer, [Nats.layer({ url: natsUrl }), Mongo.layer({ url: storeUrl })])
+  const { handler, dispose } = HttpRouter.toWebHandler(
+    Layer.provide(Routes.layer(options), [recording, services, HttpServer.layerServices]),
+    { disableLogger: true }
+  )
+  const described = await handler(
+    new Request("http://localhost/openapi.json", { headers: { authorization: "Bearer t" } })
+  )
+  const prose = (key, value) => (key === "description" ? undefined : value)
+  const lines = Object.entries(await described.json()).flatMap(([part, content]) =>
+    part === "paths" || part === "components"
+      ? Object.entries(content.schemas ?? content).map(([name, item]) => `${name} ${JSON.stringify(item, prose, 1)}`)
+      : []
+  )
+  await dispose()
+  await expect(
+    `${[...paths.toSorted((a, b) => a.localeCompare(b, "en")), "", ...lines].join("\n")}\n`
+  ).toMatchFileSnapshot("routes.txt")
 })

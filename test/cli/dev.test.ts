@@ -6,11 +6,11 @@ import { expect, it, onTestFinished } from "vitest"
 import { readside } from "../support/process.ts"
 import { scratchFolder } from "../support/servers.ts"
 
-function inFolder() {
+function inFolder(env) {
   const cwd = scratchFolder()
   onTestFinished(() => rmSync(cwd, { recursive: true, force: true, maxRetries: 5 }))
   const dev = async (...flags) => {
-    const started = readside(["dev", "--port", "0", ...flags], { cwd })
+    const started = readside(["dev", "--port", "0", ...flags], { cwd, env })
     onTestFinished(() => started.stop())
     await started.printed(/Ctrl-C stops/)
     const { natsUrl, storeUrl } = JSON.parse(readFileSync(`${cwd}/.readside/dev.json`, "utf8"))
@@ -67,8 +67,13 @@ it("keeps its data over a kill and a change of ports, and leaves no server behin
   expect(await second.listening()).toEqual([false, false])
 })
 
-it("feeds the demo's history once and shows the views", async () => {
-  const { dev } = inFolder()
+it("feeds the demo's history once and shows the views, and leaves the stores of another cluster alone", async () => {
+  const unreachable = "mongodb://127.0.0.1:1/shop"
+  const { dev } = inFolder({
+    READSIDE_NATS_URL: "nats://127.0.0.1:1",
+    READSIDE_STORE_URL: unreachable,
+    READSIDE_STORE_URL_COLD: unreachable
+  })
   const shown = async () => (await (await dev("--demo")).stop()).stdout.split("Readside is running")[0]
   const first = await shown()
   expect(first).toMatch(/2,000 made-up orders[^]*order-\d+ [^]*cust-\d+ [^]*prod-\d+ /)

@@ -1,5 +1,7 @@
+import { Effect } from "effect"
 import { writeFileSync } from "node:fs"
 import { gzipSync } from "node:zlib"
+import { App, Event, Projection } from "readside"
 import { describe, expect, it } from "vitest"
 import { until } from "../support/process.ts"
 import { rig } from "../support/rig.ts"
@@ -33,6 +35,21 @@ async function publishing() {
 }
 
 describe("publish", () => {
+  it("mentions a dead letter of a sync handler that is not the last event of its type", async () => {
+    const test = await publishing()
+    const sync = { sync: true, syncTimeout: "1 minute" }
+    const picky = Projection.make("picky").handle(
+      Event.make("Noted", {}),
+      ({ eventId }) => (eventId === "e1" ? Effect.die("no") : Effect.void),
+      sync
+    )
+    await test.host(App.make({ projections: [picky] }))
+    expect(await test.file(lines(events(3)))).toMatchObject({
+      code: 0,
+      stderr: "Some events are dead letters of picky.\n"
+    })
+  })
+
   const three = events(3)
   const forms = {
     "a byte-order mark, CRLF and blank lines": `\ufeff\r\n${lines(three, "\r\n\r\n")}  `,

@@ -120,6 +120,16 @@ describe("reactions", () => {
     expect(await test.letters("ledger")).toEqual([])
   })
 
+  it("count among the failures of a retry that the views get through", async () => {
+    const test = await rig()
+    let isMended = false
+    await test.host(hosting({ onReaction: () => Effect.die("no mail today"), isMended: () => isMended }))
+    await test.publish(touch("a", bad))
+    await expect.poll(async () => (await test.status("ledger")).deadLetters).toBe(2)
+    isMended = true
+    expect(await test.run(test.cluster.retry("ledger", "all"))).toEqual({ applied: 1, discarded: 0, failed: 1 })
+  })
+
   it("run again after a crash, and a failed one does not hold up or change the views", async () => {
     const test = await rig()
     const seen = []

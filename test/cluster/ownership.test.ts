@@ -62,7 +62,7 @@ describe("ownership", () => {
 
   it("refuses a second node with a running node's id, but not a killed node's successor", async () => {
     const test = await rig()
-    const first = await test.node("a", {}, "--lease-ttl", "6000")
+    const first = await test.node("a", {}, "--lease-ttl", "6")
     expect(await test.cli("node", "--app", fixture("ledger.ts"), "--id", "a")).toMatchObject({
       code: 1,
       stderr: expect.stringContaining("Another running node has the id a")

@@ -40,7 +40,8 @@ describe("silent stall", () => {
       await expect
         .poll(() => test.status("ledger"))
         .toMatchObject({ state: "blocked", position: 1, lag: 2, error: expect.stringMatching(reasons[mode]) })
-      const { error, lagSeconds } = await test.status("ledger")
+      const { error, lagSeconds, partitions } = await test.status("ledger")
+      expect(partitions[0].haltedAt).toBe(2)
       expect(error).toContain("event 2 (Touched culprit)")
       expect(lagSeconds).toBeGreaterThan(0)
       await test.caughtUp("chain")
@@ -48,6 +49,7 @@ describe("silent stall", () => {
       expect(await test.cli("dead-letters", "discard", "ledger", "--position", "2")).toMatchObject({ code: 0 })
       await test.caughtUp("ledger")
       expect(Object.keys(await entities(test))).toEqual(["a", "c"])
+      expect((await test.status("ledger")).partitions[0].haltedAt).toBe(null)
     }
   )
 

@@ -143,9 +143,19 @@ describe("the view routes", () => {
       body: { error: "wait_timeout", currentVersion: 2 }
     })
     expect((await query({ after: 999, timeout: 0, allowStale: true })).body).toMatchObject({ total: 5, stale: true })
-    expect(
-      (await fetch(`${node.url}/views/products/e?after=999&timeout=0&allowStale=true`)).headers.get("readside-stale")
-    ).toBe("true")
+    for (const [id, status] of Object.entries({ e: 200, later: 404 })) {
+      const response = await fetch(`${node.url}/views/products/${id}?after=999&timeout=0&allowStale=true`)
+      expect([response.status, response.headers.get("readside-stale")]).toEqual([status, "true"])
+    }
+    expect((await call("/views/products/e?after=1&minVersion=1")).status).toBe(400)
+  })
+
+  it("tell apart the versions of two types of aggregate that share an id", async () => {
+    const namesake = { eventType: "Other", aggregateType: "Shop", aggregateId: "a", version: 9, data: {} }
+    await test.js.publish(`${test.stream}.Shop.a`, JSON.stringify(namesake))
+    const waited = async (type, timeout) =>
+      (await call(`/views/products/a?minVersion=9&aggregateType=${type}&timeout=${timeout}`)).status
+    expect([await waited("Shop", 60), await waited("Aggregate", 0.1)]).toEqual([200, 504])
   })
 
   it("are described in OpenAPI", async () => {

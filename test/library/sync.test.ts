@@ -11,7 +11,7 @@ const append = (label) => (event, tx) =>
   )
 
 const base = (name) => Projection.make(name, { views: [Entities] })
-const patient = { sync: true, timeout: "1 minute" }
+const patient = { sync: true, syncTimeout: "1 minute" }
 
 describe("sync handlers", () => {
   it("have committed when a publish or a command returns, and async ones are not waited for", async () => {
@@ -37,7 +37,7 @@ describe("sync handlers", () => {
       const stuck = Projection.make(name, { views: [Entities], handlerTimeout: "1 hour" }).handle(
         Touched,
         (event, tx) => (runs++, Effect.andThen(gate.await, append("once")(event, tx))),
-        { sync: true, timeout: 100 }
+        { sync: true, syncTimeout: 100 }
       )
       await test.host(App.make({ projections: [stuck], commands: [Touch] }))
       const receipt = await test.run(
@@ -54,10 +54,10 @@ describe("sync handlers", () => {
 
       await expect.poll(() => runs).toBe(1)
       gate.openUnsafe()
-      expect([(await test.run(Views.of(Entities).after(receipt, patient).get("a"))).events, runs]).toEqual([
-        ["once"],
-        1
-      ])
+      expect([
+        (await test.run(Views.of(Entities).after(receipt, { timeout: "1 minute" }).get("a"))).events,
+        runs
+      ]).toEqual([["once"], 1])
     }
   )
 
@@ -86,7 +86,7 @@ describe("introspection", () => {
     .handle(Touched, (event, tx) => Effect.delay(append("first")(event, tx), 40), {
       sync: true,
       priority: 1,
-      timeout: 50,
+      syncTimeout: 50,
       description: "confirm"
     })
   const app = App.make({ projections: [mixed], events: [Forgotten, Touched] })
@@ -103,7 +103,7 @@ describe("introspection", () => {
       description: "fold into entities",
       kind: "sync",
       priority: 10,
-      timeout: 2000
+      syncTimeoutMillis: 2000
     })
   })
 

@@ -39,7 +39,7 @@ const importApp = Effect.fnUntraced(function* (module: string) {
   const exported = yield* Effect.tryPromise({
     try: async () => {
       const { createJiti } = await import("jiti")
-      // The app gets this very Readside and Effect, even from a folder that has neither installed.
+      // These two load even in a folder that has neither installed. Their subpaths come from the app's own packages.
       return createJiti(import.meta.url, { virtualModules: { readside, effect }, interopDefault: false }).import(path)
     },
     catch: (error) => new Failed({ message: `Cannot load ${module}: ${describe(error)}` })

@@ -7,7 +7,12 @@ import { Failed } from "./errors.ts"
 
 const FILE = ".readside/dev.json"
 
-const Dev = Schema.Struct({ pid: Schema.Int, natsUrl: Schema.String, storeUrl: Schema.String, stream: Schema.String })
+const Dev = Schema.Struct({
+  pid: Schema.Int,
+  natsUrl: Schema.String,
+  storeUrl: Schema.optional(Schema.String),
+  stream: Schema.String
+})
 /** Where a running `dev` has its servers. */
 export type Dev = typeof Dev.Type
 

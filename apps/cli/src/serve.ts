@@ -1,7 +1,6 @@
 import { describe } from "#core/internal/text"
 import { viewsOf } from "#core/internal/check"
 import { isLoopback } from "#http/internal/guard"
-import * as Metrics from "#http/internal/metrics"
 import * as Routes from "#http/internal/node"
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import { Context, Effect, Layer, Predicate, Redacted, type Scope } from "effect"
@@ -66,7 +65,7 @@ export const serve = Effect.fnUntraced(function* <E>(
     views: app.projections.flatMap(viewsOf),
     token,
     isReady: node.isReady,
-    routes: Layer.merge(own, Metrics.layer(node.isReady)) as Layer.Layer<never>
+    routes: own as Layer.Layer<never>
   })
   // An id may take a kilobyte, and three times that when escaped.
   const served = HttpRouter.serve(routes, {
@@ -77,9 +76,3 @@ export const serve = Effect.fnUntraced(function* <E>(
   yield* Effect.provideContext(Layer.build(served), Context.mergeAll(http, services, running))
   return { node, services, url: HttpServer.formatAddress(Context.get(http, HttpServer.HttpServer).address) }
 })
-
-/** For commands that run until told to stop: being told is no failure. */
-export const untilStopped = <E, R>(
-  effect: Effect.Effect<never, E, R>
-): Effect.Effect<never, E, Exclude<R, Scope.Scope>> =>
-  Effect.onInterrupt(Effect.scoped(effect), () => Effect.sync(() => void (process.exitCode = 0)))

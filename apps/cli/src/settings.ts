@@ -16,6 +16,24 @@ export const optional = <A>(flag: Flag.Flag<A>, description: string): Flag.Flag<
 export const toggle = (name: string, description: string): Flag.Flag<boolean> =>
   Flag.Boolean(name).pipe(Flag.withDescription(description), Flag.withDefault(false))
 
+/** A flag that takes names with commas between them. */
+export const names = (name: string): Flag.Flag<Array<string>> =>
+  Flag.map(Flag.String(name), (text) => text.split(",").map((each) => each.trim()))
+
+/** A flag that takes seconds, which may have a fraction. Gives milliseconds. */
+export const seconds = (name: string, least = 0): Flag.Flag<number> =>
+  Flag.Finite(name).pipe(
+    Flag.withMetavar("SECONDS"),
+    Flag.filter(
+      (value) => value >= least,
+      () => `a number of seconds from ${least}`
+    ),
+    Flag.map((value) => value * 1000)
+  )
+
+/** The flag that asks for JSON. */
+export const json: Flag.Flag<boolean> = toggle("json", "Print JSON")
+
 /** A whole-number flag within bounds. */
 export const whole = (name: string, least: number, most = Number.MAX_SAFE_INTEGER): Flag.Flag<number> =>
   Flag.Int(name).pipe(

@@ -17,10 +17,10 @@ export interface Problem {
   readonly remedy?: Child
 }
 
-/** An event that halts a projection is no dead letter. Only the advice that ends the error names its position. */
+/** An event that halts a projection is no dead letter, so it is not in their list. */
 const wayPast = (projection: Projection): Child => {
-  const position = /dead-letters discard \S+ --position (\d+)`\)$/.exec(projection.error ?? "")?.[1]
-  return position !== undefined && trigger(Controls.discard(projection, Number(position)))
+  const position = [...projection.partitions, projection.reactions].find((each) => each?.error)?.haltedAt
+  return typeof position === "number" && trigger(Controls.discard(projection, position))
 }
 
 /** What is wrong with a projection. */

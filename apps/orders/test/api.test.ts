@@ -23,7 +23,7 @@ const statuses = (responses) => responses.map(({ status }) => status).toSorted()
 beforeAll(async () => {
   test = await deploy(inject("servers"))
   nodes = await Promise.all(
-    ["a", "b"].map((id) => test.node(id, { READSIDE_TOKEN: "t" }, "--example", "--lease-ttl", "10000"))
+    ["a", "b"].map((id) => test.node(id, { READSIDE_TOKEN: "t" }, "--example", "--lease-ttl", "10"))
   )
   for (const [customerId, name] of [
     ["c1", "Ann Berg"],

@@ -1,13 +1,14 @@
 import type { HandlerInfo } from "#core/App"
-import { type BrokerError, ClusterError, type WaitError } from "#core/Errors"
+import type { BrokerError, ClusterError, WaitError } from "#core/Errors"
 import { catalogs, slotsOf } from "#core/internal/board"
 import { MAX_PARTITIONS } from "#core/internal/check"
+import { refused } from "#core/internal/refusals"
 import * as Table from "#core/internal/table"
 import { describe } from "#core/internal/text"
 import type { Broker } from "#core/ports/Broker"
 import type * as Projection from "#core/Projection"
 import type * as View from "#core/View"
-import { Context, Duration, Effect, Layer, Option, type Scope, Stream } from "effect"
+import { Context, Duration, Effect, Layer, Option, Schema, type Scope, Stream } from "effect"
 import type { Receipt } from "./Events.ts"
 import type { Explanation } from "./Explanation.ts"
 import * as Control from "./internal/control.ts"
@@ -140,7 +141,8 @@ const audit = (subject: Control.Subject, from: number, repair: boolean): Operati
     }))
   )
 
-const isWithin = (value: number, most: number): boolean => Number.isInteger(value) && value >= 1 && value <= most
+const isPosition = Schema.is(Schema.Natural)
+const isPartitionCount = Schema.is(Schema.Int.check(Schema.isBetween({ minimum: 1, maximum: MAX_PARTITIONS })))
 
 const make = Effect.map(Session, (session): Operations => {
   const { broker } = session
@@ -176,8 +178,7 @@ const make = Effect.map(Session, (session): Operations => {
     rebuild: (projection, options) =>
       on(projection, (subject, projection) => {
         const { partitions = null, force = false, onProgress } = options ?? {}
-        if (!isWithin(partitions ?? 1, MAX_PARTITIONS))
-          return Control.refuse(`A projection has 1 to ${MAX_PARTITIONS} partitions.`)
+        if (!isPartitionCount(partitions ?? 1)) return refused(`A projection has 1 to ${MAX_PARTITIONS} partitions.`)
         const restart =
           Control.blockage(subject, subject.catalog) !== undefined || (!force && Control.isContested(subject))
         return Control.switchGeneration(
@@ -194,7 +195,9 @@ const make = Effect.map(Session, (session): Operations => {
       ),
     replay: (projection, { from }) =>
       on(projection, (subject) =>
-        isWithin(from, Infinity) ? audit(subject, from, true) : Control.refuse("Positions are whole numbers from 1.")
+        isPosition(from)
+          ? audit(subject, Math.max(from, 1), true)
+          : refused("`from` is a position: a whole number from 0.")
       ),
     verify: (projection, options) => on(projection, (subject) => audit(subject, 1, options?.repair ?? false)),
     explain: Effect.fnUntraced(function* (
@@ -203,11 +206,10 @@ const make = Effect.map(Session, (session): Operations => {
       options?: { readonly at?: number | undefined }
     ) {
       const at = options?.at ?? null
-      if (at !== null && !isWithin(at + 1, Number.MAX_SAFE_INTEGER))
-        return yield* Control.refuse("`at` is a position: a whole number from 0.")
+      if (at !== null && !isPosition(at)) return yield* refused("`at` is a position: a whole number from 0.")
       const id = yield* Effect.try({
         try: () => (typeof view === "string" ? String(input) : Table.of(view).id(input).key),
-        catch: (error) => new ClusterError({ message: describe(error) })
+        catch: (error) => refused(describe(error))
       })
       const name = typeof view === "string" ? view : view.name
       return yield* Control.askAboutView(broker, yield* session.mirror, { _tag: "explain", view: name, id, at })

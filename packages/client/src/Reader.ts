@@ -113,5 +113,5 @@ export interface Reader<V extends View.Any, R = never, AllowStale = false> exten
   findBy(fields: Partial<View.Document<V>>): Read<View.Document<V>, AllowStale, R, DocumentNotFound>
   exists(id: View.Id<V>): Read<boolean, AllowStale, R>
   /** A position that every later read includes, and when the stream stored the last event before it. */
-  checkpoint(): Read<{ readonly position: number; readonly time: Date | undefined }, AllowStale, R>
+  progress(): Read<{ readonly position: number; readonly time: Date | undefined }, AllowStale, R>
 }

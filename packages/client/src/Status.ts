@@ -16,6 +16,8 @@ export interface Partition {
   readonly restarts: number
   /** What is wrong now. */
   readonly error: string | null
+  /** The position of the failed event that blocks it under `onFailure: "halt"`. It can be discarded. */
+  readonly haltedAt: number | null
   /** What went wrong last, even if it has passed. */
   readonly lastError: string | null
 }

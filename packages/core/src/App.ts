@@ -40,8 +40,8 @@ export interface HandlerInfo {
   readonly description: string
   readonly kind: "sync" | "async" | "reaction"
   readonly priority: number
-  /** For a sync handler, how many milliseconds a publisher waits for it. */
-  readonly timeout: number | null
+  /** For a sync handler, how long a publisher waits for it. */
+  readonly syncTimeoutMillis: number | null
 }
 
 /** Who handles what in an app. */

@@ -80,7 +80,7 @@ export class DocumentNotFound extends Data.TaggedError("DocumentNotFound")<{
   }
 }
 
-/** A stored document, or one that a handler returned, does not fit its view. */
+/** A stored document, or one that a handler returned, does not fit its view. For an aggregate's state, `view` is its type. */
 export class InvalidDocument extends Data.TaggedError("InvalidDocument")<{
   readonly view: string
   readonly id: string
@@ -117,5 +117,12 @@ export class WaitError extends Data.TaggedError("WaitError")<{
   readonly message: string
 }> {}
 
-/** An operation on the cluster was refused, or failed. */
-export class ClusterError extends Data.TaggedError("ClusterError")<{ readonly message: string }> {}
+/** An operation on the cluster was not carried out. If it is `unavailable`, another try may work. */
+export class ClusterError extends Data.TaggedError("ClusterError")<{
+  readonly reason: "refused" | "not-found" | "unavailable"
+  readonly message: string
+}> {
+  constructor({ reason = "refused", message }: { readonly reason?: ClusterError["reason"]; readonly message: string }) {
+    super({ reason, message })
+  }
+}

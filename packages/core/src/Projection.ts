@@ -49,7 +49,7 @@ export interface HandlerOptions extends ReactionOptions {
   /** Whether a publish or command of its event returns only once the handler has committed. */
   readonly sync?: boolean | undefined
   /** How long they wait for that, 2 seconds by default. The write stands and the handler carries on all the same. */
-  readonly timeout?: Duration.Input | undefined
+  readonly syncTimeout?: Duration.Input | undefined
 }
 
 type IdOf<E extends Event.Any, V extends View.Any> = (event: Event.Of<E>) => View.Id<V> | null | undefined

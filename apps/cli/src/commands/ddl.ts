@@ -25,14 +25,14 @@ export const ddl = Command.make(
       Settings.whole("generation", 1),
       "The generation to create tables for; each rebuild has the next (default: 1)"
     ),
-    only: Settings.optional(Flag.String("only"), "The projections, comma-separated (default: all)"),
+    only: Settings.optional(Settings.names("only"), "The projections, comma-separated (default: all)"),
     storeUrl: Stores.flags.url
   },
   Effect.fnUntraced(function* ({ app, dialect: chosen, generation = 1, only, storeUrl }) {
     const { projections } = (yield* App.load(app)).default
     const found = problems(projections)
     if (found.length > 0) return yield* new DefinitionError({ problems: found })
-    const names = only?.split(",").map((name) => name.trim()) ?? projections.map(({ name }) => name)
+    const names = only ?? projections.map(({ name }) => name)
     const unknown = names.find((name) => !projections.some((projection) => projection.name === name))
     if (unknown !== undefined) return yield* new WrongUsage({ message: `The app has no projection ${unknown}.` })
 

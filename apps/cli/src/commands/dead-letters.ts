@@ -5,8 +5,7 @@ import { Failed, WrongUsage } from "../errors.ts"
 import * as Output from "../output.ts"
 import * as Settings from "../settings.ts"
 
-const { nats, projection, toggle, withCluster } = Settings
-const json = toggle("json", "Print JSON")
+const { json, nats, projection, toggle, withCluster } = Settings
 
 const LISTED = 100
 
@@ -34,7 +33,7 @@ const list = Command.make(
   })
 ).pipe(Command.withDescription("List failed events and those queued behind them"))
 
-const oldest = (cluster: Cluster["Service"], projection: string): Effect.Effect<number | undefined, unknown> =>
+const firstFailed = (cluster: Cluster["Service"], projection: string): Effect.Effect<number | undefined, unknown> =>
   cluster.deadLetters(projection).pipe(
     Stream.filter(({ state }) => state === "failed"),
     Stream.runHead,
@@ -46,7 +45,7 @@ const settle = <const Action extends "retry" | "discard">(action: Action) =>
     action,
     {
       projection,
-      all: toggle("all", "Every failed event (default: the oldest)"),
+      all: toggle("all", "Every failed event (default: the first that `list` shows)"),
       position: Settings.optional(Settings.whole("position", 1), "The event at this position"),
       json,
       nats
@@ -56,7 +55,7 @@ const settle = <const Action extends "retry" | "discard">(action: Action) =>
         return yield* new WrongUsage({ message: "Give --all or --position, not both." })
       const result = yield* withCluster(nats, (cluster) =>
         Effect.flatMap(
-          all ? Effect.undefined : position === undefined ? oldest(cluster, projection) : Effect.succeed(position),
+          all ? Effect.undefined : position === undefined ? firstFailed(cluster, projection) : Effect.succeed(position),
           (chosen) =>
             chosen === undefined && !all
               ? Effect.succeed({ applied: 0, discarded: 0, failed: 0 })

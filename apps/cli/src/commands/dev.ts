@@ -1,4 +1,5 @@
 import { commandProblems, problems } from "#core/internal/check"
+import { redact } from "#core/internal/text"
 import { Console, Effect, Layer } from "effect"
 import { Command, Flag } from "effect/cli"
 import { resolve } from "node:path"
@@ -12,8 +13,9 @@ import { refresh } from "../reload/refresh.ts"
 import * as Sources from "../reload/sources.ts"
 import { supervise } from "../reload/supervise.ts"
 import * as Worker from "../reload/worker.ts"
-import { serve, untilStopped } from "../serve.ts"
+import { serve } from "../serve.ts"
 import * as Settings from "../settings.ts"
+import { untilStopped } from "../stop.ts"
 import * as Stores from "../stores.ts"
 
 interface Options {
@@ -24,11 +26,26 @@ interface Options {
   readonly stores: Stores.Settings
 }
 
-const startServers = Effect.fnUntraced(function* ({ data, stream }: Options) {
+/** Stores that are set beside another NATS belong to that cluster, and events from here would corrupt them. */
+const ownStores = Effect.fnUntraced(function* (stores: Stores.Settings): Effect.fn.Return<Stores.Settings> {
+  const foreign = Object.keys(process.env).filter((name) => name.startsWith("READSIDE_STORE_URL"))
+  if (!process.env["READSIDE_NATS_URL"] || foreign.length === 0) return stores
+  yield* Effect.logWarning(`dev ignores ${foreign.join(", ")}, as READSIDE_NATS_URL names another cluster.`)
+  const url = stores.url === process.env["READSIDE_STORE_URL"] ? undefined : stores.url
+  for (const name of foreign) delete process.env[name]
+  return { ...stores, url }
+})
+
+const startServers = Effect.fnUntraced(function* ({ data, stream, stores }: Options) {
   const { Embedded } = yield* Effect.promise(() => import("readside/embedded"))
   const servers = yield* Embedded.start({ data })
-  yield* Discovery.advertise({ natsUrl: servers.natsUrl, storeUrl: servers.storeUrl, stream })
-  return servers
+  // Another store's address may hold a password, so it stays out of the file.
+  yield* Discovery.advertise({
+    natsUrl: servers.natsUrl,
+    storeUrl: stores.url === undefined ? servers.storeUrl : undefined,
+    stream
+  })
+  return { ...servers, storeUrl: stores.url ?? servers.storeUrl }
 })
 
 const startNode = Effect.fnUntraced(function* (
@@ -48,7 +65,7 @@ const greet = (
   ...more: ReadonlyArray<readonly [string, string]>
 ): Effect.Effect<void> =>
   Console.log(
-    `${table(["Readside is running", url], [["NATS", natsUrl], ["MongoDB", storeUrl], ...more], 200)}\n\n` +
+    `${table(["Readside is running", url], [["NATS", natsUrl], ["Store", redact(storeUrl).replace(/\?.*password.*/i, "")], ...more], 200)}\n\n` +
       "Try `readside status` or `readside publish FILE` in this folder. Ctrl-C stops everything."
   )
 
@@ -120,7 +137,7 @@ export const dev = Command.make(
   }) {
     if (demo && module !== undefined)
       return yield* new WrongUsage({ message: "--demo feeds the example, so it does not go with --app." })
-    const options = { data, port, stream, token, stores }
+    const options = { data, port, stream, token, stores: yield* ownStores(stores) }
     if (module === undefined || example || !reload)
       return yield* runOnce(yield* App.load({ module, example: example || module === undefined }), options, demo)
     return yield* Worker.isWorker ? runWorker(module, options) : runReloading(module, options)

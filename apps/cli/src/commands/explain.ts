@@ -53,7 +53,7 @@ export const explain = Command.make(
       Settings.whole("at", 0).pipe(Flag.withMetavar("POSITION")),
       "Stop at this event (default: the last one committed)"
     ),
-    json: Settings.toggle("json", "Print JSON"),
+    json: Settings.json,
     nats: Settings.nats
   },
   Effect.fnUntraced(function* ({ view, id, at, json, nats }) {

@@ -6,7 +6,7 @@ import * as Settings from "../settings.ts"
 /** `readside handlers`. */
 export const handlers = Command.make(
   "handlers",
-  { json: Settings.toggle("json", "Print JSON"), nats: Settings.nats },
+  { json: Settings.json, nats: Settings.nats },
   Effect.fnUntraced(function* ({ json, nats }) {
     const all = yield* Settings.withCluster(nats, (cluster) => cluster.handlers)
     if (json) return yield* Output.json(all)

@@ -1,9 +1,10 @@
 import { Effect, Layer } from "effect"
 import { Command, Flag } from "effect/cli"
 import * as App from "../app.ts"
-import { serve, untilStopped } from "../serve.ts"
 import * as Discovery from "../discovery.ts"
+import { serve } from "../serve.ts"
 import * as Settings from "../settings.ts"
+import { untilStopped } from "../stop.ts"
 import * as Stores from "../stores.ts"
 
 /** `readside node`. */
@@ -12,16 +13,16 @@ export const node = Command.make(
   {
     app: App.flags,
     id: Settings.optional(Flag.String("id"), "This node's name in the cluster (default: random)"),
-    only: Settings.optional(Flag.String("only"), "The projections to host, comma-separated (default: all)"),
+    only: Settings.optional(Settings.names("only"), "The projections to host, comma-separated (default: all)"),
     port: Settings.optional(Settings.whole("port", 0, 65_535), "The HTTP port (default: any free one)"),
     host: Settings.optional(Flag.String("host"), "The HTTP address (default: 127.0.0.1)"),
     leaseTtl: Settings.optional(
-      Settings.whole("lease-ttl", 250),
-      "Milliseconds of silence before other nodes take over (default: 2000)"
+      Settings.seconds("lease-ttl", 0.25),
+      "How long it may be silent before other nodes take over (default: 2)"
     ),
     rollbackWindow: Settings.optional(
-      Settings.whole("rollback-window", 0),
-      "Seconds to keep a replaced generation (default: 3600)"
+      Settings.seconds("rollback-window"),
+      "How long to keep a replaced generation (default: 3600)"
     ),
     cache: Settings.optional(Settings.whole("cache-mb", 0), "Memory for cached documents (default: 64)"),
     token: Settings.token,
@@ -41,23 +42,15 @@ export const node = Command.make(
     stores,
     nats
   }) {
+    // Another cluster's NATS must not be paired with the store of a dev that happens to run here.
+    const devStore = Effect.map(Discovery.find, (dev) =>
+      (nats.url ?? dev?.natsUrl) === dev?.natsUrl ? dev?.storeUrl : undefined
+    )
     const { node, url } = yield* serve(
       yield* App.load(app),
-      Layer.merge(
-        Settings.broker(nats),
-        Stores.layer(
-          stores,
-          Effect.map(Discovery.find, (dev) => dev?.storeUrl)
-        )
-      ),
+      Layer.merge(Settings.broker(nats), Stores.layer(stores, devStore)),
       { host, port, token },
-      {
-        id,
-        only: only?.split(",").map((name) => name.trim()),
-        leaseTtl,
-        rollbackWindow: rollbackWindow && rollbackWindow * 1000,
-        cacheBytes: cache && cache * 1024 * 1024
-      }
+      { id, only, leaseTtl, rollbackWindow, cacheBytes: cache && cache * 1024 * 1024 }
     )
     yield* Effect.logInfo(`Node ${node.id} is running at ${url}`)
     return yield* node.failure

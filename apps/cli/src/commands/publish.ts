@@ -58,8 +58,7 @@ const run = Effect.fnUntraced(function* (source: Source.Source, trustNew: boolea
   const show = yield* progress
   yield* log.ensure
   const sizeLimit = log.sizeLimit()
-  /** The last position of each type of event. */
-  const placed = new Map<string, number>()
+  const placed = new Map<string, Sync.Placed>()
   const tally = { stored: 0, skipped: 0 }
   const summary = (): string =>
     `${plural(tally.stored, "event")} stored${tally.skipped === 0 ? "" : `, ${count(tally.skipped)} skipped as the stream has their ids`}`
@@ -83,7 +82,8 @@ const run = Effect.fnUntraced(function* (source: Source.Source, trustNew: boolea
           if (answer === "conflict" || answer.duplicate) tally.skipped++
           else {
             tally.stored++
-            placed.set(fresh[index]?.eventType ?? "", answer.position)
+            const [eventType, { position }] = [fresh[index]?.eventType ?? "", answer]
+            placed.set(eventType, { eventType, position, from: placed.get(eventType)?.from ?? position })
           }
         }
       })
@@ -108,9 +108,10 @@ const run = Effect.fnUntraced(function* (source: Source.Source, trustNew: boolea
     ),
     Effect.onInterrupt(() => Console.error(`Interrupted with at least ${summary()}. ${again}`))
   )
-  const last = Array.from(placed, ([eventType, position]) => ({ eventType, position }))
   const pending = yield* broker.board.watch.pipe(
-    Effect.flatMap((mirror) => Sync.wait(mirror, log.name, new Set(placed.keys()), () => Effect.succeed(last))),
+    Effect.flatMap((mirror) =>
+      Sync.wait(mirror, log.name, new Set(placed.keys()), () => Effect.succeed([...placed.values()]))
+    ),
     Effect.orElseSucceed(() => [])
   )
   for (const { projection, reason } of pending) {

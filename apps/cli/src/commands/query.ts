@@ -7,7 +7,7 @@ import { WrongUsage } from "../errors.ts"
 import * as Output from "../output.ts"
 import * as Settings from "../settings.ts"
 
-const { optional, whole } = Settings
+const { names, optional, whole } = Settings
 
 const CONDITION = /^\s*([\w.]+)\s*(>=|<=|!=|<>|==|=|>|<|\s[a-z_]+(?=\s|$))\s*(.*?)\s*$/s
 
@@ -21,8 +21,6 @@ const toCondition = (text: string): Effect.Effect<unknown, WrongUsage> => {
   return op === undefined ? Effect.fail(wrong(describe(text))) : Effect.succeed({ op: op.trim(), attr, typed })
 }
 
-const names = (text: string | undefined): Array<string> | undefined => text?.split(",").map((name) => name.trim())
-
 /** `readside query`. */
 export const query = Command.make(
   "query",
@@ -33,22 +31,20 @@ export const query = Command.make(
       Flag.atLeast(0)
     ),
     search: optional(Flag.String("search"), "Words to look for in the searched fields"),
-    orderBy: optional(Flag.String("order-by"), "Fields, comma-separated; descend with a minus, as --order-by=-total"),
-    select: optional(Flag.String("select"), "The fields to show, comma-separated"),
+    orderBy: optional(names("order-by"), "Fields, comma-separated; descend with a minus, as --order-by=-total"),
+    select: optional(names("select"), "The fields to show, comma-separated"),
     limit: optional(whole("limit", 1), "How many documents (default: the view's limit)"),
     offset: optional(whole("offset", 0), "How many to skip"),
     cursor: optional(Flag.String("cursor"), "The nextCursor of the page before"),
     json: Settings.toggle("json", "Print the page as JSON"),
     nats: Settings.nats
   },
-  Effect.fnUntraced(function* ({ view, where, search, orderBy, select, json, nats, ...paging }) {
+  Effect.fnUntraced(function* ({ view, where, search, json, nats, ...rest }) {
     const conditions = yield* Effect.forEach(where, toCondition)
     const query = {
-      ...paging,
+      ...rest,
       where: { op: "and", conditions },
-      search: search === undefined ? undefined : { text: search },
-      orderBy: names(orderBy),
-      select: names(select)
+      search: search === undefined ? undefined : { text: search }
     }
     const { page } = yield* Effect.flatMap(Broker, (broker) =>
       Effect.flatMap(broker.board.watch, (mirror) => askAboutView(broker, mirror, { _tag: "query", view, query }))

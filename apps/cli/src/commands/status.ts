@@ -3,8 +3,8 @@ import { Console, Effect } from "effect"
 import { Command } from "effect/cli"
 import type { Cluster, Status } from "readside"
 import * as Output from "../output.ts"
-import { untilStopped } from "../serve.ts"
 import * as Settings from "../settings.ts"
+import { untilStopped } from "../stop.ts"
 
 const { count, plural } = Output
 
@@ -106,7 +106,7 @@ const watch = Effect.fnUntraced(function* (cluster: Cluster["Service"], json: bo
 export const status = Command.make(
   "status",
   {
-    json: Settings.toggle("json", "Print JSON"),
+    json: Settings.json,
     isWatching: Settings.toggle("watch", "Keep it up to date until Ctrl-C; with --json, print a line for each change"),
     nats: Settings.nats
   },

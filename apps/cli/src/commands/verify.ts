@@ -27,16 +27,16 @@ export const replay = Command.make(
       Flag.withMetavar("POSITION"),
       Flag.withDescription("The first event whose documents are recomputed")
     ),
+    json: Settings.json,
     nats
   },
-  ({ projection, from, nats }) =>
-    withCluster(nats, (cluster) =>
-      Effect.flatMap(cluster.replay(projection, { from: Math.max(from, 1) }), ({ drifted }) =>
-        Console.log(
-          `Replayed ${projection} from event ${Output.count(from)}: ${Output.plural(drifted, "document")} changed.`
-        )
-      )
+  Effect.fnUntraced(function* ({ projection, from, json, nats }) {
+    const drift = yield* withCluster(nats, (cluster) => cluster.replay(projection, { from }))
+    if (json) return yield* Output.json(drift)
+    yield* Console.log(
+      `Replayed ${projection} from event ${Output.count(from)}: ${Output.plural(drift.drifted, "document")} changed.`
     )
+  })
 ).pipe(
   Command.withDescription("Recompute the documents that events from a position on touched; nothing is applied twice")
 )
@@ -47,7 +47,7 @@ export const verify = Command.make(
   {
     projection,
     repair: Settings.toggle("repair", "Mend the documents that differ"),
-    json: Settings.toggle("json", "Print JSON"),
+    json: Settings.json,
     nats
   },
   Effect.fnUntraced(function* ({ projection, repair, json, nats }) {

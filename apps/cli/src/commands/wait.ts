@@ -1,7 +1,7 @@
 import { stopwatch } from "#core/internal/clock"
 import { Broker } from "#core/ports/Broker"
 import { Console, Effect, Result } from "effect"
-import { Argument, Command, Flag } from "effect/cli"
+import { Argument, Command } from "effect/cli"
 import type { Cluster } from "readside"
 import { count, plural, progress } from "../output.ts"
 import * as Settings from "../settings.ts"
@@ -47,13 +47,7 @@ export const wait = Command.make(
   {
     names: Argument.atLeast(Settings.projection, 1),
     timeout: Settings.optional(
-      Flag.Finite("timeout").pipe(
-        Flag.withMetavar("SECONDS"),
-        Flag.filter(
-          (seconds) => seconds >= 0,
-          () => "a number of seconds"
-        )
-      ),
+      Settings.seconds("timeout"),
       "Give up after this long (default: after a minute without progress)"
     ),
     nats: Settings.nats
@@ -63,7 +57,7 @@ export const wait = Command.make(
       nats,
       Effect.fnUntraced(function* (cluster) {
         const broker = yield* Broker
-        const deadline = timeout === undefined ? undefined : (yield* stopwatch)() + timeout * 1000
+        const deadline = timeout === undefined ? undefined : (yield* stopwatch)() + timeout
         const streams = new Map((yield* cluster.status).projections.map(({ name, stream }) => [name, stream]))
         const heads = yield* Effect.forEach(names, (name) => broker.log(streams.get(name)).bounds)
         for (const [index, name] of names.entries()) {

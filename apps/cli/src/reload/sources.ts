@@ -8,7 +8,7 @@ const INTERVAL = 150
 /** It may also match in a comment, which at worst watches a file too many. */
 const IMPORT = /\b(?:from|import|require)\s*\(?\s*["'`]([^"'`\n]+)["'`]/g
 
-/** Those are the running ones, whatever the folder holds. */
+/** Those are not the app's code, even where they are linked to a checkout. */
 const PROVIDED = /^(readside|effect)(\/|$)/
 
 type Resolve = (specifier: string, importer: string) => string | undefined

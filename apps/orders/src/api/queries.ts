@@ -56,8 +56,8 @@ const list = Effect.gen(function* () {
     orderId === undefined || minVersion === undefined ? minVersion : { aggregateId: orderId, version: minVersion }
   const orders = Views.of(OrderList)
   const { value: reached, stale } = yield* allowStale === "true"
-    ? orders.after(target, { allowStale: true }).checkpoint()
-    : Effect.map(orders.after(target).checkpoint(), (value) => ({ value, stale: false }))
+    ? orders.after(target, { allowStale: true }).progress()
+    : Effect.map(orders.after(target).progress(), (value) => ({ value, stale: false }))
 
   let spec = Spec.on(OrderList)
   if (status !== undefined) spec = spec.where("status", "=", status)
@@ -127,7 +127,7 @@ const search = Effect.gen(function* () {
   const filtered = Views.of(OrderSearch).filter(spec)
   const matches = q.trim() === "" ? filtered : filtered.search(q, { match: "all", prefix: true })
 
-  const reached = yield* Views.of(OrderSearch).checkpoint()
+  const reached = yield* Views.of(OrderSearch).progress()
   const [found, statuses, ranges] = yield* Effect.all(
     [
       matches

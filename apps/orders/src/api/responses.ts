@@ -59,6 +59,7 @@ const explain = (failure: Failure): Response => {
         ? notFound(failure.aggregateId)
         : respond(409, { error: "concurrency_conflict", message, currentVersion: failure.currentVersion })
     case "WaitError":
+      if (failure.reason !== "timeout") return respond(409, { error: "not_applied", message })
       return respond(504, {
         error: "version_timeout",
         message,

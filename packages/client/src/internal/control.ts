@@ -1,6 +1,7 @@
 import { type BrokerError, ClusterError } from "#core/Errors"
 import { activeSlots, catalogs, checkpoints, clear, ownerOf, pauses, slotsOf } from "#core/internal/board"
 import { type Catalog, FORMAT, type Member } from "#core/internal/records"
+import { notFound, refused, unavailable } from "#core/internal/refusals"
 import { Refusal, Replies, type Reply, type Request } from "#core/internal/requests"
 import type { BrokerService, Mirror } from "#core/ports/Broker"
 import type { Slot } from "#core/ports/Store"
@@ -24,10 +25,6 @@ export interface Subject {
   readonly catalog: Catalog
 }
 
-/** A failed operation. */
-export const refuse = (message: string): Effect.Effect<never, ClusterError> =>
-  Effect.fail(new ClusterError({ message }))
-
 /** Finds a projection on the board. */
 export const find = (
   broker: BrokerService,
@@ -36,7 +33,7 @@ export const find = (
 ): Effect.Effect<Subject, ClusterError> => {
   const catalog = catalogs.get(mirror.entries(), projection)
   return catalog === undefined
-    ? refuse(unknownProjection(mirror, projection).message)
+    ? notFound(unknownProjection(mirror, projection).message)
     : Effect.succeed({ broker, mirror, catalog })
 }
 
@@ -49,8 +46,9 @@ export const ask = Effect.fnUntraced(function* <R extends Request>(
   const text = yield* broker.switchboard.ask(node.instance, JSON.stringify(request))
   const reply = Schema.decodeUnknownOption(Schema.fromJsonString(Schema.Union([Refusal, Replies[request._tag]])))(text)
   if (Option.isNone(reply))
-    return yield* refuse(`Node ${node.id} gave an answer that this release does not understand. Upgrade Readside.`)
-  return Schema.is(Refusal)(reply.value) ? yield* refuse(reply.value.refused) : (reply.value as Reply<R["_tag"]>)
+    return yield* refused(`Node ${node.id} gave an answer that this release does not understand. Upgrade Readside.`)
+  if (!Schema.is(Refusal)(reply.value)) return reply.value as Reply<R["_tag"]>
+  return yield* new ClusterError({ reason: reply.value.reason, message: reply.value.refused })
 })
 
 /** Asks any node that reaches the store, preferring the one with the newest code for the projection. */
@@ -59,7 +57,7 @@ export const askAny = <R extends Request>(subject: Subject, request: R): Effect.
     (hosts.find(({ name }) => name === subject.catalog.name)?.version ?? 0) * 2 + Number(ready)
   const [node] = runningNodes(subject.mirror).toSorted((a, b) => rank(b) - rank(a))
   return node === undefined
-    ? refuse("No node is running, and only nodes reach the store. Start one first.")
+    ? unavailable("No node is running, and only nodes reach the store. Start one first.")
     : ask(subject, node, request)
 }
 
@@ -72,7 +70,7 @@ export const askAboutView = Effect.fnUntraced(function* <R extends Request & { r
   const all = catalogs.all(mirror.entries()).map(({ value }) => value)
   const catalog = all.find(({ live }) => live.views.includes(request.view))
   if (catalog === undefined) {
-    return yield* refuse(
+    return yield* notFound(
       `The cluster has no view ${JSON.stringify(request.view)}. It has ${all.flatMap(({ live }) => live.views).join(", ") || "none"}.`
     )
   }
@@ -80,7 +78,7 @@ export const askAboutView = Effect.fnUntraced(function* <R extends Request & { r
     .filter(({ hosts }) => hosts.some(({ name, version }) => name === catalog.name && version === catalog.live.version))
     .toSorted((a, b) => Number(b.ready) - Number(a.ready))
   return node === undefined
-    ? yield* refuse(`No running node hosts ${catalog.name}, and only nodes reach the store.`)
+    ? yield* unavailable(`No running node hosts ${catalog.name}, and only nodes reach the store.`)
     : yield* ask({ broker }, node, request)
 })
 
@@ -94,7 +92,7 @@ export const askOwner = Effect.fnUntraced(function* <R extends Request & { reado
     runningNodes(mirror).length === 0 ? null : ownerOf(mirror.entries(), request.slot, runningNodes(mirror))
   const node = Option.getOrNull(yield* Effect.timeoutOption(mirror.until(owner), PATIENCE))
   return node === null
-    ? yield* refuse(
+    ? yield* unavailable(
         `No node runs partition ${request.slot.partition} of ${subject.catalog.name}. Start one that hosts it.`
       )
     : yield* ask(subject, node, request)
@@ -120,7 +118,7 @@ export const setPaused = Effect.fnUntraced(function* (
       activeSlots(catalogs.get(mirror.entries(), name) ?? catalog).every(hasObeyed)) ||
     undefined
   if (Option.isNone(yield* Effect.timeoutOption(mirror.until(done), PATIENCE))) {
-    return yield* refuse(
+    return yield* unavailable(
       `${name} is marked ${paused ? "paused" : "resumed"}, but a partition has not answered yet. See \`readside status\`.`
     )
   }
@@ -167,7 +165,7 @@ export const switchGeneration = Effect.fnUntraced(function* (
   const { broker, mirror } = subject
   const { name } = subject.catalog
   if (mirror.entries().has(pauses.key(name)))
-    return yield* refuse(`${name} is paused. Run \`readside resume ${name}\` first.`)
+    return yield* refused(`${name} is paused. Run \`readside resume ${name}\` first.`)
   const generation = yield* change(subject, request)
   const latest = (): Catalog => catalogs.get(mirror.entries(), name) ?? subject.catalog
   const begun = mirror.entries().get(catalogs.key(name))?.revision
@@ -177,17 +175,19 @@ export const switchGeneration = Effect.fnUntraced(function* (
     const catalog = latest()
     const building = catalog.building?.generation
     if (building?.number !== generation)
-      return yield* refuse(`The rebuild of ${name} was cancelled or replaced by another.`)
+      return yield* refused(`The rebuild of ${name} was cancelled or replaced by another.`)
     const running = runningNodes(mirror)
     const isHosted = running.some(({ hosts }) =>
       hosts.some((host) => host.name === name && host.version === building.version)
     )
     orphaned = isHosted ? 0 : orphaned + PROGRESS_INTERVAL
     if (orphaned > 4 * PATIENCE)
-      return yield* refuse(`No node hosts version ${building.version} of ${name}. The rebuild resumes when one does.`)
+      return yield* unavailable(
+        `No node hosts version ${building.version} of ${name}. The rebuild resumes when one does.`
+      )
     const problem = blockage(subject, catalog, begun) ?? objection(running, catalog)
     if (problem !== null)
-      return yield* refuse(
+      return yield* refused(
         `${problem} The live views are untouched; \`readside rebuild ${name} --cancel\` gives the rebuild up.`
       )
     const status = onProgress && Option.getOrUndefined(yield* Effect.option(ofProjection(broker, mirror, catalog)))

@@ -49,10 +49,8 @@ export const settle = Effect.fnUntraced(function* (
   // What only the new code fails on is not dropped wholesale; a retry takes over the discards made above.
   const inRebuild = yield* order(rebuild, position === null ? "retry" : action)
   const inReactions = yield* order(reactions, action)
-  const counted =
-    [results, inReactions, inRebuild].find((each) =>
-      each.some((one) => one.applied + one.discarded + one.failed > 0)
-    ) ?? []
-  const sum = (field: keyof Settled): number => counted.reduce((total, one) => total + one[field], 0)
-  return { applied: sum("applied"), discarded: sum("discarded"), failed: sum("failed") }
+  // One event can be a dead letter of all three, so their counts overlap.
+  const most = (field: keyof Settled): number =>
+    Math.max(...[results, inRebuild, inReactions].map((each) => each.reduce((sum, one) => sum + one[field], 0)))
+  return { applied: most("applied"), discarded: most("discarded"), failed: most("failed") }
 })

@@ -54,7 +54,7 @@ export const catchUp = (backend: Backend, view: string, after: After | undefined
         )
       )
 
-const checkpointOf = Effect.fnUntraced(function* (locator: Locator, view: string) {
+const progressOf = Effect.fnUntraced(function* (locator: Locator, view: string) {
   const { store, catalog } = yield* locator.find(view)
   const markers = yield* Effect.forEach(slotsOf(catalog.name, catalog.live), (slot) => store.marker(slot), {
     concurrency: 8
@@ -137,7 +137,7 @@ const build = <R>(source: Effect.Effect<Backend, never, R>, state: State): objec
     getMany: (ids: ReadonlyArray<unknown>) => read(({ locator }) => Execute.getMany(locator, table, ids)),
     exists: (id: unknown) =>
       read(({ locator }) => Effect.map(Execute.getMany(locator, table, [id]), ([found]) => found !== undefined)),
-    checkpoint: () => read(({ locator }) => checkpointOf(locator, view.name)),
+    progress: () => read(({ locator }) => progressOf(locator, view.name)),
     findBy: (fields: Value & object) =>
       read((each) =>
         Effect.flatMap(

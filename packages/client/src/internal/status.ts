@@ -51,6 +51,7 @@ const partitionOf = (facts: Facts, slot: Slot, start: number): Status.Partition 
     deadLetters: checkpoint?.deadLetters ?? 0,
     restarts: checkpoint?.restarts ?? 0,
     error: current?.error ?? null,
+    haltedAt: current?.haltedAt ?? null,
     lastError: checkpoint?.lastError ?? null
   }
 }

@@ -14,10 +14,11 @@ export interface Pending {
   readonly reason: "timeout" | "failed"
 }
 
-/** An event in the stream. */
+/** An event in the stream or, with `from`, the last of many of its type. */
 export interface Placed {
   readonly eventType: string
   readonly position: number
+  readonly from?: number | undefined
 }
 
 const timeoutOf = ({ live: { sync } }: Catalog, eventType: string): number =>
@@ -44,13 +45,15 @@ export const counted = (pending: ReadonlyArray<Pending>): Effect.Effect<Readonly
     pending
   )
 
-const mayHaveFailed = (mirror: Mirror, projection: string, positions: ReadonlyArray<number>): boolean => {
+const mayHaveFailed = (mirror: Mirror, projection: string, events: ReadonlyArray<Placed>): boolean => {
   const catalog = catalogs.get(mirror.entries(), projection)
   return (catalog === undefined ? [] : slotsOf(projection, catalog.live)).some((slot) => {
     const recent = checkpoints.get(mirror.entries(), slot)?.recentLetters ?? []
     // A full list has forgotten what came before it.
-    return positions.some(
-      (position) => recent.includes(position) || (recent.length === RECENT_LETTERS && position < Math.min(...recent))
+    return events.some(
+      ({ position, from = position }) =>
+        recent.some((letter) => letter >= from && letter <= position) ||
+        (recent.length === RECENT_LETTERS && from < Math.min(...recent))
     )
   })
 }
@@ -80,16 +83,14 @@ export const wait = Effect.fnUntraced(function* (
     const { name: projection } = catalog
     const cannotMove = inside === projection || pauses.get(mirror.entries(), projection) !== undefined
     const committed = Effect.gen(function* () {
-      const positions = (yield* locate(projection))
-        .filter(({ eventType }) => timeoutOf(catalog, eventType) > 0)
-        .map(({ position }) => position)
-      const last = positions.reduce((highest, position) => Math.max(highest, position), 0)
+      const events = (yield* locate(projection)).filter(({ eventType }) => timeoutOf(catalog, eventType) > 0)
+      const last = events.reduce((highest, { position }) => Math.max(highest, position), 0)
       yield* mirror.until(() => progressOf(mirror, projection) >= last || undefined)
-      return positions
+      return events
     })
-    const positions = cannotMove ? Option.none() : yield* Effect.option(Effect.timeout(committed, timeout))
-    if (Option.isNone(positions)) return [{ projection, reason: "timeout" }]
-    return mayHaveFailed(mirror, projection, positions.value) ? [{ projection, reason: "failed" }] : []
+    const events = cannotMove ? Option.none() : yield* Effect.option(Effect.timeout(committed, timeout))
+    if (Option.isNone(events)) return [{ projection, reason: "timeout" }]
+    return mayHaveFailed(mirror, projection, events.value) ? [{ projection, reason: "failed" }] : []
   })
   return yield* counted((yield* Effect.forEach(targets, outcome, { concurrency: "unbounded" })).flat())
 })

@@ -140,8 +140,8 @@ function* projectionProblems(projection: Projection.Any, all: ReadonlyArray<Proj
   if (!["beginning", "now"].includes(options.startFrom ?? "now")) yield "startFrom must be beginning or now"
   if (!["park", "skip", "halt"].includes(options.onFailure ?? "park")) yield "onFailure must be park, skip or halt"
   if (!isDuration(options.handlerTimeout)) yield "handlerTimeout must be a positive duration"
-  if (!handlers.every((handler) => isDuration(handler.options.timeout)))
-    yield "a handler's timeout must be a positive duration"
+  if (!handlers.every((handler) => isDuration(handler.options.syncTimeout)))
+    yield "a handler's syncTimeout must be a positive duration"
   if (!handlers.every((handler) => Number.isFinite(handler.options.priority ?? 0)))
     yield "a handler's priority must be a number"
   if (options.store !== undefined && !TOKEN.test(options.store))

@@ -20,7 +20,7 @@ export const describeHandlers = ({ name, options, handlers }: Projection.Any): A
       const {
         sync = options.sync ?? false,
         priority = DEFAULT_PRIORITY,
-        timeout = DEFAULT_SYNC_TIMEOUT
+        syncTimeout = DEFAULT_SYNC_TIMEOUT
       } = handler.options
       const kind = handler.kind === "react" ? "reaction" : sync ? "sync" : "async"
       const description =
@@ -35,7 +35,7 @@ export const describeHandlers = ({ name, options, handlers }: Projection.Any): A
           description,
           kind,
           priority,
-          timeout: kind === "sync" ? Duration.toMillis(timeout) : null
+          syncTimeoutMillis: kind === "sync" ? Duration.toMillis(syncTimeout) : null
         }
       }))
     })

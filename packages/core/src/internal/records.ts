@@ -72,6 +72,8 @@ export const Checkpoint = Schema.Struct({
   error: Schema.NullOr(Schema.String),
   /** Whether the error should pass by itself, as an outage does. */
   transient: Schema.Boolean,
+  /** The position of an event that has failed for good and, under `halt`, blocks the partition. */
+  haltedAt: Schema.NullOr(Schema.Int),
   deadLetters: Schema.Int,
   /** The positions of the latest dead letters, so that a publisher can tell without the store that its event failed. */
   recentLetters: Schema.Array(Schema.Int),

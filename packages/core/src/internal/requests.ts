@@ -81,7 +81,7 @@ const Timing = Schema.Struct({
   description: Schema.String,
   kind: Schema.Literals(["sync", "async", "reaction"]),
   priority: Schema.Finite,
-  timeout: Schema.NullOr(Schema.Finite),
+  syncTimeoutMillis: Schema.NullOr(Schema.Finite),
   runs: Schema.Int,
   failures: Schema.Int,
   meanMillis: Schema.Finite,
@@ -109,4 +109,7 @@ export const Replies = {
 export type Reply<Tag extends Request["_tag"]> = (typeof Replies)[Tag]["Type"]
 
 /** The answer to a request that was refused or failed. */
-export const Refusal = Schema.Struct({ refused: Schema.String })
+export const Refusal = Schema.Struct({
+  refused: Schema.String,
+  reason: Schema.Literals(["refused", "not-found", "unavailable"])
+})

@@ -145,4 +145,9 @@ export interface BrokerService {
 }
 
 /** Where events, leases and checkpoints live. */
-export class Broker extends Context.Service<Broker, BrokerService>()("readside/Broker") {}
+export interface Broker {
+  readonly "~readside/Broker": never
+}
+
+/** The service behind it. */
+export const Broker: Context.Service<Broker, BrokerService> = Context.Service<Broker, BrokerService>("readside/Broker")

@@ -9,7 +9,7 @@ import { Schema } from "effect"
 import { HttpApi, HttpApiEndpoint, HttpApiGroup, HttpApiSchema, OpenApi } from "effect/http-api"
 
 /** The longest wait that a request may ask for, in seconds. */
-export const MAX_WAIT = 60
+const MAX_WAIT = 60
 
 const Seconds = Schema.Finite.check(Schema.isBetween({ minimum: 0, maximum: MAX_WAIT }))
 
@@ -134,6 +134,7 @@ const endpointsOf = (table: Table, prefix: string): ReadonlyArray<HttpApiEndpoin
       query: {
         after: optional("A position that the answer must include"),
         minVersion: optional("A version of the aggregate with this id that the answer must include"),
+        aggregateType: optional("That aggregate's type, if two types share ids"),
         timeout: optional("Seconds to wait, 5 by default"),
         allowStale: optional("If true, a timeout gives the document with the header Readside-Stale")
       },

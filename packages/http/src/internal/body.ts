@@ -3,7 +3,7 @@ import { Data, Effect, Stream } from "effect"
 import { HttpServerRequest } from "effect/http"
 
 /** The largest request body. */
-export const MAX_BODY = 512 * 1024
+const MAX_BODY = 512 * 1024
 
 /** A request's body is too large, or is not JSON. */
 export class BodyError extends Data.TaggedError("BodyError")<{

@@ -7,9 +7,11 @@ import type { Rules } from "#core/internal/query/plan"
 import * as Tables from "#core/internal/table"
 import type { Table } from "#core/internal/table"
 import type * as View from "#core/View"
-import { Effect, type Layer, Schema } from "effect"
-import type { HttpServerRequest, HttpServerResponse } from "effect/http"
+import { Effect, Layer, Schema } from "effect"
+import { type HttpServerRequest, HttpServerResponse } from "effect/http"
 import { type HttpApi, HttpApiBuilder } from "effect/http-api"
+import type { Platform } from "../Http.ts"
+import * as Api from "./api.ts"
 import { WaitFields } from "./api.ts"
 import { jsonBody } from "./body.ts"
 import { failure, json, type RouteError } from "./responses.ts"
@@ -22,6 +24,7 @@ const Parameters = Schema.toCodecStringTree(
   Schema.Struct({
     after: Schema.optionalKey(Schema.Natural),
     minVersion: Schema.optionalKey(Schema.Natural),
+    aggregateType: Schema.optionalKey(Schema.NonEmptyString),
     timeout: WaitFields.timeout,
     allowStale: WaitFields.allowStale
   })
@@ -53,12 +56,16 @@ const get = (backend: Backend, table: Table): Handler =>
       Execute.checked(() => table.id(id)),
       (error) => invalid(error._tag === "InvalidDocument" ? `${error.problem}.` : error.message)
     )
-    const target =
-      options.minVersion === undefined ? options.after : { aggregateId: params.id, version: options.minVersion }
+    const { after, minVersion: version, aggregateType } = options
+    if (after !== undefined && version !== undefined) return yield* invalid("Give after or minVersion, not both.")
+    const target = version === undefined ? after : { aggregateType, aggregateId: params.id, version }
     const stale = yield* catchUp(backend, table.name, waiting(target, options))
     const [document] = yield* Execute.getMany(backend.locator, table, [id])
-    if (document === undefined) return yield* new DocumentNotFound({ view: table.name, id: params.id })
-    return json(Json.documentJson(table, document), 200, stale ? { "readside-stale": "true" } : {})
+    const response =
+      document === undefined
+        ? failure(new DocumentNotFound({ view: table.name, id: params.id }))
+        : json(Json.documentJson(table, document))
+    return stale ? HttpServerResponse.setHeader(response, "readside-stale", "true") : response
   })
 
 const query = (backend: Backend, table: Table): Handler => {
@@ -81,8 +88,8 @@ interface Registry {
   ): Registry
 }
 
-/** The handlers of `Api.make`'s routes. They read bodies themselves, to bound them and to name each mistake. */
-export const layer = (api: HttpApi.Top, views: ReadonlyArray<View.Any>): Layer.Layer<never, never, Views> => {
+/** They read bodies themselves, to bound them and to name each mistake. */
+const handlers = (api: HttpApi.Top, views: ReadonlyArray<View.Any>): Layer.Layer<never, never, Views> => {
   const answering = (handler: Handler) => (incoming: Incoming) =>
     Effect.catch(handler(incoming), (error) => Effect.succeed(failure(error)))
   const build = (registry: Registry): Effect.Effect<Registry, never, Views> =>
@@ -98,4 +105,15 @@ export const layer = (api: HttpApi.Top, views: ReadonlyArray<View.Any>): Layer.L
         )
     )
   return HttpApiBuilder.group(api, "views", build as never)
+}
+
+/** The routes of some views and their description, unguarded. */
+export const layer = (
+  views: ReadonlyArray<View.Any>,
+  prefix: string,
+  hasToken: boolean
+): Layer.Layer<never, never, Views | Platform> => {
+  const api = Api.make(views, prefix, hasToken)
+  const routes = HttpApiBuilder.layer(api, { openapiPath: `${prefix}/openapi.json` as `/${string}` })
+  return Layer.provide(routes, handlers(api, views)) as Layer.Layer<never, never, Views | Platform>
 }

@@ -1,5 +1,5 @@
-import { firstIssue } from "#core/internal/text"
-import { Effect, Result, Schema, SchemaParser } from "effect"
+import { strictly } from "#core/internal/query/json"
+import { Effect, Schema } from "effect"
 import { HttpServerRequest } from "effect/http"
 import { type BodyError, jsonBody } from "./body.ts"
 import { Refused } from "./responses.ts"
@@ -7,13 +7,11 @@ import { Refused } from "./responses.ts"
 /** What a route reads its input from. */
 export type Request = HttpServerRequest.HttpServerRequest | HttpServerRequest.ParsedSearchParams
 
-const parse = <A>(what: string, schema: Schema.ConstraintDecoder<A>, input: unknown): Effect.Effect<A, Refused> => {
-  const result = SchemaParser.decodeUnknownResult(schema)(input, { onExcessProperty: "error" })
-  if (Result.isSuccess(result)) return Effect.succeed(result.success)
-  const { field, problem } = firstIssue(result.failure)
-  const message = `The ${what} does not fit${field === "" ? "" : ` at ${field}`}: ${problem}`
-  return Effect.fail(new Refused({ status: 400, code: "invalid_request", message }))
-}
+const parse = <A>(what: string, schema: Schema.ConstraintDecoder<A>, input: unknown): Effect.Effect<A, Refused> =>
+  Effect.mapError(
+    strictly(what, schema, input),
+    (message) => new Refused({ status: 400, code: "invalid_request", message })
+  )
 
 /** The request's body, with no key that the schema lacks. */
 export const body = <A>(schema: Schema.ConstraintDecoder<A>): Effect.Effect<A, Refused | BodyError, Request> =>

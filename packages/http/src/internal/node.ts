@@ -1,10 +1,14 @@
 import type { Cluster } from "#client/Cluster"
+import type { Views } from "#client/Views"
+import type { Broker } from "#core/ports/Broker"
 import type * as View from "#core/View"
 import { type Effect, Layer, type Redacted } from "effect"
 import { HttpRouter } from "effect/http"
-import * as Http from "../Http.ts"
+import type { Platform } from "../Http.ts"
 import * as Console from "./console.ts"
 import * as Guard from "./guard.ts"
+import * as Handlers from "./handlers.ts"
+import * as Metrics from "./metrics.ts"
 import * as Operations from "./operations.ts"
 import * as Outline from "./outline.ts"
 import * as Probes from "./probes.ts"
@@ -25,7 +29,7 @@ export const layer = ({
   token,
   isReady,
   routes
-}: Options): Layer.Layer<never, never, Layer.Services<ReturnType<typeof Http.layer>> | Cluster> => {
+}: Options): Layer.Layer<never, never, Platform | Views | Cluster | Broker> => {
   const message = `There is no such route. The views are ${views.map(({ name }) => name).join(", ")}; see /openapi.json.`
   const fallback = HttpRouter.add("*", "/*", failure(new Refused({ status: 404, code: "no_such_route", message })))
   const outlines = HttpRouter.add("GET", "/views", json({ items: views.map(Outline.of) }))
@@ -33,7 +37,14 @@ export const layer = ({
     Console.layer,
     Probes.layer(isReady),
     Layer.provide(
-      Layer.mergeAll(Http.layer({ views, token }), outlines, Operations.layer, routes, fallback),
+      Layer.mergeAll(
+        Handlers.layer(views, "", token !== undefined),
+        outlines,
+        Operations.layer,
+        Metrics.layer(isReady),
+        routes,
+        fallback
+      ),
       Guard.layer(token)
     )
   )

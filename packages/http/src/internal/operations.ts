@@ -5,7 +5,7 @@ import { describe } from "#core/internal/text"
 import { Deferred, Effect, Fiber, type Layer, Schema, Stream } from "effect"
 import { HttpRouter, type HttpServerResponse } from "effect/http"
 import * as Input from "./input.ts"
-import { failure, json, Refused, type RouteError } from "./responses.ts"
+import { failure, json, type RouteError } from "./responses.ts"
 
 type Operation<A> = Effect.Effect<A, ClusterError | BrokerError>
 type Response = HttpServerResponse.HttpServerResponse
@@ -50,25 +50,14 @@ export const layer: Layer.Layer<never, never, HttpRouter.HttpRouter | Cluster> =
       method: "GET" | "POST",
       path: `/${"projections" | "views"}/:name/${string}`,
       answer: (name: string) => Effect.Effect<Response, RouteError, Input.Request>
-    ) => {
-      /** The cluster refuses an unknown name like anything else, but HTTP has a status for it. */
-      const refusal = (name: string, error: ClusterError): Effect.Effect<never, RouteError> =>
-        Effect.flatMap(cluster.status, ({ projections }) => {
-          const known = projections.flatMap((each) => (path.startsWith("/views/") ? each.views : [each.name]))
-          const { message } = error
-          return Effect.fail(known.includes(name) ? error : new Refused({ status: 404, code: "not_found", message }))
-        })
-      return router.add(
+    ) =>
+      router.add(
         method,
         path,
         Effect.flatMap(HttpRouter.params, ({ name = "" }) =>
-          answer(name).pipe(
-            Effect.catchTag("ClusterError", (error) => refusal(name, error)),
-            Effect.catch((error) => Effect.succeed(failure(error)))
-          )
+          Effect.catch(answer(name), (error) => Effect.succeed(failure(error)))
         )
       )
-    }
 
     /** An order runs in the node's scope, so it ends, and logs how, even if its caller has left. */
     const order = <A>(

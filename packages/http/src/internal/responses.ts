@@ -40,7 +40,9 @@ const classify = (error: RouteError): readonly [status: number, code: string, de
     case "DocumentNotFound":
       return [404, "not_found"]
     case "ClusterError":
-      return [409, "refused"]
+      return (
+        { refused: [409, "refused"], "not-found": [404, "not_found"], unavailable: [503, "unavailable"] } as const
+      )[error.reason]
     case "WaitError": {
       const { position, currentVersion, reason } = error
       return reason === "timeout"

@@ -1,5 +1,5 @@
 import type { BrokerError } from "#core/Errors"
-import { createInbox, type Msg } from "@nats-io/transport-node"
+import { createInbox, type Msg, nanos } from "@nats-io/transport-node"
 import { Effect, type Scope } from "effect"
 import type { Connection } from "./connection.ts"
 import { outage, toError } from "./errors.ts"
@@ -42,8 +42,6 @@ const lengthOfNames = (reply: string): number => {
   const tokens = reply.split(".")
   return tokens.slice(0, tokens.length === 9 ? 4 : 6).join(".").length + 1
 }
-
-const nanos = (millis: number): number => millis * 1_000_000
 
 /**
  * Pulls from a consumer with backpressure, and fails on anything that may have cost a message. The client

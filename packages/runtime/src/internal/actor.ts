@@ -67,11 +67,11 @@ export const run = Effect.fnUntraced(
       return rest({ ...HEALTHY, state }, upTo === Infinity ? inbox.arrival : Effect.raceFirst(inbox.arrival, raised))
     }
 
-    const wait = ({ blocked, error, transient, delay }: Hold): Effect.Effect<void, Crash> => {
+    const wait = ({ item, blocked, halted, error, transient, delay }: Hold): Effect.Effect<void, Crash> => {
       const until = now() + delay
       const state = blocked ? "blocked" : "catching-up"
       return rest(
-        { state, error, transient, lastError: error },
+        { state, error, transient, haltedAt: halted === true ? item.message.position : null, lastError: error },
         Effect.suspend(() => Effect.sleep(Math.max(0, until - now())))
       )
     }

@@ -35,6 +35,7 @@ export const make = ({ broker: { board }, mirror, instance }: Environment, slot:
     state: "starting",
     error: null,
     transient: false,
+    haltedAt: null,
     deadLetters: 0,
     recentLetters: [],
     discards: false,

@@ -1,5 +1,6 @@
-import { ClusterError, type StoreError } from "#core/Errors"
+import type { ClusterError, StoreError } from "#core/Errors"
 import { scan } from "#core/internal/query/scan"
+import { refused } from "#core/internal/refusals"
 import type { Audited, Difference } from "#core/internal/requests"
 import { equals, toJson, type Value } from "#core/internal/row"
 import type { Id, Table } from "#core/internal/table"
@@ -21,8 +22,6 @@ type Ids = Map<Table, Map<string, Id>>
 const note = (ids: Ids, table: Table, id: Id): void => {
   ids.set(table, (ids.get(table) ?? new Map<string, Id>()).set(id.key, id))
 }
-
-const refuse = (message: string): ClusterError => new ClusterError({ message })
 
 const show = (value: Value = null): string => clip(JSON.stringify(toJson(value)), 200)
 
@@ -60,7 +59,7 @@ const openScratch = Effect.fnUntraced(function* (
   const { slot, claim, start } = yield* reserve(environment, live.slot, tables)
   const { first } = yield* live.log.bounds
   if (first > start + 1) {
-    return yield* refuse(
+    return yield* refused(
       `Stream ${live.log.name} no longer holds events ${start + 1} to ${first - 1}, so the views cannot be recomputed.`
     )
   }
@@ -83,7 +82,7 @@ const openScratch = Effect.fnUntraced(function* (
       const outcome = yield* pipeline.step(position)
       if (typeof outcome === "object") {
         if (outcome.blocked)
-          return yield* refuse(
+          return yield* refused(
             `Recomputing failed on event ${outcome.item.message.position}, which the live views have applied: ${outcome.reason}`
           )
         yield* Effect.sleep(outcome.delay)
@@ -166,7 +165,7 @@ const judge = Effect.fnUntraced(function* (
       }
       const refusal = repair ? yield* pipeline.flush : undefined
       if (refusal !== undefined)
-        return yield* refuse(`The store refused the recomputed documents, so rebuild instead: ${refusal}`)
+        return yield* refused(`The store refused the recomputed documents, so rebuild instead: ${refusal}`)
     }
   }
   return { position: pipeline.cursor().position, drifted, differences }
@@ -192,6 +191,6 @@ export const audit = Effect.fnUntraced(function* (
   return yield* mailbox.ask((actor) =>
     mailbox.settlements === settlements
       ? Effect.andThen(scratch.foldTo(actor.pipeline.cursor().position), judge(actor, scratch, suspects, repair))
-      : Effect.fail(refuse("Dead letters were retried or discarded meanwhile. Try again."))
+      : Effect.fail(refused("Dead letters were retried or discarded meanwhile. Try again."))
   )
 }, Effect.scoped)

@@ -1,20 +1,20 @@
-import { ClusterError } from "#core/Errors"
+import type { ClusterError } from "#core/Errors"
 import { catalogs, clear, pauses, slotName } from "#core/internal/board"
 import * as Json from "#core/internal/query/json"
 import * as Locator from "#core/internal/query/locator"
 import { TRUSTED } from "#core/internal/query/plan"
 import type { Catalog } from "#core/internal/records"
+import { notFound, refused } from "#core/internal/refusals"
 import { type Reply, Request } from "#core/internal/requests"
 import { DEFAULT_STORE } from "#core/internal/stores"
-import { describe } from "#core/internal/text"
 import type { Letter, Slot } from "#core/ports/Store"
-import { Cause, Effect, Schema, Semaphore } from "effect"
+import { Effect, Schema, Semaphore } from "effect"
 import { audit } from "./audit.ts"
 import { explain } from "./explain.ts"
 import * as Generations from "./generations.ts"
 import type { Actors } from "./host.ts"
 import { type Environment, inStore, type Shared } from "./job.ts"
-import type { Mailbox } from "./mailbox.ts"
+import { asRefusal, type Mailbox, moved } from "./mailbox.ts"
 import type { Membership } from "./membership.ts"
 import { type Hosted, timingsOf } from "./program.ts"
 import * as Registry from "./registry.ts"
@@ -29,8 +29,6 @@ const EXPLANATIONS = 2
 type Answers = {
   readonly [Tag in Request["_tag"]]: (request: Extract<Request, { _tag: Tag }>) => Effect.Effect<Reply<Tag>, unknown>
 }
-
-const refuse = (message: string): Effect.Effect<never, ClusterError> => Effect.fail(new ClusterError({ message }))
 
 const toListed = ({ message, time, ...letter }: Letter): Reply<"letters">["letters"][number] => ({
   position: message.position,
@@ -58,7 +56,7 @@ export const make = (
     const name = catalogs.get(mirror.entries(), projection)?.store ?? DEFAULT_STORE
     const environment = inStore(shared, name)
     return environment === undefined
-      ? refuse(`Node ${shared.id} lacks store ${name}, which holds ${projection}.`)
+      ? refused(`Node ${shared.id} lacks store ${name}, which holds ${projection}.`)
       : Effect.succeed(environment)
   }
   const update = (
@@ -79,7 +77,7 @@ export const make = (
       )
   const mailboxOf = (slot: Slot): Effect.Effect<Mailbox, ClusterError> => {
     const mailbox = actors.get(slotName(slot))
-    return mailbox === undefined ? refuse("The partition moved to another node. Try again.") : Effect.succeed(mailbox)
+    return mailbox === undefined ? moved() : Effect.succeed(mailbox)
   }
 
   const explaining = Semaphore.makeUnsafe(EXPLANATIONS)
@@ -88,7 +86,7 @@ export const make = (
     rebuild: ({ projection, partitions, force, restart }) =>
       update(projection, (catalog, environment) => {
         const hosted = projections.get(projection)
-        if (hosted === undefined) return refuse(`Node ${environment.id} does not host ${projection}.`)
+        if (hosted === undefined) return refused(`Node ${environment.id} does not host ${projection}.`)
         const under = catalog.building
         const count = partitions ?? hosted.partitions ?? catalog.live.partitions
         const isSame =
@@ -104,17 +102,17 @@ export const make = (
     cancel: ({ projection }) =>
       update(projection, (catalog) =>
         catalog.building === null
-          ? refuse(`${projection} is not being rebuilt.`)
+          ? refused(`${projection} is not being rebuilt.`)
           : Effect.succeed(Generations.cancelled(catalog))
       ),
 
     rollback: ({ projection }) =>
       update(projection, (catalog) => {
         const generation = catalog.previous?.generation
-        if (generation === undefined) return refuse(`${projection} has no previous generation to return to.`)
+        if (generation === undefined) return refused(`${projection} has no previous generation to return to.`)
         return hosts(projection).some(({ version }) => version === generation.version)
           ? Effect.succeed(Generations.rollingBack(catalog, generation))
-          : refuse(
+          : refused(
               `The previous generation of ${projection} needs version ${generation.version} to catch up. Start a node with that code first.`
             )
       }),
@@ -122,7 +120,7 @@ export const make = (
     retire: Effect.fnUntraced(function* ({ projection }) {
       const [host] = hosts(projection)
       if (host !== undefined)
-        return yield* refuse(`Node ${host.id} still hosts ${projection}. Deploy the app without it first.`)
+        return yield* refused(`Node ${host.id} still hosts ${projection}. Deploy the app without it first.`)
       const stream = catalogs.get(mirror.entries(), projection)?.stream ?? broker.log().name
       const environment = yield* environmentOf(projection)
       yield* environment.store.retire(projection)
@@ -138,13 +136,13 @@ export const make = (
       const hosted = [...projections.values()].find(({ views }) => views.includes(request.view))
       const table = hosted?.program.tables.find(({ name }) => name === request.view)
       if (hosted === undefined || table === undefined)
-        return yield* refuse(`Node ${shared.id} has no view ${request.view}.`)
+        return yield* notFound(`Node ${shared.id} has no view ${request.view}.`)
       return yield* explaining.withPermit(explain(yield* environmentOf(hosted.name), hosted, table, request))
     }),
 
     query: Effect.fnUntraced(function* ({ view, query }) {
       const table = [...projections.values()].flatMap(({ program }) => program.tables).find(({ name }) => name === view)
-      if (table === undefined) return yield* refuse(`Node ${shared.id} has no view ${view}.`)
+      if (table === undefined) return yield* notFound(`Node ${shared.id} has no view ${view}.`)
       const request = yield* Json.parse(Schema.Struct(Json.QueryFields), query)
       return { page: (yield* Json.answer({ locator, table, rules: TRUSTED, request })) as unknown as Schema.JsonObject }
     }),
@@ -171,7 +169,10 @@ export const make = (
   return (text) =>
     decode(text).pipe(
       Effect.flatMap((request): Effect.Effect<unknown, unknown> => answers[request._tag](request as never)),
-      Effect.catchCause((cause) => Effect.succeed({ refused: describe(Cause.squash(cause)) })),
+      Effect.catchCause((cause) => {
+        const { reason, message } = asRefusal(cause)
+        return Effect.succeed({ refused: message, reason })
+      }),
       Effect.map((answer) => JSON.stringify(answer))
     )
 }

@@ -1,9 +1,9 @@
-import { ClusterError } from "#core/Errors"
 import { slotsOf } from "#core/internal/board"
 import * as Continuity from "#core/internal/continuity"
 import { checked, type Failure } from "#core/internal/query/execute"
 import { parseId } from "#core/internal/query/json"
 import { startingAt } from "#core/internal/records"
+import { refused, unavailable } from "#core/internal/refusals"
 import type { Explanation } from "#core/internal/requests"
 import { equals } from "#core/internal/row"
 import type { Id, Table } from "#core/internal/table"
@@ -28,8 +28,6 @@ import * as Workspace from "./workspace.ts"
 const BATCH = { events: 5000, bytes: 8 * 1024 * 1024 }
 /** How often, in milliseconds, the live actors get the event loop. */
 const BREATH = 2
-
-const refuse = (message: string): ClusterError => new ClusterError({ message })
 
 /** The document that is followed, and which events the live generation has applied. */
 interface Subject {
@@ -77,7 +75,7 @@ const follow = Effect.fnUntraced(function* (job: Job, claim: Claim, subject: Sub
     const batch = { cursor: startingAt(position), writes: workspace.seal(), ...memory.book.seal() }
     const outcome = yield* claim.commit(batch)
     if (outcome._tag === "committed") return
-    return yield* refuse(
+    return yield* refused(
       outcome._tag === "refused"
         ? `The store refused the recomputed documents: ${outcome.reason}`
         : "The scratch generation was taken away. Try again."
@@ -88,7 +86,7 @@ const follow = Effect.fnUntraced(function* (job: Job, claim: Claim, subject: Sub
     while (true) {
       const { hold } = yield* fold(job, memory, policy, [item.message], refusals)
       if (hold === undefined) break
-      if (hold.blocked && hold.transient) return yield* refuse(`Cannot recompute ${nameOf(item)}: ${hold.reason}`)
+      if (hold.blocked && hold.transient) return yield* unavailable(`Cannot recompute ${nameOf(item)}: ${hold.reason}`)
       if (hold.blocked) {
         failures.count++
         failures.first ??= `${nameOf(item)}: ${hold.reason}`
@@ -159,7 +157,7 @@ export const explain = Effect.fnUntraced(function* (
   const id = yield* checked(() => table.id(parseId(table, request.id)))
   const catalog = yield* Registry.read(environment, projection)
   if (catalog?.live.version !== hosted.version)
-    return yield* refuse(`${projection} has just switched to another version. Try again.`)
+    return yield* unavailable(`${projection} has just switched to another version. Try again.`)
   const { live } = catalog
   const place = { projection, generation: live.number }
   const log = broker.log(catalog.stream)
@@ -172,7 +170,7 @@ export const explain = Effect.fnUntraced(function* (
   const current = yield* stored
   const furthest = cursors.reduce((a, b) => (b.position > a.position ? b : a))
   const broken = yield* Continuity.check(log, projection, furthest)
-  if (broken?.kind === "replaced") return yield* refuse(broken.message)
+  if (broken?.kind === "replaced") return yield* refused(broken.message)
   const position = Math.min(request.at ?? Infinity, furthest.position)
 
   // The live generation has already decided what unique indexes let through.

@@ -1,12 +1,24 @@
 import { ClusterError } from "#core/Errors"
+import { unavailable } from "#core/internal/refusals"
 import { describe } from "#core/internal/text"
 import { Cause, Deferred, Effect, Exit, Latch } from "effect"
-import type { Crash, Job } from "./job.ts"
+import { type Crash, isTransient, type Job } from "./job.ts"
 import type { Pipeline } from "./pipeline.ts"
 import type { Hold } from "./policy.ts"
 
 /** How long a request waits for an actor that is starting, restarting or inside a slow handler. */
 const PATIENCE = 30_000
+
+/** The answer to a request whose partition has left this node. */
+export const moved = (): ClusterError => unavailable("The partition moved to another node. Try again.")
+
+/** Whatever ended a request, as its sender is told. */
+export const asRefusal = (cause: Cause.Cause<unknown>): ClusterError => {
+  if (Cause.hasInterruptsOnly(cause)) return moved()
+  const error = Cause.squash(cause)
+  const reason = error instanceof ClusterError ? error.reason : isTransient(error) ? "unavailable" : "refused"
+  return new ClusterError({ reason, message: describe(error) })
+}
 
 /** An actor between two batches, with no commit in flight. */
 export interface Paused {
@@ -36,17 +48,10 @@ export class Mailbox {
   ask<A>(work: (actor: Paused) => Effect.Effect<A, Crash | ClusterError>): Effect.Effect<A, ClusterError> {
     return Effect.suspend(() => {
       const result = Deferred.makeUnsafe<A, ClusterError>()
-      const refuse = (message: string): Effect.Effect<boolean> => Deferred.fail(result, new ClusterError({ message }))
       const task = (actor: Paused): Effect.Effect<void, Crash> =>
         work(actor).pipe(
           Effect.onExit((exit) =>
-            Exit.isSuccess(exit)
-              ? Deferred.succeed(result, exit.value)
-              : refuse(
-                  Cause.hasInterruptsOnly(exit.cause)
-                    ? "The partition moved to another node. Try again."
-                    : describe(Cause.squash(exit.cause))
-                )
+            Exit.isSuccess(exit) ? Deferred.succeed(result, exit.value) : Deferred.fail(result, asRefusal(exit.cause))
           ),
           Effect.catchTag("ClusterError", () => Effect.void),
           Effect.asVoid
@@ -54,7 +59,9 @@ export class Mailbox {
       this.#tasks.add(task)
       this.#bell.openUnsafe()
       const giveUp = Effect.suspend(() =>
-        this.#tasks.delete(task) ? refuse("The partition is not running. See `readside status`.") : Effect.void
+        this.#tasks.delete(task)
+          ? Deferred.fail(result, unavailable("The partition is not running. See `readside status`."))
+          : Effect.void
       )
       return Deferred.await(result).pipe(
         Effect.raceFirst(giveUp.pipe(Effect.delay(PATIENCE), Effect.andThen(Effect.never))),

@@ -12,6 +12,8 @@ export interface Hold {
   readonly error: string
   /** False while the projection's retry schedule still runs. */
   readonly blocked: boolean
+  /** Set if only a fix or a discard gets past the event. */
+  readonly halted?: boolean
   readonly transient: boolean
   readonly delay: number
 }
@@ -83,7 +85,7 @@ export const make = ({ program }: FoldJob): Policy => {
       if (program.onFailure !== "halt")
         return yield* store(book, item, program.onFailure === "park" ? item.key : null, reason)
       const wayOut = `readside dead-letters discard ${program.name} --position ${item.message.position}`
-      return block(item, reason, count, false, ` (fix the cause, or run \`${wayOut}\`)`)
+      return { ...block(item, reason, count, false, ` (fix the cause, or run \`${wayOut}\`)`), halted: true }
     })
   }
 }

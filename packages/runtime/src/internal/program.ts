@@ -116,7 +116,7 @@ export const compile = (projection: Projection.Any): Hosted => {
   const described = describeHandlers(projection)
   const writers = described.filter(({ info }) => info.kind !== "reaction")
   const reactions = described.filter(({ info }) => info.kind === "reaction")
-  const sync = writers.flatMap(({ info: { eventType, timeout } }) =>
+  const sync = writers.flatMap(({ info: { eventType, syncTimeoutMillis: timeout } }) =>
     timeout === null ? [] : [[eventType, timeout] as const]
   )
   const views = viewsOf(projection)

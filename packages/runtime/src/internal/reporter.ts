@@ -7,7 +7,7 @@ import type { Job } from "./job.ts"
 import type { Landed } from "./pipeline.ts"
 
 /** The part of a checkpoint that says nothing is wrong. */
-export const HEALTHY = { error: null, transient: false } as const
+export const HEALTHY = { error: null, transient: false, haltedAt: null } as const
 
 /** Turns what lands into checkpoints, with a moving average of the rate. */
 export const checkpoints = ({ environment: { now } }: Job, from: number): ((landed: Landed) => Partial<Checkpoint>) => {

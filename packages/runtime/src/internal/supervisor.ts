@@ -12,6 +12,7 @@ import { backOff, LAST_BACKOFF } from "./backoff.ts"
 import { type Environment, Fenced, isTransient } from "./job.ts"
 import type { Mailbox } from "./mailbox.ts"
 import type { Hosted } from "./program.ts"
+import { HEALTHY } from "./reporter.ts"
 
 /** A run that was well for this long, or committed something, starts the backoff afresh. */
 const STEADY = 3000
@@ -43,13 +44,13 @@ export const supervise = Effect.fnUntraced(
       const claim = yield* store.claim(slot, start, catalog.revision)
       if (claim === undefined) return yield* lost
       // After a crash the error stands until the actor has got somewhere.
-      const fresh = restarts === 0 ? ({ state: "starting", error: null, transient: false } as const) : {}
+      const fresh = restarts === 0 ? ({ ...HEALTHY, state: "starting" } as const) : {}
       yield* announcer.say({ ...claim.cursor, ...fresh, epoch: claim.epoch, restarts }, claim.isHeld)
       yield* store.prepare(slot.projection, slot.generation, job.program.tables)
       while (true) {
         const broken = yield* Continuity.check(job.log, hosted.name, claim.cursor)
         if (broken === undefined) return yield* Actor.run(job, claim, announcer, mailbox)
-        yield* announcer.say({ state: "blocked", error: broken.message, transient: false }, claim.isHeld)
+        yield* announcer.say({ ...HEALTHY, state: "blocked", error: broken.message }, claim.isHeld)
         yield* announcer.repair(claim.isHeld)
         yield* warn(broken.message)
         yield* Effect.sleep(LAST_BACKOFF)
@@ -69,7 +70,7 @@ export const supervise = Effect.fnUntraced(
         yield* record(Metrics.restarts, { projection: hosted.name })
         yield* Cause.hasDies(cause) ? Effect.logError("The actor died", cause) : warn(error)
         yield* Effect.ignore(
-          announcer.say({ state, error, transient, lastError: error, restarts: ++restarts }, holdsLease)
+          announcer.say({ state, error, transient, haltedAt: null, lastError: error, restarts: ++restarts }, holdsLease)
         )
       }
       yield* backOff(failures)

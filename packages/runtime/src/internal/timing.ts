@@ -49,7 +49,7 @@ export class Timing {
   }
 
   warning(): string | undefined {
-    const { projection, eventType, description, timeout } = this.info
+    const { projection, eventType, description, syncTimeoutMillis: timeout } = this.info
     if (timeout === null || this.#mean < Math.min(SLOW, timeout / 2)) return undefined
     return `The sync handler of ${eventType} in ${projection} (${description}) takes ${Math.round(this.#mean)} ms on average, and publishers wait for it.`
   }

@@ -39,13 +39,21 @@ export const QueryFields = {
 /** A query in JSON. */
 export type JsonQuery = Request & { readonly facets?: Readonly<Record<string, typeof Facet.Type>> | undefined }
 
-/** Reads JSON by a schema, refusing keys that it does not have. */
-export const parse = <A>(schema: Schema.ConstraintDecoder<A>, input: unknown): Effect.Effect<A, QueryError> => {
+/** Reads JSON by a schema, refusing keys that it does not have. Fails with a sentence about `what` it is. */
+export const strictly = <A>(
+  what: string,
+  schema: Schema.ConstraintDecoder<A>,
+  input: unknown
+): Effect.Effect<A, string> => {
   const result = SchemaParser.decodeUnknownResult(schema)(input, { onExcessProperty: "error" })
   if (Result.isSuccess(result)) return Effect.succeed(result.success)
   const { field, problem } = firstIssue(result.failure)
-  return Effect.fail(invalid(`The query does not fit${field === "" ? "" : ` at ${field}`}: ${problem}`))
+  return Effect.fail(`The ${what} does not fit${field === "" ? "" : ` at ${field}`}: ${problem}`)
 }
+
+/** The same for a query. */
+export const parse = <A>(schema: Schema.ConstraintDecoder<A>, input: unknown): Effect.Effect<A, QueryError> =>
+  Effect.mapError(strictly("query", schema, input), invalid)
 
 /** A document as JSON. */
 export const documentJson = (table: Table, document: unknown): Schema.Json => toJson(table.toRow(document))
