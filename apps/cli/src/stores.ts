@@ -1,4 +1,5 @@
 import type { StoreError } from "#core/Errors"
+import { STORE_NAME } from "#core/internal/check"
 import type { Store } from "#core/ports/Store"
 import { Config, Effect, Layer } from "effect"
 import { Flag } from "effect/cli"
@@ -68,8 +69,9 @@ export const layer = (
         if (name !== undefined && value) addresses.set(name.toLowerCase(), value)
       }
       for (const pair of named) {
-        const [, name, address] = /^([\w-]+)=(.+)$/.exec(pair) ?? []
-        if (address === undefined) return yield* wrong("--store takes NAME=URL.")
+        const [, name = "", address] = /^([^=]+)=(.+)$/.exec(pair) ?? []
+        if (address === undefined || !STORE_NAME.test(name))
+          return yield* wrong("--store takes NAME=URL, with a name of 1 to 64 of a-z, 0-9 and _.")
         addresses.set(name, address)
       }
       const main = url ?? (yield* fallback)

@@ -49,6 +49,24 @@ it("reports all mistakes together", () => {
   )
 })
 
+it("refuses a unique index on anything but scalars", () => {
+  const fields = {
+    id: Schema.String,
+    size: Schema.Struct({ width: Schema.Int }),
+    tags: Schema.Array(Schema.String),
+    loose: Schema.Unknown
+  }
+  const indexes = [["size"], ["id", "tags"], ["loose"], ["size.width"]].map((on) => ({ on, unique: true }))
+  expect(problems([writing("a", view("one", { fields, indexes: [...indexes, ["tags"]] }))])).toEqual(
+    ["size", "tags", "loose"].map((path) => expect.stringContaining(`a unique index names "${path}"`))
+  )
+})
+
+it("takes only store names that an environment variable can give", () => {
+  const count = (store) => problems([writing("a", view("one"), { store })]).length
+  expect(["hot_2", "Hot", "hot-2"].map(count)).toEqual([0, 1, 1])
+})
+
 it("refuses a cycle of dependencies", () => {
   const b = writing("b", view("two"), { dependsOn: [Projection.make("a")] })
   expect(problems([writing("a", view("one"), { dependsOn: [b] }), b])).toEqual([

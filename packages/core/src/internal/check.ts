@@ -19,6 +19,11 @@ const VIEW_NAME = /^[a-z][a-z0-9_]{0,47}$/
 const PROJECTION_NAME = /^[a-z][a-z0-9_-]{0,47}$/
 const FIELD_NAME = /^[A-Za-z][A-Za-z0-9_]{0,62}$/
 const ID_KINDS = new Set(["text", "integer", "int64", "date"])
+/** Stores disagree on when two values of any other kind are the same. */
+const UNIQUE_KINDS = new Set([...ID_KINDS, "number", "boolean", "decimal", "bytes"])
+
+/** What a store may be called. It has no capitals and no `-`, so that an environment variable can name it. */
+export const STORE_NAME = /^[a-z0-9_]{1,64}$/
 
 /** What a stream or a node may be called. */
 export const TOKEN = /^[\w-]{1,64}$/
@@ -90,11 +95,13 @@ function* viewProblems(view: View.Any): Generator<string> {
       yield `its id ${name} must be required text, an integer or a date`
     }
   }
-  for (const { fields } of table.indexes) {
+  for (const { fields, unique: isUnique } of table.indexes) {
     if (fields.length === 0) yield "an index names no field"
     for (const { path } of fields) {
-      if (Shapes.at(table.shape, path) === undefined)
-        yield `an index names ${quote(path)}, which is not one of its fields`
+      const shape = Shapes.at(table.shape, path)
+      if (shape === undefined) yield `an index names ${quote(path)}, which is not one of its fields`
+      else if (isUnique && !UNIQUE_KINDS.has(shape.kind))
+        yield `a unique index names ${quote(path)}, which is not a scalar of one type; name scalar fields or parts`
     }
   }
   yield* queryProblems(table)
@@ -144,8 +151,8 @@ function* projectionProblems(projection: Projection.Any, all: ReadonlyArray<Proj
     yield "a handler's syncTimeout must be a positive duration"
   if (!handlers.every((handler) => Number.isFinite(handler.options.priority ?? 0)))
     yield "a handler's priority must be a number"
-  if (options.store !== undefined && !TOKEN.test(options.store))
-    yield "its store must be named by 1 to 64 letters, digits, _ and -"
+  if (options.store !== undefined && !STORE_NAME.test(options.store))
+    yield "its store must be named by 1 to 64 of a-z, 0-9 and _"
   if (options.stream !== undefined && !TOKEN.test(options.stream))
     yield "its stream must be 1 to 64 letters, digits, _ and -"
   if (options.subject !== undefined && !/^([^\s.>]+\.)*([^\s.>]+|>)$/.test(options.subject)) {
