@@ -34,7 +34,7 @@ export interface Scenario<Own extends View.Any, R> {
   when(...events: ReadonlyArray<Event.Draft>): Scenario<Own, R>
   /** Checks that no event failed, and that a view holds just these documents, in any order. */
   thenView<V extends Own>(view: V, documents: ReadonlyArray<View.Document<V>>): Effect.Effect<Outcome, never, R>
-  /** Checks that an event failed for a reason. */
+  /** Checks that one of the events under test failed for a reason. */
   thenFails(reason: string | RegExp): Effect.Effect<Outcome, never, R>
   /** Runs the events and checks nothing. */
   readonly run: Effect.Effect<Outcome, never, R>
@@ -79,14 +79,14 @@ const make = <Own extends View.Any, R>(
     thenFails: (reason) =>
       Effect.tap(run, ({ deadLetters }) =>
         Effect.sync(() => {
-          const errors = deadLetters.flatMap(({ error }) => error ?? [])
+          const errors = deadLetters.flatMap(({ position, error }) => (position > given.length ? (error ?? []) : []))
+          const earlier = deadLetters.find(({ position }) => position <= given.length)
+          const found = errors.length === 0 ? "none failed" : `got: ${errors.join("; ")}`
+          const history = earlier === undefined ? "" : ` (given event ${earlier.position} failed: ${earlier.error})`
           const isFound = errors.some((error) =>
             typeof reason === "string" ? error.includes(reason) : reason.test(error)
           )
-          assert.ok(
-            isFound,
-            `Expected an event to fail with ${String(reason)}, but ${errors.length === 0 ? "none failed" : `got: ${errors.join("; ")}`}`
-          )
+          assert.ok(isFound, `Expected an event under test to fail with ${String(reason)}, but ${found}${history}`)
         })
       )
   }

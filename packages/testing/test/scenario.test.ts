@@ -26,6 +26,11 @@ it("reports failed events, those that a store would refuse included", async () =
   await run(base.when(touch("a", { email: "x" }), touch("b", { email: "x" })).thenFails(/duplicate key/))
 })
 
+it("does not take a failure in the history for the one expected", async () => {
+  const scenario = base.given(touch("a", { mode: "fail" })).when(touch("b"))
+  await expect(run(scenario.thenFails("failed on purpose"))).rejects.toThrow(/none failed.*given event 4/)
+})
+
 it("runs reactions for the events under test only, runs dependencies, and serves the views", async () => {
   const reacted = []
   const follower = Projection.make("follower", { views: [Chain], dependsOn: [ledger()] })
