@@ -6,7 +6,7 @@ import { type Binary, fromNpm, locate } from "./binary.ts"
 import * as Server from "./server.ts"
 
 /** The name of the replica set. */
-export const REPLICA_SET = "readside"
+const REPLICA_SET = "readside"
 
 const version = "8.2.6"
 const NOT_YET_INITIALIZED = 94
