@@ -63,13 +63,15 @@ export const holdsNul = (value: Value | undefined): boolean =>
       ? value.some(holdsNul)
       : isRow(value) && Object.values(value).some(holdsNul)
 
+const isAlwaysThere = ({ nullable, optional, undefinable }: Shape): boolean => !nullable && !optional && !undefinable
+
 const flatten = (
   dialect: Dialect,
   shape: Shape,
   path: ReadonlyArray<string>,
   isOuterRequired: boolean
 ): Array<Column> => {
-  const isRequired = isOuterRequired && !shape.nullable && !shape.optional && !shape.undefinable
+  const isRequired = isOuterRequired && isAlwaysThere(shape)
   const base = { name: path.join("_"), path, shape, isRequired }
   if (shape.kind === "struct") {
     const inner = [...shape.fields].flatMap(([name, field]) => flatten(dialect, field, [...path, name], isRequired))
@@ -82,6 +84,12 @@ const flatten = (
     ? [column, { ...base, name: `${base.name}__order`, type: "order", role: "order" }]
     : [column]
 }
+
+/** The value objects that are always there, outermost first. They have no column to say so. */
+const requiredObjects = (shape: Shape, path: ReadonlyArray<string> = []): Array<ReadonlyArray<string>> =>
+  [...(shape.kind === "struct" ? shape.fields : [])].flatMap(([name, field]) =>
+    field.kind === "struct" && isAlwaysThere(field) ? [[...path, name], ...requiredObjects(field, [...path, name])] : []
+  )
 
 const checkNames = (table: Table, columns: ReadonlyArray<Column>): void => {
   const names = columns.map(({ name }) => name.toLowerCase())
@@ -118,10 +126,14 @@ const make = (dialect: Dialect, table: Table): Layout => {
     return type === "json" ? JSON.stringify(JsonRow.encode(value, shape)) : dialect.toCell(type, value)
   }
 
-  const readingOf = (chosen: ReadonlyArray<Column>): ReturnType<Layout["reading"]> => ({
+  const readingOf = (
+    chosen: ReadonlyArray<Column>,
+    objects: ReadonlyArray<ReadonlyArray<string>>
+  ): ReturnType<Layout["reading"]> => ({
     columns: [...OWN, ...chosen],
     read: (cells) => {
       const row: Record<string, Value> = {}
+      for (const path of objects) setAt(row, path, {})
       for (const [index, { type, path, shape, role }] of chosen.entries()) {
         const cell = cells[OWN.length + index] ?? null
         if (cell === null) continue
@@ -139,7 +151,8 @@ const make = (dialect: Dialect, table: Table): Layout => {
     }
   })
   const readable = columns.filter(({ role }) => role !== "order")
-  const whole = readingOf(readable)
+  const required = requiredObjects(table.shape)
+  const whole = readingOf(readable, required)
 
   return {
     columns,
@@ -153,7 +166,12 @@ const make = (dialect: Dialect, table: Table): Layout => {
     },
     idCells: ({ values }) => ids.map(({ type }, index) => dialect.toCell(type, values[index] ?? null)),
     reading: (fields) =>
-      fields === undefined ? whole : readingOf(readable.filter(({ path }) => fields.includes(path[0] ?? "")))
+      fields === undefined
+        ? whole
+        : readingOf(
+            readable.filter(({ path }) => fields.includes(path[0] ?? "")),
+            required.filter(([name = ""]) => fields.includes(name))
+          )
   }
 }
 

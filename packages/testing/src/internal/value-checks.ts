@@ -35,6 +35,13 @@ const Things = View.make("order", {
 
 const Keys = View.make("keys", { id: ["at", "big", "n"], fields: { at: Timestamp, big: Int64, n: Schema.Int } })
 
+const Text = Schema.NullOr(Schema.String)
+const Address = Schema.Struct({ city: Text, street: Schema.Struct({ name: Schema.optional(Schema.String) }) })
+const People = View.make("people", {
+  id: "id",
+  fields: { id: Schema.String, home: Address, work: Schema.optional(Address) }
+})
+
 const decimal = BigDecimal.fromStringUnsafe
 
 const odd: ReadonlyArray<object> = [
@@ -88,6 +95,22 @@ export const valueChecks: Readonly<Record<string, Check>> = {
       )
     )
     assert.deepEqual((yield* documentsOf(store, Things)).map(describeTypes), documents.map(describeTypes))
+  }),
+
+  "keeps a required value object whose parts are all null or absent": Effect.fnUntraced(function* ({ store }) {
+    const empty = { city: null, street: {} }
+    const documents = [
+      { id: "a", home: empty },
+      { id: "b", home: empty, work: empty }
+    ]
+    yield* expectOutcome(
+      yield* claimed(store, [People]),
+      batchOf(
+        1,
+        documents.map((document) => put(People, document))
+      )
+    )
+    assert.deepEqual(yield* documentsOf(store, People), documents)
   }),
 
   "tells odd ids apart, and orders them by code point": Effect.fnUntraced(function* ({ store }) {
