@@ -68,7 +68,7 @@ CREATE TABLE public._readside_dead_letters (
     projection text NOT NULL COLLATE pg_catalog."C",
     generation bigint NOT NULL,
     "position" bigint NOT NULL,
-    part bigint NOT NULL,
+    partition bigint NOT NULL,
     letter text NOT NULL COLLATE pg_catalog."C",
     body bytea NOT NULL
 );
@@ -90,7 +90,7 @@ CREATE TABLE public._readside_markers (
 CREATE TABLE public._readside_outbox (
     id text NOT NULL COLLATE pg_catalog."C",
     aggregate_id text NOT NULL COLLATE pg_catalog."C",
-    place bigint NOT NULL,
+    "order" bigint NOT NULL,
     content text NOT NULL COLLATE pg_catalog."C",
     published_at bigint
 );
@@ -133,8 +133,7 @@ CREATE VIEW public.accounts AS
     _accounts_dcbfbe_g2.untyped,
     _accounts_dcbfbe_g2._version,
     _accounts_dcbfbe_g2._last_event_id,
-    _accounts_dcbfbe_g2._partition,
-    _accounts_dcbfbe_g2._terms
+    _accounts_dcbfbe_g2._partition
    FROM public._accounts_dcbfbe_g2;
 CREATE VIEW public.days AS
  SELECT _days_dcbfbe_g2.account,
@@ -149,32 +148,32 @@ INSERT INTO public.__seen_dcbfbe_g1 VALUES ('6', 6, '6', 0);
 INSERT INTO public.__seen_dcbfbe_g2 VALUES ('1', 1, '1', 0);
 INSERT INTO public.__seen_dcbfbe_g2 VALUES ('2', 2, '2', 0);
 INSERT INTO public.__seen_dcbfbe_g2 VALUES ('6', 6, '6', 0);
-INSERT INTO public.__seen_dcbfbe_g2 VALUES ('cmd-c5a9828c-98d1-448b-a33b-eef1f1fa85a3-1', 7, 'cmd-c5a9828c-98d1-448b-a33b-eef1f1fa85a3-1', 1);
+INSERT INTO public.__seen_dcbfbe_g2 VALUES ('cmd-d160cc22-efc3-4339-bf57-1e28a4bcf720-1', 7, 'cmd-d160cc22-efc3-4339-bf57-1e28a4bcf720-1', 1);
 INSERT INTO public._accounts_dcbfbe_g1 VALUES ('a/é', 0.3, 1152921504606846978, 'first rent', true, '2025-01-15 16:15:00.123+05:45', 0.25, NULL, '[{"amount":"0.1","note":"first rent"},{"amount":"0.2","note":"second"}]', '\x00ff', '{"at":{"$readside":{"date":"2025-01-15T10:30:00.123Z"}},"list":[1,"é"]}', 2, '2', 0, '''first:title'' ''rent:title''');
 INSERT INTO public._accounts_dcbfbe_g1 VALUES ('c', 8, 1152921504606846977, 'kept', true, '2025-01-15 16:15:00.123+05:45', 0.25, NULL, '[{"amount":"8","note":"kept"}]', '\x00ff', '{"at":{"$readside":{"date":"2025-01-15T10:30:00.123Z"}},"list":[1,"é"]}', 6, '6', 0, '''kept:title''');
 INSERT INTO public._accounts_dcbfbe_g2 VALUES ('a/é', 0.3, 1152921504606846978, 'first rent', true, '2025-01-15 16:15:00.123+05:45', 0.25, NULL, '[{"amount":"0.1","note":"first rent"},{"amount":"0.2","note":"second"}]', '\x00ff', '{"at":{"$readside":{"date":"2025-01-15T10:30:00.123Z"}},"list":[1,"é"]}', 2, '2', 0, '''first:title'' ''rent:title''');
 INSERT INTO public._accounts_dcbfbe_g2 VALUES ('c', 8, 1152921504606846977, 'kept', true, '2025-01-15 16:15:00.123+05:45', 0.25, NULL, '[{"amount":"8","note":"kept"}]', '\x00ff', '{"at":{"$readside":{"date":"2025-01-15T10:30:00.123Z"}},"list":[1,"é"]}', 6, '6', 0, '''kept:title''');
-INSERT INTO public._accounts_dcbfbe_g2 VALUES ('d', 1, 1152921504606846977, 'relayed', true, '2025-01-15 16:15:00.123+05:45', 0.25, NULL, '[{"amount":"1","note":"relayed"}]', '\x00ff', '{"at":{"$readside":{"date":"2025-01-15T10:30:00.123Z"}},"list":[1,"é"]}', 7, 'cmd-c5a9828c-98d1-448b-a33b-eef1f1fa85a3-1', 1, '''relayed:title''');
+INSERT INTO public._accounts_dcbfbe_g2 VALUES ('d', 1, 1152921504606846977, 'relayed', true, '2025-01-15 16:15:00.123+05:45', 0.25, NULL, '[{"amount":"1","note":"relayed"}]', '\x00ff', '{"at":{"$readside":{"date":"2025-01-15T10:30:00.123Z"}},"list":[1,"é"]}', 7, 'cmd-d160cc22-efc3-4339-bf57-1e28a4bcf720-1', 1, '''relayed:title''');
 INSERT INTO public._days_dcbfbe_g1 VALUES ('a/é', 15, 2, '2', 0);
 INSERT INTO public._days_dcbfbe_g1 VALUES ('c', 15, 6, '6', 0);
 INSERT INTO public._days_dcbfbe_g2 VALUES ('a/é', 15, 2, '2', 0);
 INSERT INTO public._days_dcbfbe_g2 VALUES ('c', 15, 6, '6', 0);
-INSERT INTO public._days_dcbfbe_g2 VALUES ('d', 15, 7, 'cmd-c5a9828c-98d1-448b-a33b-eef1f1fa85a3-1', 1);
-INSERT INTO public._readside_aggregates VALUES ('Account', 'd', 2, '{"format":1,"version":2,"position":7,"unseen":["cmd-b0f2d0af-fa1d-4139-a00e-bfeef5ab1013-1"],"order":1797736024922,"state":{"balance":"2"}}');
-INSERT INTO public._readside_dead_letters VALUES ('bank', 1, 3, 0, '{"format":1,"position":3,"stamp":"1797736023544521579","key":"b","error":"a bad note","time":1797736023682,"eventId":"3","eventType":"Paid"}', '\x7b226576656e744964223a2233222c226576656e7454797065223a2250616964222c22736368656d6156657273696f6e223a22312e30222c2261676772656761746554797065223a22416767726567617465222c226167677265676174654964223a2262222c2274696d657374616d70223a22323032352d30312d31355431303a33303a30302e3132335a222c2264617461223a7b22616d6f756e74223a2235222c226e6f7465223a22626164227d7d');
-INSERT INTO public._readside_dead_letters VALUES ('bank', 1, 4, 0, '{"format":1,"position":4,"stamp":"1797736023544568810","key":"b","error":null,"time":1797736023682,"eventId":"4","eventType":"Paid"}', '\x7b226576656e744964223a2234222c226576656e7454797065223a2250616964222c22736368656d6156657273696f6e223a22312e30222c2261676772656761746554797065223a22416767726567617465222c226167677265676174654964223a2262222c2274696d657374616d70223a22323032352d30312d31355431303a33303a30302e3132335a222c2264617461223a7b22616d6f756e74223a2236222c226e6f7465223a22626568696e64227d7d');
-INSERT INTO public._readside_dead_letters VALUES ('bank', 2, 3, 0, '{"format":1,"position":3,"stamp":"1797736023544521579","key":"b","error":"a bad note","time":1797736023905,"eventId":"3","eventType":"Paid"}', '\x7b226576656e744964223a2233222c226576656e7454797065223a2250616964222c22736368656d6156657273696f6e223a22312e30222c2261676772656761746554797065223a22416767726567617465222c226167677265676174654964223a2262222c2274696d657374616d70223a22323032352d30312d31355431303a33303a30302e3132335a222c2264617461223a7b22616d6f756e74223a2235222c226e6f7465223a22626164227d7d');
-INSERT INTO public._readside_dead_letters VALUES ('bank', 2, 4, 0, '{"format":1,"position":4,"stamp":"1797736023544568810","key":"b","error":null,"time":1797736023905,"eventId":"4","eventType":"Paid"}', '\x7b226576656e744964223a2234222c226576656e7454797065223a2250616964222c22736368656d6156657273696f6e223a22312e30222c2261676772656761746554797065223a22416767726567617465222c226167677265676174654964223a2262222c2274696d657374616d70223a22323032352d30312d31355431303a33303a30302e3132335a222c2264617461223a7b22616d6f756e74223a2236222c226e6f7465223a22626568696e64227d7d');
-INSERT INTO public._readside_discards VALUES ('bank', 5, '1797736023544574749');
-INSERT INTO public._readside_markers VALUES ('bank.1.1', 'bank', 1, 2, 3, '', 6, '{"format":1,"cursor":{"position":6,"anchor":{"position":6,"stamp":"1797736023544580948"},"eventId":"6"}}');
-INSERT INTO public._readside_markers VALUES ('bank.1.0', 'bank', 1, 2, 3, '', 6, '{"format":1,"cursor":{"position":6,"anchor":{"position":6,"stamp":"1797736023544580948"},"eventId":"6"}}');
-INSERT INTO public._readside_markers VALUES ('bank.2.0', 'bank', 2, 1, 0, '0b7ff79e-31a2-44ad-87f4-4c146d7b9772', 7, '{"format":1,"cursor":{"position":7,"anchor":{"position":7,"stamp":"1797736024885228252"},"eventId":"cmd-c5a9828c-98d1-448b-a33b-eef1f1fa85a3-1"}}');
-INSERT INTO public._readside_markers VALUES ('bank.2.1', 'bank', 2, 1, 0, 'c016dc07-9d29-4e99-8b85-88b8d665aca3', 7, '{"format":1,"cursor":{"position":7,"anchor":{"position":7,"stamp":"1797736024885228252"},"eventId":"cmd-c5a9828c-98d1-448b-a33b-eef1f1fa85a3-1"}}');
-INSERT INTO public._readside_outbox VALUES ('cmd-c5a9828c-98d1-448b-a33b-eef1f1fa85a3-1', 'd', 1797736024875, '{"format":1,"eventId":"cmd-c5a9828c-98d1-448b-a33b-eef1f1fa85a3-1","aggregateType":"Account","aggregateId":"d","order":1797736024875,"after":0,"previousId":null,"json":"{\"eventId\":\"cmd-c5a9828c-98d1-448b-a33b-eef1f1fa85a3-1\",\"eventType\":\"Paid\",\"schemaVersion\":\"1.0\",\"aggregateType\":\"Account\",\"aggregateId\":\"d\",\"version\":1,\"timestamp\":\"2026-12-20T03:07:04.875Z\",\"causationId\":\"cmd-c5a9828c-98d1-448b-a33b-eef1f1fa85a3\",\"traceparent\":\"00-6545e5c8e35857b558d2efbdb502ce1d-9a62a2ef0fc9e841-01\",\"data\":{\"amount\":\"1\",\"note\":\"relayed\"}}"}', 1797736024885);
-INSERT INTO public._readside_outbox VALUES ('cmd-b0f2d0af-fa1d-4139-a00e-bfeef5ab1013-1', 'd', 1797736024922, '{"format":1,"eventId":"cmd-b0f2d0af-fa1d-4139-a00e-bfeef5ab1013-1","aggregateType":"Account","aggregateId":"d","order":1797736024922,"after":7,"previousId":null,"json":"{\"eventId\":\"cmd-b0f2d0af-fa1d-4139-a00e-bfeef5ab1013-1\",\"eventType\":\"Paid\",\"schemaVersion\":\"1.0\",\"aggregateType\":\"Account\",\"aggregateId\":\"d\",\"version\":2,\"timestamp\":\"2026-12-20T03:07:04.922Z\",\"causationId\":\"cmd-b0f2d0af-fa1d-4139-a00e-bfeef5ab1013\",\"traceparent\":\"00-a1807a12eea37f71a2b011dbad1639c2-617152ddce9c6605-01\",\"data\":{\"amount\":\"1\",\"note\":\"in the outbox\"}}"}', NULL);
+INSERT INTO public._days_dcbfbe_g2 VALUES ('d', 15, 7, 'cmd-d160cc22-efc3-4339-bf57-1e28a4bcf720-1', 1);
+INSERT INTO public._readside_aggregates VALUES ('Account', 'd', 2, '{"format":1,"version":2,"position":7,"unseen":["cmd-3cbceb73-dfba-4db0-bed9-4688b4447ecc-1"],"order":1797742272616,"state":{"balance":"2"}}');
+INSERT INTO public._readside_dead_letters VALUES ('bank', 1, 3, 0, '{"format":1,"position":3,"stamp":"1797742271098423178","key":"b","error":"a bad note","time":1797742271247,"eventId":"3","eventType":"Paid"}', '\x7b226576656e744964223a2233222c226576656e7454797065223a2250616964222c22736368656d6156657273696f6e223a22312e30222c2261676772656761746554797065223a22416767726567617465222c226167677265676174654964223a2262222c2274696d657374616d70223a22323032352d30312d31355431303a33303a30302e3132335a222c2264617461223a7b22616d6f756e74223a2235222c226e6f7465223a22626164227d7d');
+INSERT INTO public._readside_dead_letters VALUES ('bank', 1, 4, 0, '{"format":1,"position":4,"stamp":"1797742271098477669","key":"b","error":null,"time":1797742271249,"eventId":"4","eventType":"Paid"}', '\x7b226576656e744964223a2234222c226576656e7454797065223a2250616964222c22736368656d6156657273696f6e223a22312e30222c2261676772656761746554797065223a22416767726567617465222c226167677265676174654964223a2262222c2274696d657374616d70223a22323032352d30312d31355431303a33303a30302e3132335a222c2264617461223a7b22616d6f756e74223a2236222c226e6f7465223a22626568696e64227d7d');
+INSERT INTO public._readside_dead_letters VALUES ('bank', 2, 3, 0, '{"format":1,"position":3,"stamp":"1797742271098423178","key":"b","error":"a bad note","time":1797742271422,"eventId":"3","eventType":"Paid"}', '\x7b226576656e744964223a2233222c226576656e7454797065223a2250616964222c22736368656d6156657273696f6e223a22312e30222c2261676772656761746554797065223a22416767726567617465222c226167677265676174654964223a2262222c2274696d657374616d70223a22323032352d30312d31355431303a33303a30302e3132335a222c2264617461223a7b22616d6f756e74223a2235222c226e6f7465223a22626164227d7d');
+INSERT INTO public._readside_dead_letters VALUES ('bank', 2, 4, 0, '{"format":1,"position":4,"stamp":"1797742271098477669","key":"b","error":null,"time":1797742271422,"eventId":"4","eventType":"Paid"}', '\x7b226576656e744964223a2234222c226576656e7454797065223a2250616964222c22736368656d6156657273696f6e223a22312e30222c2261676772656761746554797065223a22416767726567617465222c226167677265676174654964223a2262222c2274696d657374616d70223a22323032352d30312d31355431303a33303a30302e3132335a222c2264617461223a7b22616d6f756e74223a2236222c226e6f7465223a22626568696e64227d7d');
+INSERT INTO public._readside_discards VALUES ('bank', 5, '1797742271098482526');
+INSERT INTO public._readside_markers VALUES ('bank.1.1', 'bank', 1, 2, 3, '', 6, '{"format":1,"cursor":{"position":6,"anchor":{"position":6,"stamp":"1797742271098487614"},"eventId":"6"}}');
+INSERT INTO public._readside_markers VALUES ('bank.1.0', 'bank', 1, 2, 3, '', 6, '{"format":1,"cursor":{"position":6,"anchor":{"position":6,"stamp":"1797742271098487614"},"eventId":"6"}}');
+INSERT INTO public._readside_markers VALUES ('bank.2.0', 'bank', 2, 1, 0, '1ba47f16-0671-464a-a4af-0f7c5561d258', 7, '{"format":1,"cursor":{"position":7,"anchor":{"position":7,"stamp":"1797742272538769279"},"eventId":"cmd-d160cc22-efc3-4339-bf57-1e28a4bcf720-1"}}');
+INSERT INTO public._readside_markers VALUES ('bank.2.1', 'bank', 2, 1, 0, 'f4b74c08-0127-42fe-bbc5-2ea503829340', 7, '{"format":1,"cursor":{"position":7,"anchor":{"position":7,"stamp":"1797742272538769279"},"eventId":"cmd-d160cc22-efc3-4339-bf57-1e28a4bcf720-1"}}');
+INSERT INTO public._readside_outbox VALUES ('cmd-d160cc22-efc3-4339-bf57-1e28a4bcf720-1', 'd', 1797742272525, '{"format":1,"eventId":"cmd-d160cc22-efc3-4339-bf57-1e28a4bcf720-1","aggregateType":"Account","aggregateId":"d","order":1797742272525,"after":0,"previousId":null,"json":"{\"eventId\":\"cmd-d160cc22-efc3-4339-bf57-1e28a4bcf720-1\",\"eventType\":\"Paid\",\"schemaVersion\":\"1.0\",\"aggregateType\":\"Account\",\"aggregateId\":\"d\",\"version\":1,\"timestamp\":\"2026-12-20T04:51:12.525Z\",\"causationId\":\"cmd-d160cc22-efc3-4339-bf57-1e28a4bcf720\",\"traceparent\":\"00-e02db39fa3206d0f04a1f08f9db17c74-30a8c7536b2f698c-01\",\"data\":{\"amount\":\"1\",\"note\":\"relayed\"}}"}', 1797742272539);
+INSERT INTO public._readside_outbox VALUES ('cmd-3cbceb73-dfba-4db0-bed9-4688b4447ecc-1', 'd', 1797742272616, '{"format":1,"eventId":"cmd-3cbceb73-dfba-4db0-bed9-4688b4447ecc-1","aggregateType":"Account","aggregateId":"d","order":1797742272616,"after":7,"previousId":null,"json":"{\"eventId\":\"cmd-3cbceb73-dfba-4db0-bed9-4688b4447ecc-1\",\"eventType\":\"Paid\",\"schemaVersion\":\"1.0\",\"aggregateType\":\"Account\",\"aggregateId\":\"d\",\"version\":2,\"timestamp\":\"2026-12-20T04:51:12.616Z\",\"causationId\":\"cmd-3cbceb73-dfba-4db0-bed9-4688b4447ecc\",\"traceparent\":\"00-e98a3662f4a1eda66ee944e79dcbc20f-507d674696ff30b6-01\",\"data\":{\"amount\":\"1\",\"note\":\"in the outbox\"}}"}', NULL);
 INSERT INTO public._readside_owners VALUES ('accounts', 'bank');
 INSERT INTO public._readside_owners VALUES ('days', 'bank');
-INSERT INTO public._readside_projections VALUES ('bank', 4, '{"format":1,"name":"bank","revision":4,"stream":"postgres","store":"default","live":{"number":2,"version":1,"fingerprint":"d8a8638c","partitions":2,"views":["accounts","days"],"sync":{},"start":0},"building":null,"previous":{"generation":{"number":1,"version":1,"fingerprint":"d8a8638c","partitions":2,"views":["accounts","days"],"sync":{},"start":0},"until":1797739624859},"reactions":null,"spare":[],"lastNumber":2,"highestVersion":1}');
+INSERT INTO public._readside_projections VALUES ('bank', 4, '{"format":1,"name":"bank","revision":4,"stream":"postgres","store":"default","live":{"number":2,"version":1,"fingerprint":"d8a8638c","partitions":2,"views":["accounts","days"],"sync":{},"start":0},"building":null,"previous":{"generation":{"number":1,"version":1,"fingerprint":"d8a8638c","partitions":2,"views":["accounts","days"],"sync":{},"start":0},"until":1797745872498},"reactions":null,"spare":[],"lastNumber":2,"highestVersion":1}');
 INSERT INTO public._readside_tables VALUES ('_accounts_dcbfbe_g1', 'bank', 1, 'cabb8c77fcfd0d86');
 INSERT INTO public._readside_tables VALUES ('_days_dcbfbe_g1', 'bank', 1, 'aa97dd5a5922e4ef');
 INSERT INTO public._readside_tables VALUES ('__seen_dcbfbe_g1', 'bank', 1, '1cb8d660427c8c21');
@@ -219,5 +218,5 @@ CREATE INDEX _readside_2d66a8591c7666b3 ON public._accounts_dcbfbe_g1 USING btre
 CREATE INDEX _readside_9df221dc4d8f1123 ON public._accounts_dcbfbe_g1 USING gin (_terms);
 CREATE INDEX _readside_e56aab5c36bcf8a7 ON public._accounts_dcbfbe_g2 USING gin (_terms);
 CREATE INDEX _readside_f2328cb255b52b33 ON public._accounts_dcbfbe_g2 USING btree (balance DESC, id);
-CREATE INDEX _readside_outbox_order ON public._readside_outbox USING btree (published_at, place);
+CREATE INDEX _readside_outbox_order ON public._readside_outbox USING btree (published_at, "order");
 CREATE INDEX _readside_replies_expiry ON public._readside_replies USING btree (expires_at);

@@ -1,5 +1,6 @@
 import * as JsonLetter from "#core/internal/json-letter"
-import { type Cursor, FORMAT, readCursor, startingAt } from "#core/internal/records"
+import * as JsonMarker from "#core/internal/json-marker"
+import { type Cursor, startingAt } from "#core/internal/records"
 import type { Batch, Claim, Outcome, Slot, StoreService } from "#core/ports/Store"
 import { Effect } from "effect"
 import type { Connection } from "./connection.ts"
@@ -59,8 +60,6 @@ for _, position in ipairs(redis.call('ZRANGEBYSCORE', ARGV[1] .. ':order', '(' .
 end
 return found`
 
-const markerJson = (cursor: Cursor): string => JSON.stringify({ format: FORMAT, cursor })
-
 /** Markers, commits and dead letters. Documents expire after `expiry` milliseconds, unless that is 0. */
 export const make = (
   { send, key, viewKey }: Connection,
@@ -76,9 +75,9 @@ export const make = (
   ): ReturnType<typeof send<never, { epoch: number; json: string; cursor: Cursor } | undefined>> =>
     send(
       `claim ${slot.projection}`,
-      ["EVAL", TAKE_OVER, "0", markerKey(slot), markerJson(startingAt(start)), `${revision}`, token],
+      ["EVAL", TAKE_OVER, "0", markerKey(slot), JsonMarker.encode(startingAt(start)), `${revision}`, token],
       ([epoch, json]: [number?, string?]) =>
-        json === undefined ? undefined : { epoch: Number(epoch), json, cursor: readCursor(JSON.parse(json)) }
+        json === undefined ? undefined : { epoch: Number(epoch), json, cursor: JsonMarker.decode(json) }
     )
 
   const changesOf = (slot: Slot, { writes, letters, settled, discards }: Batch): Array<string> => {
@@ -122,7 +121,7 @@ export const make = (
       ),
       commit: (batch) =>
         Effect.suspend(() => {
-          const next = markerJson(batch.cursor)
+          const next = JsonMarker.encode(batch.cursor)
           return send(
             `commit to ${slot.projection}`,
             ["EVAL", COMMIT, "0", markerKey(slot), token, held, next, `${expiry}`].concat(changesOf(slot, batch)),
@@ -145,7 +144,7 @@ export const make = (
       Effect.map(takeOver(slot, start, revision, ""), (marker) => marker?.cursor ?? startingAt(start)),
     marker: (slot) =>
       send("read a marker", ["HGET", markerKey(slot), "marker"], (json: string | null) =>
-        json === null ? undefined : readCursor(JSON.parse(json))
+        json === null ? undefined : JsonMarker.decode(json)
       ),
 
     letters: ({ projection, generation, partition, after = 0, limit, bodyLimit }) =>

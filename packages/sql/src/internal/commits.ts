@@ -1,7 +1,8 @@
 import type { StoreError } from "#core/Errors"
 import { slotName } from "#core/internal/board"
 import * as JsonLetter from "#core/internal/json-letter"
-import { type Cursor, FORMAT, readCursor, startingAt } from "#core/internal/records"
+import * as JsonMarker from "#core/internal/json-marker"
+import { type Cursor, startingAt } from "#core/internal/records"
 import type { Table } from "#core/internal/table"
 import { describe } from "#core/internal/text"
 import type { Batch, Claim, Outcome, Slot, StoreService, Write } from "#core/ports/Store"
@@ -55,7 +56,7 @@ const [PROJECTION, GENERATION, POSITION]: [Typed, Typed, Typed] = [
 const LETTER_KEY = [PROJECTION, GENERATION, POSITION]
 const LETTER: ReadonlyArray<Typed> = [
   ...LETTER_KEY,
-  { name: "part", type: "integer" },
+  { name: "partition", type: "integer" },
   { name: "letter", type: "text" },
   { name: "body", type: "bytes" }
 ]
@@ -75,7 +76,7 @@ const letterStatements = (
     ")"
   ),
   ...around(
-    "INSERT INTO _readside_dead_letters ",
+    `INSERT INTO _readside_dead_letters (${names(LETTER)}) `,
     dialect.rows(
       LETTER,
       letters.map((letter) => [
@@ -90,7 +91,7 @@ const letterStatements = (
     upsert(LETTER_KEY, LETTER)
   ),
   ...around(
-    "INSERT INTO _readside_discards ",
+    `INSERT INTO _readside_discards (${names(DISCARD)}) `,
     dialect.rows(
       DISCARD,
       discards.map(({ position, stamp }) => [projection, position, stamp])
@@ -98,8 +99,6 @@ const letterStatements = (
     upsert([PROJECTION, POSITION], DISCARD)
   )
 ]
-
-const markerJson = (cursor: Cursor): string => JSON.stringify({ format: FORMAT, cursor })
 
 /** Markers, the transactions that they fence, and dead letters. */
 export const make = ({
@@ -114,7 +113,7 @@ export const make = ({
     )
     return json === undefined
       ? undefined
-      : { epoch: Number(epoch), token, cursor: yield* reading(() => readCursor(JSON.parse(String(json)))) }
+      : { epoch: Number(epoch), token, cursor: yield* reading(() => JsonMarker.decode(String(json))) }
   })
 
   /** Raises the epoch, which fences the owner. Every commit locks the marker first, so only that lock can be in the way. */
@@ -125,12 +124,12 @@ export const make = ({
   ): Effect.fn.Return<void, Failure | StoreError> {
     const { projection, generation } = slot
     const create = sql(
-      "INSERT INTO _readside_markers VALUES (?, ?, ?, 0, 0, '', ?, ?) ON CONFLICT DO NOTHING",
+      "INSERT INTO _readside_markers (id, projection, generation, epoch, sealed, token, position, marker) VALUES (?, ?, ?, 0, 0, '', ?, ?) ON CONFLICT DO NOTHING",
       slotName(slot),
       projection,
       generation,
       start,
-      markerJson(startingAt(start))
+      JsonMarker.encode(startingAt(start))
     )
     for (let tries = 1; tries < TAKEOVER_ATTEMPTS; tries++) {
       if (yield* driver.transact([create, update], "takeover").pipe(Effect.as(true), recovering(false, "locked")))
@@ -148,7 +147,7 @@ export const make = ({
         sql(
           `UPDATE _readside_markers SET position = ?, marker = ? WHERE ${held}`,
           batch.cursor.position,
-          markerJson(batch.cursor),
+          JsonMarker.encode(batch.cursor),
           slotName(slot),
           token,
           epoch,
@@ -219,7 +218,7 @@ export const make = ({
 
     letters: ({ projection, generation, partition = -1, after = 0, limit, bodyLimit = 2 ** 30 }) => {
       const body = dialect.select("bytes", "substr(body, 1, CAST(? AS integer))")
-      const query = `SELECT letter, ${body} FROM _readside_dead_letters WHERE projection = ? AND generation = ? AND position > ? AND ? IN (part, -1) ORDER BY position LIMIT ?`
+      const query = `SELECT letter, ${body} FROM _readside_dead_letters WHERE projection = ? AND generation = ? AND position > ? AND ? IN (partition, -1) ORDER BY position LIMIT ?`
       return driver.query(sql(query, bodyLimit, projection, generation, after, partition, limit)).pipe(
         Effect.flatMap((rows) =>
           reading(() =>

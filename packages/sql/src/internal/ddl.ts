@@ -14,7 +14,7 @@ export const systemTables = ({ types: { text, integer, bytes }, tableOptions }: 
     nullable: ReadonlyArray<string> = []
   ): string => {
     const lines = Object.entries(columns).map(
-      ([column, type]) => `  ${column} ${type}${nullable.includes(column) ? "" : " NOT NULL"},`
+      ([column, type]) => `  ${quoted(column)} ${type}${nullable.includes(column) ? "" : " NOT NULL"},`
     )
     return `CREATE TABLE IF NOT EXISTS _readside_${name} (\n${lines.join("\n")}\n  PRIMARY KEY (${key})\n)${tableOptions}`
   }
@@ -36,17 +36,17 @@ export const systemTables = ({ types: { text, integer, bytes }, tableOptions }: 
     table("dead_letters", "projection, generation, position", {
       ...place,
       position: integer,
-      part: integer,
+      partition: integer,
       letter: text,
       body: bytes
     }),
     table("discards", "projection, position", { projection: text, position: integer, stamp: text }),
     table("aggregates", "type, id", { type: text, id: text, revision: integer, content: text }),
     table("replies", "id", { id: text, content: text, expires_at: integer }),
-    table("outbox", "id", { id: text, aggregate_id: text, place: integer, content: text, published_at: integer }, [
+    table("outbox", "id", { id: text, aggregate_id: text, order: integer, content: text, published_at: integer }, [
       "published_at"
     ]),
-    "CREATE INDEX IF NOT EXISTS _readside_outbox_order ON _readside_outbox (published_at, place)",
+    'CREATE INDEX IF NOT EXISTS _readside_outbox_order ON _readside_outbox (published_at, "order")',
     "CREATE INDEX IF NOT EXISTS _readside_replies_expiry ON _readside_replies (expires_at)"
   ]
 }
@@ -119,6 +119,16 @@ export const viewTable = (dialect: Dialect, table: Table, place: Place): Array<s
   ]
 }
 
+/** What follows `CREATE` to give a table a view's plain name. */
+export const plainView = (view: string, source: string, columns: ReadonlyArray<string>): string =>
+  `VIEW ${quoted(view)} AS SELECT ${columns.filter(Layout.isExposed).map(quoted).join(", ")} FROM ${quoted(source)}`
+
+const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`
+
+/** The statement that records a plain name as Readside's, and the table that it stands for. */
+export const registerView = (view: string, projection: string, source: string): string =>
+  `INSERT INTO _readside_views (name, projection, source) VALUES (${[view, projection, source].map(literal).join(", ")}) ON CONFLICT (name) DO UPDATE SET source = excluded.source`
+
 /** A script that creates all that some views need in a generation. Throws `StoreError`. */
 export const script = (
   dialect: Dialect,
@@ -130,9 +140,11 @@ export const script = (
     ...projections.flatMap(({ name, tables }) => {
       const place = { projection: name, generation }
       const views = tables.filter((table) => !table.name.startsWith("_"))
-      const exposing = views.flatMap(
-        (table) => dialect.replaceView(quoted(table.name), quoted(Layout.tableName(table.name, place))).at(-1) ?? []
-      )
+      const exposing = views.flatMap((table) => {
+        const source = Layout.tableName(table.name, place)
+        const columns = Layout.of(dialect, table).written.map((column) => column.name)
+        return [`CREATE ${plainView(table.name, source, columns)}`, registerView(table.name, name, source)]
+      })
       return [
         ...tables.flatMap((table) => viewTable(dialect, table, place)),
         ...exposing.map((sql) => (generation === 1 ? sql : `-- After the switch: ${sql}`))

@@ -76,8 +76,10 @@ export interface Dialect {
   /** The method and key of an index on one column that is not a plain scalar, if it can have one. */
   specialIndex(type: Type, shape: Shape | undefined, column: string): string | undefined
   comment(table: string, column: string, text: string): string | undefined
-  /** The statements that point a view at a table, and those that do if its columns have changed. */
-  replaceView(view: string, table: string): ReadonlyArray<ReadonlyArray<string>>
+  /** Whether it has `CREATE OR REPLACE VIEW`. */
+  readonly replacesViews: boolean
+  /** A query for the names of the columns of a table or view, in order. */
+  readonly columns: string
   /** A query that gives a row if a table or view of a name exists. */
   readonly exists: string
 }

@@ -14,10 +14,22 @@ export interface Statement {
 
 /**
  * Why a statement failed. `unmet`: see `mustChange`. `data`: the values can never be stored. `locked`: another
- * transaction is in the way. `no-table` and `no-column`: the schema lacks something. `other`: taken for an outage.
+ * transaction is in the way. `no-table` and `no-column`: the schema lacks something. `reshaped`: a view cannot be
+ * replaced by one with these columns. `depended-on`: something of the user's needs what is to be dropped. `other`:
+ * taken for an outage.
  */
 export class Failure extends Data.TaggedError("Failure")<{
-  readonly kind: "unmet" | "data" | "locked" | "no-table" | "no-column" | "denied" | "timeout" | "other"
+  readonly kind:
+    | "unmet"
+    | "data"
+    | "locked"
+    | "no-table"
+    | "no-column"
+    | "reshaped"
+    | "depended-on"
+    | "denied"
+    | "timeout"
+    | "other"
   readonly message: string
 }> {}
 

@@ -36,7 +36,12 @@ export const make = ({ driver, sql, doing }: Session): Journal => ({
   record: ({ snapshot: { type, id, revision, content }, reply, events, now }) => {
     const state =
       revision === 1
-        ? sql("INSERT INTO _readside_aggregates VALUES (?, ?, 1, ?) ON CONFLICT DO NOTHING", type, id, content)
+        ? sql(
+            "INSERT INTO _readside_aggregates (type, id, revision, content) VALUES (?, ?, 1, ?) ON CONFLICT DO NOTHING",
+            type,
+            id,
+            content
+          )
         : sql(
             "UPDATE _readside_aggregates SET revision = ?, content = ? WHERE type = ? AND id = ? AND revision = ?",
             revision,
@@ -46,10 +51,10 @@ export const make = ({ driver, sql, doing }: Session): Journal => ({
             revision - 1
           )
     const keyed =
-      "INSERT INTO _readside_replies AS r VALUES (?, ?, ?) ON CONFLICT (id) DO UPDATE SET content = excluded.content, expires_at = excluded.expires_at WHERE r.expires_at <= ?"
+      "INSERT INTO _readside_replies AS r (id, content, expires_at) VALUES (?, ?, ?) ON CONFLICT (id) DO UPDATE SET content = excluded.content, expires_at = excluded.expires_at WHERE r.expires_at <= ?"
     const outbox = Arr.chunksOf(events, 500).map((rows) =>
       sql(
-        `INSERT INTO _readside_outbox VALUES ${rows.map(() => "(?, ?, ?, ?, NULL)").join(", ")}`,
+        `INSERT INTO _readside_outbox (id, aggregate_id, "order", content) VALUES ${rows.map(() => "(?, ?, ?, ?)").join(", ")}`,
         ...rows.flatMap((row) => [row.eventId, row.aggregateId, row.order, JSON.stringify({ format: FORMAT, ...row })])
       )
     )
@@ -66,7 +71,7 @@ export const make = ({ driver, sql, doing }: Session): Journal => ({
     driver
       .query(
         sql(
-          `SELECT content FROM _readside_outbox WHERE published_at IS NULL AND aggregate_id NOT IN (${marks(except.length + 1)}) ORDER BY place LIMIT ?`,
+          `SELECT content FROM _readside_outbox WHERE published_at IS NULL AND aggregate_id NOT IN (${marks(except.length + 1)}) ORDER BY "order" LIMIT ?`,
           "",
           ...except,
           limit

@@ -38,6 +38,12 @@ export interface Layout {
 /** The column of a document's search terms. */
 export const TERMS = "_terms"
 
+/** Starts the name of a decimal's sortable twin. No field's name starts with `_`. */
+const ORDER = "_order_"
+
+/** Whether other clients see a column under the view's plain name. */
+export const isExposed = (column: string): boolean => column !== TERMS && !column.startsWith(ORDER)
+
 const OWN: ReadonlyArray<Typed> = [
   { name: "_version", type: "integer" },
   { name: "_last_event_id", type: "text" },
@@ -81,7 +87,7 @@ const flatten = (
   }
   const column: Column = { ...base, type: typeOf(shape), role: "value" }
   return shape.kind === "decimal" && dialect.ordersDecimals
-    ? [column, { ...base, name: `${base.name}__order`, type: "order", role: "order" }]
+    ? [column, { ...base, name: `${ORDER}${base.name}`, type: "order", role: "order" }]
     : [column]
 }
 

@@ -136,10 +136,8 @@ export const make = (hasPostgis: boolean): Dialect => ({
     return hasPostgis ? `USING gist ((${geography(`${column}::jsonb`)}))` : undefined
   },
   comment: (table, column, text) => `COMMENT ON COLUMN ${table}.${column} IS '${text}'`,
-  // Replacing keeps grants and dependent views, but cannot take columns away.
-  replaceView: (view, table) => [
-    [`CREATE OR REPLACE VIEW ${view} AS SELECT * FROM ${table}`],
-    [`DROP VIEW IF EXISTS ${view}`, `CREATE VIEW ${view} AS SELECT * FROM ${table}`]
-  ],
+  replacesViews: true,
+  columns:
+    "SELECT attname::text FROM pg_attribute WHERE attrelid = to_regclass(quote_ident(?)) AND attnum > 0 AND NOT attisdropped ORDER BY attnum",
   exists: "SELECT 1 WHERE to_regclass(quote_ident(?)) IS NOT NULL"
 })

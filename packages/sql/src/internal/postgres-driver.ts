@@ -21,6 +21,8 @@ const kinds: Readonly<Record<string, Failure["kind"]>> = {
   [DEADLOCK]: "locked",
   "42P01": "no-table",
   "42703": "no-column",
+  "42P16": "reshaped",
+  "2BP01": "depended-on",
   "42501": "denied"
 }
 

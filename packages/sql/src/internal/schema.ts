@@ -35,7 +35,11 @@ export const make = ({
       .transact([
         guard(
           revision === 1
-            ? sql("INSERT INTO _readside_projections VALUES (?, 1, ?) ON CONFLICT DO NOTHING", name, json)
+            ? sql(
+                "INSERT INTO _readside_projections (name, revision, catalog) VALUES (?, 1, ?) ON CONFLICT DO NOTHING",
+                name,
+                json
+              )
             : sql(
                 "UPDATE _readside_projections SET revision = ?, catalog = ? WHERE name = ? AND revision = ?",
                 revision,
@@ -45,7 +49,9 @@ export const make = ({
               )
         ),
         sql("DELETE FROM _readside_owners WHERE projection = ?", name),
-        ...ownedViews(catalog).map((view) => sql("INSERT INTO _readside_owners VALUES (?, ?)", view, name))
+        ...ownedViews(catalog).map((view) =>
+          sql("INSERT INTO _readside_owners (view_name, projection) VALUES (?, ?)", view, name)
+        )
       ])
       .pipe(Effect.as("saved"), recovering("lost", "unmet"), recovering("taken", "data"))
     const rival =
@@ -84,7 +90,7 @@ export const make = ({
       .written.map((each) => `t.${quoted(each.name)}`)
       .join(", ")} FROM ${quoted(name)} t LIMIT 0`
     const register = sql(
-      "INSERT INTO _readside_tables VALUES (?, ?, ?, ?) ON CONFLICT (name) DO UPDATE SET definition = excluded.definition",
+      "INSERT INTO _readside_tables (name, projection, generation, definition) VALUES (?, ?, ?, ?) ON CONFLICT (name) DO UPDATE SET definition = excluded.definition",
       name,
       place.projection,
       place.generation,
@@ -99,6 +105,23 @@ export const make = ({
       sql("DELETE FROM _readside_views WHERE name = ?", name)
     ])
 
+  // Replacing a view keeps its grants and what depends on it, but can only add columns at the end.
+  const repoint = Effect.fnUntraced(function* (view: string, projection: string, source: string) {
+    // SQLite cannot describe a view whose table is gone.
+    const before = yield* recovering<Array<string>>([], "no-table")(column(sql(dialect.columns, view)))
+    const after = yield* column(sql(dialect.columns, source))
+    // The actor that creates the table exposes it then.
+    if (after.length === 0) return
+    const columns = new Set([...before.filter((name) => after.includes(name)), ...after])
+    const definition = Ddl.plainView(view, source, [...columns])
+    const run = (...statements: ReadonlyArray<string>): Effect.Effect<void, Failure> =>
+      driver.transact([...statements, Ddl.registerView(view, projection, source)].map(plain), "ddl")
+    const isReplaced =
+      dialect.replacesViews &&
+      (yield* run(`CREATE OR REPLACE ${definition}`).pipe(Effect.as(true), recovering(false, "reshaped")))
+    if (!isReplaced) yield* run(`DROP VIEW IF EXISTS ${quoted(view)}`, `CREATE ${definition}`)
+  })
+
   const expose = Effect.fnUntraced(function* ({ name: projection, live }: Catalog) {
     if (!autoDdl) return
     const sources = new Map(
@@ -108,19 +131,7 @@ export const make = ({
     )
     for (const view of live.views) {
       const source = Layout.tableName(view, { projection, generation: live.number })
-      // The actor that creates the table exposes it then.
-      if (sources.get(view) === source || !(yield* exists(source))) continue
-      const register = sql(
-        "INSERT INTO _readside_views VALUES (?, ?, ?) ON CONFLICT (name) DO UPDATE SET source = excluded.source",
-        view,
-        projection,
-        source
-      )
-      yield* Effect.firstSuccessOf(
-        dialect
-          .replaceView(quoted(view), quoted(source))
-          .map((way) => driver.transact([...way.map(plain), register], "ddl"))
-      )
+      if (sources.get(view) !== source) yield* repoint(view, projection, source)
     }
     const gone = [...sources.keys()].filter((view) => !live.views.includes(view))
     if (gone.length > 0) yield* driver.transact(dropViews(gone), "ddl")

@@ -30,6 +30,7 @@ export const make = (dialect: Dialect, driver: Driver, autoDdl: boolean): Sessio
       if (error._tag === "StoreError") return error
       const advice = {
         "no-column": " If the view has changed, raise its projection's version.",
+        "depended-on": " Drop what depends on it, and create that again once Readside has carried on.",
         "no-table": autoDdl ? "" : " Automatic DDL is off; apply the output of `readside ddl`."
       }
       const message = `${dialect.kind} could not ${action}: ${describe(error.message)}.${Reflect.get(advice, error.kind) ?? ""}`

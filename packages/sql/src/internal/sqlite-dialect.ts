@@ -125,6 +125,7 @@ export const dialect: Dialect = {
     })),
   specialIndex: () => undefined,
   comment: () => undefined,
-  replaceView: (view, table) => [[`DROP VIEW IF EXISTS ${view}`, `CREATE VIEW ${view} AS SELECT * FROM ${table}`]],
+  replacesViews: false,
+  columns: "SELECT name FROM pragma_table_info(?) ORDER BY cid",
   exists: "SELECT 1 FROM sqlite_schema WHERE name = ? COLLATE NOCASE"
 }
