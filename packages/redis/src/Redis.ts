@@ -1,9 +1,10 @@
-import type { StoreError } from "#core/Errors"
+import type { QueryError, StoreError, ViewNotBuilt } from "#core/Errors"
 import * as Raw from "#core/internal/raw"
 import * as Stores from "#core/internal/stores"
 import type { Store } from "#core/ports/Store"
 import type * as View from "#core/View"
 import { Duration, Effect, type Layer, Redacted } from "effect"
+import type { RedisClientType } from "redis"
 import * as Commits from "./internal/commits.ts"
 import * as Connection from "./internal/connection.ts"
 import * as Documents from "./internal/documents.ts"
@@ -37,5 +38,8 @@ export const layer = ({ url, name, expiry, prefix = "readside" }: Options): Laye
 /** The client, and what the keys of a view's live documents start with. Ask anew for each use, and never write through it. */
 export const raw = (
   view: View.Any
-): Effect.Effect<{ readonly client: Connection.Client; readonly prefix: string }, Raw.RawError, Store> =>
-  Raw.open(view, Connection.KIND)
+): Effect.Effect<
+  { readonly client: RedisClientType; readonly prefix: string },
+  StoreError | ViewNotBuilt | QueryError,
+  Store
+> => Raw.open(view, Connection.KIND)

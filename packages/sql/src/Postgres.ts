@@ -1,4 +1,4 @@
-import type { StoreError } from "#core/Errors"
+import type { QueryError, StoreError, ViewNotBuilt } from "#core/Errors"
 import * as Raw from "#core/internal/raw"
 import * as Stores from "#core/internal/stores"
 import type { Store } from "#core/ports/Store"
@@ -10,9 +10,13 @@ import * as Driver from "./internal/postgres-driver.ts"
 import * as SqlStore from "./internal/store.ts"
 
 /** How to reach PostgreSQL. */
-export interface Options extends SqlStore.Options {
+export interface Options {
   /** `postgres://user:password@host/database`. */
   readonly url: string | Redacted.Redacted
+  /** The name by which projections pick this store, if it is not the default one. */
+  readonly name?: string | undefined
+  /** Set it to false if migrations create the tables, from the output of `readside ddl`. */
+  readonly autoDdl?: boolean | undefined
 }
 
 /** Stores views as tables in PostgreSQL 14 or later. Fails if it cannot be reached at the start. */
@@ -20,7 +24,7 @@ export const layer = ({ url, ...options }: Options): Layer.Layer<Store, StoreErr
   Stores.layer(
     options.name,
     Effect.flatMap(Driver.open(typeof url === "string" ? url : Redacted.value(url)), ({ driver, hasPostgis }) =>
-      SqlStore.open(Dialect.make(hasPostgis), driver, options)
+      SqlStore.open(Dialect.make(hasPostgis), driver, options.autoDdl)
     )
   )
 
@@ -38,4 +42,5 @@ export const layerConfig: Layer.Layer<Store, StoreError | Config.ConfigError> = 
 /** The connection pool, and the quoted name of a view's live table. Ask anew for each use, and never write through it. */
 export const raw = (
   view: View.Any
-): Effect.Effect<{ readonly pool: PgPool; readonly table: string }, Raw.RawError, Store> => Raw.open(view, "PostgreSQL")
+): Effect.Effect<{ readonly pool: PgPool; readonly table: string }, StoreError | ViewNotBuilt | QueryError, Store> =>
+  Raw.open(view, "PostgreSQL")

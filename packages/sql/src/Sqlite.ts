@@ -1,4 +1,4 @@
-import type { StoreError } from "#core/Errors"
+import type { QueryError, StoreError, ViewNotBuilt } from "#core/Errors"
 import * as Raw from "#core/internal/raw"
 import * as Stores from "#core/internal/stores"
 import type { Store } from "#core/ports/Store"
@@ -10,20 +10,27 @@ import * as Driver from "./internal/sqlite-driver.ts"
 import * as SqlStore from "./internal/store.ts"
 
 /** Where the database is. */
-export interface Options extends SqlStore.Options {
+export interface Options {
   /** Its file, which is created if missing. Processes on one machine may share it. */
   readonly path: string
+  /** The name by which projections pick this store, if it is not the default one. */
+  readonly name?: string | undefined
+  /** Set it to false if migrations create the tables, from the output of `readside ddl`. */
+  readonly autoDdl?: boolean | undefined
 }
 
 /** Stores views as tables in SQLite. Needs Node 22.16 or later. */
 export const layer = (options: Options): Layer.Layer<Store, StoreError> =>
   Stores.layer(
     options.name,
-    Effect.flatMap(Driver.open(options.path), (driver) => SqlStore.open(dialect, driver, options))
+    Effect.flatMap(Driver.open(options.path), (driver) => SqlStore.open(dialect, driver, options.autoDdl))
   )
 
 /** The database, and the quoted name of a view's live table. Ask anew for each use, and never write through it. */
 export const raw = (
   view: View.Any
-): Effect.Effect<{ readonly database: DatabaseSync; readonly table: string }, Raw.RawError, Store> =>
-  Raw.open(view, dialect.kind)
+): Effect.Effect<
+  { readonly database: DatabaseSync; readonly table: string },
+  StoreError | ViewNotBuilt | QueryError,
+  Store
+> => Raw.open(view, dialect.kind)

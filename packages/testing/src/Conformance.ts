@@ -2,18 +2,21 @@ import * as Stores from "#core/internal/stores"
 import type { Store } from "#core/ports/Store"
 import { journalChecks } from "./internal/journal-checks.ts"
 import { Effect, type Layer } from "effect"
+import type { Feature } from "./Feature.ts"
 import { commitChecks } from "./internal/commit-checks.ts"
-import type { Check, Subject } from "./internal/harness.ts"
+import type { Check } from "./internal/harness.ts"
 import { lifecycleChecks } from "./internal/lifecycle-checks.ts"
 import { queryChecks } from "./internal/query-checks.ts"
 import { valueChecks } from "./internal/value-checks.ts"
 
-export type { Feature } from "./internal/harness.ts"
+export type { Feature }
 
 /** The store under test. */
-export interface Options extends Pick<Subject, "lacks"> {
+export interface Options {
   /** Gives the layer of an empty store. Each test asks for its own. */
   readonly store: () => Layer.Layer<Store, unknown> | Promise<Layer.Layer<Store, unknown>>
+  /** What it does not support, and must refuse. */
+  readonly lacks?: ReadonlyArray<Feature> | undefined
 }
 
 const checks: Readonly<Record<string, Check>> = {

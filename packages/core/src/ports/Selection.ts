@@ -41,7 +41,7 @@ export type Predicate =
   | { readonly op: "term"; readonly terms: ReadonlyArray<string> }
   | { readonly op: "term_like"; readonly prefix: string; readonly suffix: string }
   | { readonly op: "geo_within" | "geo_intersects"; readonly field: Field; readonly geometry: Geo.Geometry }
-  /** Within so many metres, on a sphere. */
+  /** Within so many metres, on a sphere with a radius of 6,378,100. */
   | { readonly op: "near"; readonly field: Field; readonly point: Geo.Point; readonly distance: number }
   | { readonly op: "id_after"; readonly id: Id }
   | {

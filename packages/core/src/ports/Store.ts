@@ -88,7 +88,7 @@ export interface LetterQuery {
   readonly bodyLimit?: number | undefined
 }
 
-/** All that a store adapter implements. */
+/** All that a store adapter implements. Later releases add only optional members. */
 export interface StoreService {
   /** The kind of store, as messages name it. */
   readonly kind: string
@@ -97,7 +97,7 @@ export interface StoreService {
   /** Missing if the store cannot take commands. */
   readonly journal?: Journal | undefined
   readonly catalogs: Effect.Effect<ReadonlyArray<Catalog>, StoreError>
-  /** Replaces the revision before this one, or none for revision 1. False if someone else came first. */
+  /** Replaces the revision before this one, or none for revision 1. False if someone else came first. Keep it whole. */
   saveCatalog(catalog: Catalog): Effect.Effect<boolean, StoreError>
   /** Removes a projection with all that it stored. */
   retire(projection: string): Effect.Effect<void, StoreError>

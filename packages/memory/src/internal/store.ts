@@ -1,11 +1,23 @@
-import { slotName } from "#core/internal/board"
-import { type Catalog, type Cursor, ownedViews, startingAt, viewsTaken } from "#core/internal/records"
-import type { Table } from "#core/internal/table"
-import { uniqueKeys } from "#core/internal/unique"
-import type { Batch, Discard, Letter, Outcome, Place, Slot, Stored, StoreService, Write } from "#core/ports/Store"
+import {
+  type Batch,
+  type Catalog,
+  type Cursor,
+  type Discard,
+  type Letter,
+  type Outcome,
+  type Place,
+  scanning,
+  type Slot,
+  startingAt,
+  type Stored,
+  type StoreService,
+  type Table,
+  uniqueKeys,
+  viewConflict,
+  type Write
+} from "#core/StoreAdapter"
 import { Effect } from "effect"
 import * as Journal from "./journal.ts"
-import * as Queries from "./queries.ts"
 
 interface Marker {
   epoch: number
@@ -15,7 +27,7 @@ interface Marker {
 
 interface Generation {
   readonly tables: Map<string, Map<string, Stored>>
-  readonly markers: Map<string, Marker>
+  readonly markers: Map<number, Marker>
   readonly letters: Map<number, Letter & { readonly partition: number }>
 }
 
@@ -67,7 +79,7 @@ export const make = (): StoreService => {
   const documents = (table: Table, at: Place): Map<string, Stored> =>
     entry(generationOf(at).tables, table.name, () => new Map())
   const markerOf = (slot: Slot, start: number): Marker =>
-    entry(generationOf(slot).markers, slotName(slot), () => ({
+    entry(generationOf(slot).markers, slot.partition, () => ({
       epoch: 0,
       sealed: 0,
       cursor: startingAt(start)
@@ -95,15 +107,15 @@ export const make = (): StoreService => {
   return {
     kind: "memory",
     journal: Journal.make(),
-    ...Queries.make(documents),
+    load: (table, at, ids) => Effect.sync(() => ids.flatMap(({ key }) => documents(table, at).get(key) ?? [])),
+    ...scanning((table, at) => Effect.sync(() => [...documents(table, at).values()])),
+    native: documents,
     catalogs: Effect.sync(() => [...catalogs.values()]),
     saveCatalog: (catalog) =>
       Effect.suspend(() => {
         if ((catalogs.get(catalog.name)?.revision ?? 0) !== catalog.revision - 1) return Effect.succeed(false)
-        const rival = [...catalogs.values()].find(
-          (other) => other.name !== catalog.name && ownedViews(other).some((view) => ownedViews(catalog).includes(view))
-        )
-        if (rival !== undefined) return Effect.fail(viewsTaken(catalog, rival))
+        const conflict = viewConflict(catalog, catalogs.values())
+        if (conflict !== undefined) return Effect.fail(conflict)
         catalogs.set(catalog.name, catalog)
         return Effect.succeed(true)
       }),
@@ -122,7 +134,7 @@ export const make = (): StoreService => {
         if (marker.sealed >= revision) return undefined
         const epoch = ++marker.epoch
         const isHeld = (): boolean =>
-          generationOf(slot).markers.get(slotName(slot)) === marker && marker.epoch === epoch
+          generationOf(slot).markers.get(slot.partition) === marker && marker.epoch === epoch
         return {
           epoch,
           cursor: marker.cursor,
@@ -137,7 +149,7 @@ export const make = (): StoreService => {
         marker.sealed = Math.max(marker.sealed, revision)
         return marker.cursor
       }),
-    marker: (slot) => Effect.sync(() => generationOf(slot).markers.get(slotName(slot))?.cursor),
+    marker: (slot) => Effect.sync(() => generationOf(slot).markers.get(slot.partition)?.cursor),
 
     letters: ({ partition, after = 0, limit, bodyLimit, ...at }) =>
       Effect.sync(() =>

@@ -10,12 +10,9 @@ export const KIND = "Redis"
 /** How long the server may take to answer, in milliseconds. */
 const SILENCE = 15_000
 
-/** The driver's client. */
-export type Client = RedisClientType
-
 /** The client and the layout of keys. */
 export interface Connection {
-  readonly client: Client
+  readonly client: RedisClientType
   /** The start of all keys, of a projection's, or of one generation's. */
   key(projection?: string, generation?: number): string
   /** The start of the keys of a view. */
@@ -43,7 +40,8 @@ export const open = Effect.fnUntraced(function* (
   } as const
   const client = yield* Effect.acquireRelease(
     Effect.try({
-      try: () => createClient({ url, socket, disableOfflineQueue: true }).on("error", () => undefined) as Client,
+      try: () =>
+        createClient({ url, socket, disableOfflineQueue: true }).on("error", () => undefined) as RedisClientType,
       catch: () => refuse("The Redis address is malformed. Write it as redis://host:6379/0.")
     }),
     (made) => Effect.sync(() => made.isOpen && made.destroy())

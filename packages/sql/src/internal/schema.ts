@@ -1,7 +1,8 @@
 import { StoreError } from "#core/Errors"
-import { type Catalog, ownedViews, readCatalog, viewsTaken } from "#core/internal/records"
+import { type Catalog, ownedViews, readCatalog } from "#core/internal/records"
 import type { Table } from "#core/internal/table"
 import type { Place, StoreService } from "#core/ports/Store"
+import { viewConflict } from "#core/StoreAdapter"
 import { Effect } from "effect"
 import * as Ddl from "./ddl.ts"
 import { type Failure, quoted, type Statement } from "./driver.ts"
@@ -54,13 +55,8 @@ export const make = ({
         )
       ])
       .pipe(Effect.as("saved"), recovering("lost", "unmet"), recovering("taken", "data"))
-    const rival =
-      outcome === "taken"
-        ? (yield* catalogs).find(
-            (other) => other.name !== name && ownedViews(other).some((view) => ownedViews(catalog).includes(view))
-          )
-        : undefined
-    return rival === undefined ? outcome === "saved" : yield* viewsTaken(catalog, rival)
+    const conflict = outcome === "taken" ? viewConflict(catalog, yield* catalogs) : undefined
+    return conflict === undefined ? outcome === "saved" : yield* conflict
   })
 
   const prepareTable = Effect.fnUntraced(function* (table: Table, place: Place) {

@@ -10,19 +10,11 @@ import * as Queries from "./queries.ts"
 import * as Schema from "./schema.ts"
 import * as Session from "./session.ts"
 
-/** What both SQL stores can be told. */
-export interface Options {
-  /** The name by which projections pick this store, if it is not the default one. */
-  readonly name?: string | undefined
-  /** Set it to false if migrations create the tables, from the output of `readside ddl`. */
-  readonly autoDdl?: boolean | undefined
-}
-
 /** A store over a driver, with Readside's own tables in place. */
 export const open = Effect.fnUntraced(function* (
   dialect: Dialect,
   driver: Driver,
-  { autoDdl = true }: Options
+  autoDdl = true
 ): Effect.fn.Return<StoreService, StoreError> {
   const session = Session.make(dialect, driver, autoDdl)
   // The tables are created together, so one stands for all. A client that only reads needs no right to DDL.

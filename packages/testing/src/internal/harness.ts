@@ -8,9 +8,9 @@ import type { Batch, Claim, Outcome, Slot, StoreService, Write } from "#core/por
 import type * as View from "#core/View"
 import { Effect, Result, type Scope } from "effect"
 import assert from "node:assert/strict"
+import type { Feature } from "../Feature.ts"
 
-/** What a store may go without. */
-export type Feature = "filters" | "geo" | "unsearched words" | "unique indexes" | "NUL in text" | "commands"
+export type { Feature }
 
 /** A store and what it goes without. */
 export interface Subject {

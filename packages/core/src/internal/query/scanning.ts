@@ -1,30 +1,31 @@
-import type { QueryError } from "#core/Errors"
-import { checkEvaluable, evaluate, sort, valueOf } from "#core/internal/query/evaluate"
-import { checked } from "#core/internal/query/execute"
-import { isLike } from "#core/internal/query/words"
-import { compare, toJson, type Value } from "#core/internal/row"
-import type { Table } from "#core/internal/table"
-import type { Filter, Group } from "#core/ports/Selection"
-import type { Place, Stored, StoreService } from "#core/ports/Store"
 import { Effect } from "effect"
+import type { QueryError, StoreError } from "../../Errors.ts"
+import type { Filter, Group } from "../../ports/Selection.ts"
+import type { Place, Stored, StoreService } from "../../ports/Store.ts"
+import { compare, toJson, type Value } from "../row.ts"
+import type { Table } from "../table.ts"
+import { checkEvaluable, evaluate, sort, valueOf } from "./evaluate.ts"
+import { checked } from "./execute.ts"
+import { isLike } from "./words.ts"
 
 /** Answers queries by looking at every document. */
 export const make = (
-  documents: (table: Table, at: Place) => ReadonlyMap<string, Stored>
-): Pick<StoreService, "load" | "find" | "count" | "group" | "native"> => {
+  documents: (table: Table, at: Place) => Effect.Effect<Iterable<Stored>, StoreError>
+): Pick<StoreService, "find" | "count" | "group"> => {
   const over = <A>(
     table: Table,
     at: Place,
     { where }: Filter,
     use: (matches: Array<Stored>) => A
-  ): Effect.Effect<A, QueryError> =>
-    checked(() => {
-      const matches = evaluate(table, checkEvaluable(where))
-      return use([...documents(table, at).values()].filter(({ row }) => matches(row)))
-    }).pipe(Effect.catchTag("InvalidDocument", Effect.die))
+  ): Effect.Effect<A, StoreError | QueryError> =>
+    Effect.flatMap(documents(table, at), (all) =>
+      checked(() => {
+        const matches = evaluate(table, checkEvaluable(where))
+        return use([...all].filter(({ row }) => matches(row)))
+      })
+    ).pipe(Effect.catchTag("InvalidDocument", Effect.die))
 
   return {
-    load: (table, at, ids) => Effect.sync(() => ids.flatMap(({ key }) => documents(table, at).get(key) ?? [])),
     find: (table, at, selection) =>
       over(table, at, selection, (matches) =>
         sort(table, selection.order, matches).slice(selection.offset, selection.offset + selection.limit)
@@ -44,7 +45,6 @@ export const make = (
           }
         }
         return [...groups.values()].toSorted((a, b) => b.count - a.count || compare(a.value, b.value)).slice(0, limit)
-      }),
-    native: documents
+      })
   }
 }

@@ -1,0 +1,34 @@
+import { Effect, Schema } from "effect"
+import { readdirSync, readFileSync } from "node:fs"
+import { View } from "readside"
+import { StoreAdapter } from "readside/store"
+import { expect, it } from "vitest"
+import { make } from "../../packages/memory/src/internal/store.ts"
+import { catalogOf, filled, put } from "../../packages/testing/src/internal/harness.ts"
+import { root } from "../support/process.ts"
+
+it("is all that the memory store needs of Readside", () => {
+  const folder = `${root}packages/memory/src`
+  const imported = readdirSync(folder, { recursive: true, encoding: "utf8" })
+    .filter((file) => file.endsWith(".ts"))
+    .flatMap((file) =>
+      Array.from(readFileSync(`${folder}/${file}`, "utf8").matchAll(/from "(.+)"/g), ([, from]) => from)
+    )
+  expect(new Set(imported.filter((from) => !from.startsWith("./")))).toEqual(new Set(["#core/StoreAdapter", "effect"]))
+})
+
+it("gives an outside store its search terms, checked catalogs and a raw door", async () => {
+  const Notes = View.make("notes", {
+    id: "id",
+    fields: { id: Schema.String, text: Schema.String },
+    search: { text: 1 }
+  })
+  const [table, { stored }] = put(Notes, { id: "a", text: "Two words" })
+  expect(StoreAdapter.searchTerms(table, stored.row)).toEqual(["two:text", "words:text"])
+  expect(() => StoreAdapter.readCatalog({ ...catalogOf([Notes]), format: 99 })).toThrow("Upgrade Readside")
+
+  const store = { ...make(), kind: "own", native: ({ name }, { generation }) => `${name} ${generation}` }
+  const layer = StoreAdapter.layer("own", Effect.as(filled(store, [Notes, []]), store))
+  const doors = Effect.all([StoreAdapter.raw(Notes, "own"), Effect.flip(StoreAdapter.raw(Notes, "other"))])
+  expect(await Effect.runPromise(Effect.provide(doors, layer))).toMatchObject(["notes 1", { reason: "unsupported" }])
+})
