@@ -1,6 +1,7 @@
 import type { StoreError } from "#core/Errors"
 import { STORE_NAME } from "#core/internal/check"
 import type { Store } from "#core/ports/Store"
+import { pathOf } from "#sql/internal/sqlite-address"
 import { Config, Effect, Layer } from "effect"
 import { Flag } from "effect/cli"
 import { WrongUsage } from "./errors.ts"
@@ -49,7 +50,7 @@ export const at = (url: string, name?: string, autoDdl?: boolean): Layer.Layer<S
       if (/^postgres(ql)?:/.test(url))
         return (yield* Effect.promise(() => import("readside/postgres"))).Postgres.layer({ url, name, autoDdl })
       if (/^rediss?:/.test(url)) return yield* redis(url, name)
-      const [, path] = /^sqlite:(?:\/\/)?(.+)$/.exec(url) ?? []
+      const path = pathOf(url)
       if (path === undefined)
         return yield* wrong("A store's address starts with mongodb://, postgres://, sqlite: or redis://.")
       return (yield* Effect.promise(() => import("readside/sqlite"))).Sqlite.layer({ path, name, autoDdl })

@@ -1,10 +1,11 @@
-import type { QueryError, StoreError, ViewNotBuilt } from "#core/Errors"
+import { type QueryError, StoreError, type ViewNotBuilt } from "#core/Errors"
 import * as Raw from "#core/internal/raw"
 import * as Stores from "#core/internal/stores"
 import type { Store } from "#core/ports/Store"
 import type * as View from "#core/View"
-import { Effect, type Layer } from "effect"
+import { Config, Effect, Layer, Redacted } from "effect"
 import type { DatabaseSync } from "node:sqlite"
+import { pathOf } from "./internal/sqlite-address.ts"
 import { dialect } from "./internal/sqlite-dialect.ts"
 import * as Driver from "./internal/sqlite-driver.ts"
 import * as SqlStore from "./internal/store.ts"
@@ -19,12 +20,25 @@ export interface Options {
   readonly autoDdl?: boolean | undefined
 }
 
-/** Stores views as tables in SQLite. Needs Node 22.16 or later. */
+/** Stores views as tables in SQLite. Needs Node 22.20 or a later 22, or 24.7 or later. */
 export const layer = (options: Options): Layer.Layer<Store, StoreError> =>
   Stores.layer(
     options.name,
     Effect.flatMap(Driver.open(options.path), (driver) => SqlStore.open(dialect, driver, options.autoDdl))
   )
+
+/** `layer` with the settings `READSIDE_STORE_URL`, as `sqlite:PATH`, and `READSIDE_AUTO_DDL`. */
+export const layerConfig: Layer.Layer<Store, StoreError | Config.ConfigError> = Layer.unwrap(
+  Effect.gen(function* () {
+    const path = pathOf(Redacted.value(yield* Config.Redacted("READSIDE_STORE_URL")))
+    if (path === undefined)
+      return yield* new StoreError({
+        message: "For SQLite, set READSIDE_STORE_URL to sqlite:PATH.",
+        isRetryable: false
+      })
+    return layer({ path, autoDdl: yield* Config.withDefault(Config.Boolean("READSIDE_AUTO_DDL"), true) })
+  })
+)
 
 /** The database, and the quoted name of a view's live table. Ask anew for each use, and never write through it. */
 export const raw = (

@@ -24,6 +24,9 @@ export const make = ({
   const from = (table: Table, at: Place): string => `${quoted(Layout.tableName(table.name, at))} t`
   const selecting = (columns: ReadonlyArray<Typed>): string =>
     columns.map(({ name, type }) => dialect.select(type, `t.${quoted(name)}`)).join(", ")
+  /** SQLite keeps to a time limit only by asking at each row. */
+  const timed = (condition: string): string =>
+    dialect.name === "sqlite" ? `readside_in_time() AND ${condition}` : condition
 
   const ask = <A>(
     table: Table,
@@ -34,12 +37,7 @@ export const make = ({
       const { bind, values } = new Parameters(dialect.sign)
       try {
         const compiler = Where.make(dialect, table, bind)
-        const condition = compiler.where(where)
-        const [sql, read] = build(
-          compiler,
-          dialect.name === "sqlite" && condition !== "TRUE" ? `readside_in_time() AND ${condition}` : condition,
-          bind
-        )
+        const [sql, read] = build(compiler, compiler.where(where), bind)
         return driver.query({ sql, params: values }, timeLimit).pipe(
           recovering(NO_ROWS, "no-table"),
           Effect.catch((error): Effect.Effect<never, StoreError | QueryError> => {
@@ -92,14 +90,15 @@ export const make = ({
         const { columns, read } = Layout.of(dialect, table).reading(selection.fields)
         const { order, limit, offset } = selection
         return [
-          `SELECT ${selecting(columns)} FROM ${from(table, at)} WHERE ${condition} ORDER BY ${compiler.orderBy(order)} LIMIT ${limit} OFFSET ${offset}`,
+          `SELECT ${selecting(columns)} FROM ${from(table, at)} WHERE ${timed(condition)} ORDER BY ${compiler.orderBy(order)} LIMIT ${limit} OFFSET ${offset}`,
           (rows) => rows.map(read)
         ]
       }),
 
     count: (table, at, filter) =>
       ask(table, filter, (_, condition) => [
-        `SELECT count(*) FROM ${from(table, at)} WHERE ${condition}`,
+        // Without a condition, SQLite counts without reading the rows.
+        `SELECT count(*) FROM ${from(table, at)}${condition === "TRUE" ? "" : ` WHERE ${timed(condition)}`}`,
         (rows) => Number(rows[0]?.[0] ?? 0)
       ]),
 
@@ -115,7 +114,7 @@ export const make = ({
           items && item
             ? { type: items.type, value: item, key: dialect.comparable(items.type, item) }
             : compiler.scalar(field)
-        const matches = `SELECT ${items ? "DISTINCT" : ""} ${dialect.rowId} AS r, ${value} AS v, ${key} AS k FROM ${from(table, at)}${items ? `, ${items.from}` : ""} WHERE ${condition}`
+        const matches = `SELECT ${items ? "DISTINCT" : ""} ${dialect.rowId} AS r, ${value} AS v, ${key} AS k FROM ${from(table, at)}${items ? `, ${items.from}` : ""} WHERE ${timed(condition)}`
         const kept = pattern === undefined ? "k IS NOT NULL" : dialect.like("k", pattern, bind)
         return [
           `SELECT ${dialect.select(type, "v")}, count(*) FROM (${matches}) m WHERE ${kept} GROUP BY k, v ORDER BY 2 DESC, k LIMIT ${limit}`,

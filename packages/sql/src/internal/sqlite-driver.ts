@@ -43,11 +43,22 @@ const toFailure = (error: unknown): Failure => {
 
 const refuse = (message: string): StoreError => new StoreError({ message, isRetryable: false })
 
-const load = Effect.tryPromise(() => import("node:sqlite")).pipe(
-  Effect.filterOrFail(({ StatementSync }) => "setReturnArrays" in StatementSync.prototype),
+// Older versions of Node take `?1` for a named parameter, and refuse a value given by position.
+const load = Effect.tryPromise(async () => {
+  const sqlite = await import("node:sqlite")
+  const database = new sqlite.DatabaseSync(":memory:")
+  try {
+    const probe = database.prepare("SELECT ?1")
+    probe.setReturnArrays(true)
+    probe.get(1)
+  } finally {
+    database.close()
+  }
+  return sqlite
+}).pipe(
   Effect.mapError(() =>
     refuse(
-      `The SQLite store needs Node 22.16 or later, and this is ${process.versions.node}. Upgrade Node, or use another store.`
+      `The SQLite store needs Node 22.20 or a later 22, or 24.7 or later, and this is ${process.versions.node}. Upgrade Node, or use another store.`
     )
   )
 )

@@ -1,0 +1,138 @@
+import * as Stores from "#core/internal/stores"
+import * as Tables from "#core/internal/table"
+import { and } from "#core/ports/Selection"
+import { script } from "#sql/internal/ddl"
+import * as PostgresDialect from "#sql/internal/postgres-dialect"
+import { dialect as sqliteDialect } from "#sql/internal/sqlite-dialect"
+import { ConfigProvider, Effect, Layer, Schema } from "effect"
+import { DatabaseSync, StatementSync } from "node:sqlite"
+import { Money, View } from "readside"
+import { Sqlite } from "readside/sqlite"
+import { describe, expect, it, onTestFinished, vi } from "vitest"
+import { at } from "../../apps/cli/src/stores.ts"
+import { catalogOf, filled, SLOT } from "../../packages/testing/src/internal/harness.ts"
+import { psql } from "../support/other-servers.ts"
+import { serversWith } from "../support/rig.ts"
+
+const OWN = ["_version", "_last_event_id", "_partition"]
+const items = (fields, options) =>
+  View.make("items", { id: "id", fields: { id: Schema.String, ...fields }, ...options })
+const Plain = items({ title: Schema.String })
+
+const using = (layer, use) =>
+  Effect.flatMap(Stores.all, (stores) => use(stores.get("default"))).pipe(
+    Effect.scoped,
+    Effect.provide(layer),
+    Effect.runPromise
+  )
+
+/** Makes a generation of a view the live one. */
+const switchTo = (url, number, view) =>
+  using(at(url), (store) => {
+    const first = catalogOf([view])
+    const catalog = { ...first, revision: number, live: { ...first.live, number } }
+    return Effect.andThen(store.saveCatalog(catalog), store.prepare(SLOT.projection, number, [Tables.of(view)]))
+  })
+
+const open = (url) => new DatabaseSync(url.replace("sqlite:", ""))
+const databases = {
+  PostgreSQL: {
+    dialect: PostgresDialect.make(false),
+    apply: (url, sql) => psql(url, `DO $all$ BEGIN\n${sql}\nEND $all$`),
+    columns: async (url) =>
+      (
+        await psql(
+          url,
+          "SELECT column_name FROM information_schema.columns WHERE table_name = 'items' ORDER BY ordinal_position"
+        )
+      ).flat()
+  },
+  SQLite: {
+    dialect: sqliteDialect,
+    apply: (url, sql) => {
+      using database = open(url)
+      database.exec(sql)
+    },
+    columns: (url) => {
+      using database = open(url)
+      return database
+        .prepare("SELECT * FROM items")
+        .columns()
+        .map(({ name }) => name)
+    }
+  }
+}
+
+describe.each(Object.entries(databases))("%s", (name, { dialect, apply, columns }) => {
+  const Searched = items({ title: Schema.String, price: Money }, { search: { title: 1 } })
+
+  it("keeps the plain view's columns in place over rebuilds, and its private ones out", async () => {
+    const { viewsUrl } = await serversWith(name)
+    await switchTo(viewsUrl, 1, Plain)
+    await switchTo(viewsUrl, 2, Searched)
+    expect(await columns(viewsUrl)).toEqual(["id", "title", ...OWN, "price"])
+    await switchTo(viewsUrl, 3, items({ price: Money }))
+    expect(await columns(viewsUrl)).toEqual(["id", ...OWN, "price"])
+  })
+
+  it("carries on with automatic DDL from what `readside ddl` made", async () => {
+    const { viewsUrl } = await serversWith(name)
+    await apply(viewsUrl, script(dialect, [{ name: SLOT.projection, tables: [Tables.of(Searched)] }], 1))
+    await switchTo(viewsUrl, 1, Searched)
+    expect(await columns(viewsUrl)).toEqual(["id", "title", "price", ...OWN])
+  })
+})
+
+it("keeps what depends on a PostgreSQL view when a field is added, and names the way out when one goes", async () => {
+  const { viewsUrl } = await serversWith("PostgreSQL")
+  await switchTo(viewsUrl, 1, Plain)
+  await psql(viewsUrl, "GRANT SELECT ON items TO PUBLIC", "CREATE VIEW report AS SELECT id FROM items")
+  await switchTo(viewsUrl, 2, items({ added: Schema.Int, title: Schema.String }))
+  expect(await psql(viewsUrl, "SELECT has_table_privilege('public', 'items', 'SELECT')")).toEqual([["t"]])
+
+  await expect(switchTo(viewsUrl, 3, Plain)).rejects.toMatchObject({
+    isRetryable: false,
+    message: expect.stringMatching(/view report depends on view items.*Drop what depends on it/)
+  })
+  await psql(viewsUrl, "DROP VIEW report")
+  await switchTo(viewsUrl, 3, Plain)
+})
+
+describe("SQLite", () => {
+  it("holds sorts and facets without a filter to the time limit", async () => {
+    const table = Tables.of(Plain)
+    const documents = Array.from({ length: 1000 }, (_, index) => ({ id: `${index}`, title: `${index % 7}` }))
+    const field = { path: ["title"], shape: table.shape.fields.get("title"), mayBeAbsent: false, typed: 1 }
+    const late = { where: and(), timeLimit: -1, limit: 1, offset: 0 }
+    const answers = await using(at((await serversWith("SQLite")).viewsUrl), (store) =>
+      Effect.andThen(
+        filled(store, [Plain, documents]),
+        Effect.all([
+          Effect.flip(store.find(table, SLOT, { ...late, order: [{ by: "field", field, descending: false }] })),
+          Effect.flip(store.group(table, SLOT, { ...late, field })),
+          store.count(table, SLOT, late)
+        ])
+      )
+    )
+    expect(answers).toMatchObject([{ reason: "too-costly" }, { reason: "too-costly" }, 1000])
+  })
+
+  it("asks for a later Node if this one cannot bind numbered placeholders", async () => {
+    const get = vi.spyOn(StatementSync.prototype, "get").mockImplementation(() => {
+      throw new Error("column index out of range")
+    })
+    onTestFinished(() => get.mockRestore())
+    await expect(using(at((await serversWith("SQLite")).viewsUrl), () => Effect.void)).rejects.toThrow("22.20")
+  })
+
+  it("takes its settings from the environment", async () => {
+    const { viewsUrl } = await serversWith("SQLite")
+    const kindWith = (env) =>
+      using(Layer.provide(Sqlite.layerConfig, ConfigProvider.layer(ConfigProvider.fromEnv({ env }))), ({ kind }) =>
+        Effect.succeed(kind)
+      )
+    await expect(kindWith({ READSIDE_STORE_URL: "other:a" })).rejects.toThrow("sqlite:PATH")
+    await expect(kindWith({ READSIDE_STORE_URL: viewsUrl, READSIDE_AUTO_DDL: "false" })).rejects.toThrow("readside ddl")
+    expect(await kindWith({ READSIDE_STORE_URL: viewsUrl })).toBe("SQLite")
+  })
+})
