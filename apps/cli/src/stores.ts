@@ -32,15 +32,6 @@ export interface Settings {
 
 const wrong = (message: string): WrongUsage => new WrongUsage({ message })
 
-const redis = Effect.fnUntraced(function* (address: string, name: string | undefined) {
-  const [url = "", query] = address.split("?")
-  const { expiry, prefix, ...others } = Object.fromEntries(new URLSearchParams(query))
-  if (Object.keys(others).length > 0 || !(Number(expiry ?? 1) > 0))
-    return yield* wrong("A Redis address takes ?expiry=SECONDS and ?prefix=NAME.")
-  const { Redis } = yield* Effect.promise(() => import("readside/redis"))
-  return Redis.layer({ url, name, prefix, expiry: expiry === undefined ? undefined : Number(expiry) * 1000 })
-})
-
 /** The store at an address. Only its driver is loaded. */
 export const at = (url: string, name?: string, autoDdl?: boolean): Layer.Layer<Store, StoreError | WrongUsage> =>
   Layer.unwrap(
@@ -49,7 +40,8 @@ export const at = (url: string, name?: string, autoDdl?: boolean): Layer.Layer<S
         return (yield* Effect.promise(() => import("readside/mongo"))).Mongo.layer({ url, name })
       if (/^postgres(ql)?:/.test(url))
         return (yield* Effect.promise(() => import("readside/postgres"))).Postgres.layer({ url, name, autoDdl })
-      if (/^rediss?:/.test(url)) return yield* redis(url, name)
+      if (/^rediss?:/.test(url))
+        return (yield* Effect.promise(() => import("readside/redis"))).Redis.layer({ url, name })
       const path = pathOf(url)
       if (path === undefined)
         return yield* wrong("A store's address starts with mongodb://, postgres://, sqlite: or redis://.")

@@ -3,37 +3,47 @@ import * as Raw from "#core/internal/raw"
 import * as Stores from "#core/internal/stores"
 import type { Store } from "#core/ports/Store"
 import type * as View from "#core/View"
-import { Duration, Effect, type Layer, Redacted } from "effect"
+import { Config, type Duration, Effect, Layer, Redacted } from "effect"
 import type { RedisClientType } from "redis"
 import * as Commits from "./internal/commits.ts"
 import * as Connection from "./internal/connection.ts"
 import * as Documents from "./internal/documents.ts"
 import * as Lifecycle from "./internal/lifecycle.ts"
+import * as Settings from "./internal/settings.ts"
 
 /** How to reach Redis. */
 export interface Options {
-  /** `redis://host:6379/0`, or `rediss://` for TLS. */
+  /** `redis://host:6379/0`, or `rediss://` for TLS. It takes `?expiry=SECONDS` and `?prefix=NAME`; options win. */
   readonly url: string | Redacted.Redacted
   /** The name by which projections pick this store, if it is not the default one. */
   readonly name?: string | undefined
-  /** How long after its last write a document disappears, for readers and handlers alike. Never by default. */
+  /** How long after its last write a document disappears, for readers and handlers alike. Never by default, or if infinite. */
   readonly expiry?: Duration.Input | undefined
   /** Starts every key. `readside` by default. */
   readonly prefix?: string | undefined
 }
 
 /** Caches views in one Redis server. They can be read by id and counted, but not filtered. */
-export const layer = ({ url, name, expiry, prefix = "readside" }: Options): Layer.Layer<Store, StoreError> =>
+export const layer = ({ url, name, ...options }: Options): Layer.Layer<Store, StoreError> =>
   Stores.layer(
     name,
-    Effect.map(Connection.open(typeof url === "string" ? url : Redacted.value(url), prefix), (connection) => ({
-      kind: Connection.KIND,
-      expires: expiry !== undefined,
-      ...Lifecycle.make(connection),
-      ...Commits.make(connection, expiry === undefined ? 0 : Math.ceil(Duration.toMillis(expiry))),
-      ...Documents.make(connection)
-    }))
+    Effect.gen(function* () {
+      const settings = yield* Settings.read(typeof url === "string" ? url : Redacted.value(url), options)
+      const connection = yield* Connection.open(settings)
+      return {
+        kind: Connection.KIND,
+        expires: settings.expiry !== undefined,
+        ...Lifecycle.make(connection),
+        ...Commits.make(connection, settings.expiry ?? 0),
+        ...Documents.make(connection)
+      }
+    })
   )
+
+/** `layer` with the address in `READSIDE_STORE_URL`. */
+export const layerConfig: Layer.Layer<Store, StoreError | Config.ConfigError> = Layer.unwrap(
+  Effect.map(Config.Redacted("READSIDE_STORE_URL"), (url) => layer({ url }))
+)
 
 /** The client, and what the keys of a view's live documents start with. Ask anew for each use, and never write through it. */
 export const raw = (

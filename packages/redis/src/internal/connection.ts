@@ -3,6 +3,7 @@ import { describe } from "#core/internal/text"
 import type { Place } from "#core/ports/Store"
 import { Effect, type Scope } from "effect"
 import { createClient, type RedisClientType } from "redis"
+import type { Settings } from "./settings.ts"
 
 /** How messages name this store. */
 export const KIND = "Redis"
@@ -28,11 +29,11 @@ export interface Connection {
 const refuse = (message: string, isRetryable = false): StoreError => new StoreError({ message, isRetryable })
 
 /** Connects for the life of the scope, and reconnects for ever. */
-export const open = Effect.fnUntraced(function* (
-  url: string,
-  prefix: string
-): Effect.fn.Return<Connection, StoreError, Scope.Scope> {
-  if (!/^[\w-]{1,64}$/.test(prefix)) return yield* refuse("A Redis prefix must be 1 to 64 letters, digits, _ and -.")
+export const open = Effect.fnUntraced(function* ({
+  url,
+  prefix,
+  expiry
+}: Settings): Effect.fn.Return<Connection, StoreError, Scope.Scope> {
   let hasConnected = false
   const socket = {
     connectTimeout: 5000,
@@ -70,9 +71,11 @@ export const open = Effect.fnUntraced(function* (
   const info = yield* send("describe itself", ["INFO"], String)
   if (/^cluster_enabled:1/m.test(info))
     return yield* refuse(`Redis at ${where} is a cluster, where a commit cannot be atomic. Use a single server.`)
-  if (/^maxmemory_policy:allkeys/m.test(info) && !/^maxmemory:0\b/m.test(info)) {
+  // The volatile policies evict only keys that expire.
+  const evictsDocuments = expiry === undefined ? /^maxmemory_policy:allkeys/m : /^maxmemory_policy:(?!noeviction)/m
+  if (evictsDocuments.test(info) && !/^maxmemory:0\b/m.test(info)) {
     return yield* refuse(
-      `Redis at ${where} may evict any key, which would lose documents unnoticed. Set maxmemory-policy to noeviction or volatile-lru.`
+      `Redis at ${where} may evict documents, which would lose them unnoticed. Set maxmemory-policy to noeviction.`
     )
   }
   const key: Connection["key"] = (projection, generation) =>
