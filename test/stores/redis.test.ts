@@ -12,7 +12,7 @@ import { need } from "../support/system.ts"
 const Items = View.make("items", { id: "id", fields: { id: Schema.String } })
 
 /** Stores a document, and gives its key and the seconds that it has left. */
-const store = (layer) =>
+const store = async (layer) =>
   Effect.gen(function* () {
     yield* filled((yield* Stores.all).get("default"), [Items, [{ id: "a" }]])
     const { client, prefix } = yield* Redis.raw(Items)

@@ -19,7 +19,7 @@ const items = (fields, options) =>
   View.make("items", { id: "id", fields: { id: Schema.String, ...fields }, ...options })
 const Plain = items({ title: Schema.String })
 
-const using = (layer, use) =>
+const withStore = async (layer, use) =>
   Effect.flatMap(Stores.all, (stores) => use(stores.get("default"))).pipe(
     Effect.scoped,
     Effect.provide(layer),
@@ -28,7 +28,7 @@ const using = (layer, use) =>
 
 /** Makes a generation of a view the live one. */
 const switchTo = (url, number, view) =>
-  using(at(url), (store) => {
+  withStore(at(url), (store) => {
     const first = catalogOf([view])
     const catalog = { ...first, revision: number, live: { ...first.live, number } }
     return Effect.andThen(store.saveCatalog(catalog), store.prepare(SLOT.projection, number, [Tables.of(view)]))
@@ -104,7 +104,7 @@ describe("SQLite", () => {
     const documents = Array.from({ length: 1000 }, (_, index) => ({ id: `${index}`, title: `${index % 7}` }))
     const field = { path: ["title"], shape: table.shape.fields.get("title"), mayBeAbsent: false, typed: 1 }
     const late = { where: and(), timeLimit: -1, limit: 1, offset: 0 }
-    const answers = await using(at((await serversWith("SQLite")).viewsUrl), (store) =>
+    const answers = await withStore(at((await serversWith("SQLite")).viewsUrl), (store) =>
       Effect.andThen(
         filled(store, [Plain, documents]),
         Effect.all([
@@ -122,13 +122,13 @@ describe("SQLite", () => {
       throw new Error("column index out of range")
     })
     onTestFinished(() => get.mockRestore())
-    await expect(using(at((await serversWith("SQLite")).viewsUrl), () => Effect.void)).rejects.toThrow("22.20")
+    await expect(withStore(at((await serversWith("SQLite")).viewsUrl), () => Effect.void)).rejects.toThrow("22.20")
   })
 
   it("takes its settings from the environment", async () => {
     const { viewsUrl } = await serversWith("SQLite")
     const kindWith = (env) =>
-      using(Layer.provide(Sqlite.layerConfig, ConfigProvider.layer(ConfigProvider.fromEnv({ env }))), ({ kind }) =>
+      withStore(Layer.provide(Sqlite.layerConfig, ConfigProvider.layer(ConfigProvider.fromEnv({ env }))), ({ kind }) =>
         Effect.succeed(kind)
       )
     await expect(kindWith({ READSIDE_STORE_URL: "other:a" })).rejects.toThrow("sqlite:PATH")
