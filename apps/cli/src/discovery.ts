@@ -1,5 +1,5 @@
 import { describe } from "#core/internal/text"
-import { isAlive } from "#embedded/internal/folder"
+import { isAlive } from "#embedded/internal/lock"
 import { Effect, Option, Schema, type Scope } from "effect"
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { dirname } from "node:path"

@@ -1,4 +1,4 @@
-import type { StoreError } from "#core/Errors"
+import type { QueryError, StoreError, ViewNotBuilt } from "#core/Errors"
 import * as Raw from "#core/internal/raw"
 import type * as View from "#core/View"
 import type { Collection } from "mongodb"
@@ -45,5 +45,5 @@ export const layerConfig: Layer.Layer<Store, StoreError | Config.ConfigError> = 
  * The driver's collection for a view's live generation, for queries that Readside cannot express. Ask anew for
  * each use, as a rebuild replaces it. Never write through it.
  */
-export const raw = (view: View.Any): Effect.Effect<Collection, Raw.RawError, Store> =>
+export const raw = (view: View.Any): Effect.Effect<Collection, StoreError | ViewNotBuilt | QueryError, Store> =>
   Raw.open<Collection>(view, Connection.KIND)

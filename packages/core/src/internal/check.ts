@@ -86,7 +86,7 @@ function* viewProblems(view: View.Any): Generator<string> {
   yield* notSchemas
   if (notSchemas.length > 0) return
   const table = Table.of(view)
-  for (const problem of table.problems) yield `field ${problem}`
+  for (const problem of Table.unstorable(view)) yield `field ${problem}`
   if (table.idFields.length === 0) yield "its id names no field"
   for (const name of table.idFields) {
     const shape = Shapes.at(table.shape, name)

@@ -9,7 +9,7 @@ import * as Locator from "./query/locator.ts"
 import * as Table from "./table.ts"
 
 /** Why a raw door does not open. */
-export type RawError = StoreError | ViewNotBuilt | QueryError
+type RawError = StoreError | ViewNotBuilt | QueryError
 
 /** The driver's handle on a view's live generation, if its store is of the kind that the caller expects. */
 export const open = Effect.fnUntraced(function* <Handle>(

@@ -29,7 +29,7 @@ export type Kind =
   | { readonly kind: "struct"; readonly fields: ReadonlyMap<string, Shape> }
 
 /** Takes a field's path and why it cannot be stored. */
-type Report = (path: string, problem: string) => void
+export type Report = (path: string, problem: string) => void
 
 const ANY: Kind = { kind: "any" }
 

@@ -35,8 +35,6 @@ export interface Table {
   readonly idFields: ReadonlyArray<string>
   readonly shape: Shapes.Shape
   readonly indexes: ReadonlyArray<Index>
-  /** Fields whose type no store holds. */
-  readonly problems: ReadonlyArray<string>
   /** Checks an id as users write it. */
   id(input: unknown): Id
   idOf(row: Row): Id
@@ -81,6 +79,22 @@ const toIndex = (index: View.Index): Index => ({
   unique: "on" in index && index.unique === true
 })
 
+const shapesOf = (view: View.Any, report: Shapes.Report): Pick<Table, "shape" | "computed"> => {
+  const shapeOf = (schema: Schema.Constraint, at: string): Shapes.Shape =>
+    Shapes.of(SchemaAST.toEncoded(Schema.toCodecIso(schema).ast), at, report)
+  return {
+    shape: shapeOf(Schema.Struct(view.fields), ""),
+    computed: new Map(Object.entries(view.computed).map(([name, hooks]) => [name, { shape: shapeOf(hooks.schema, name), hooks }]))
+  }
+}
+
+/** The fields of a view whose type no store holds, each with the reason. */
+export const unstorable = (view: View.Any): Array<string> => {
+  const problems: Array<string> = []
+  shapesOf(view, (path, problem) => problems.push(`${path} ${problem}`))
+  return problems
+}
+
 /** A fresh table for a view. Without shortcuts it gives the same results, slowly. */
 export const compile = (view: View.Any, shortcutOf: typeof Shortcuts.of = Shortcuts.of): Table => {
   // The Iso form drops wire encodings, so decimals and dates stay native, and turns classes into plain objects.
@@ -88,12 +102,7 @@ export const compile = (view: View.Any, shortcutOf: typeof Shortcuts.of = Shortc
   const encode = SchemaParser.encodeUnknownResult(codec)
   const decode = SchemaParser.decodeUnknownResult(codec)
   const [quickRow, quickDocument] = [shortcutOf(codec.ast, "toRow"), shortcutOf(codec.ast, "toDocument")]
-  const problems: Array<string> = []
-  const shapeOf = (schema: Schema.Constraint, at: string): Shapes.Shape =>
-    Shapes.of(SchemaAST.toEncoded(Schema.toCodecIso(schema).ast), at, (path, problem) =>
-      problems.push(`${path} ${problem}`)
-    )
-  const shape = shapeOf(Schema.Struct(view.fields), "")
+  const { shape, computed } = shapesOf(view, () => undefined)
   const idFields = [view.id].flat()
   const idShapes = idFields.map((field) => Shapes.at(shape, field))
 
@@ -139,13 +148,10 @@ export const compile = (view: View.Any, shortcutOf: typeof Shortcuts.of = Shortc
     name: view.name,
     view,
     search: new Map(Object.entries(view.search).map(([path, weight = 1]) => [path, weight])),
-    computed: new Map(
-      Object.entries(view.computed).map(([name, hooks]) => [name, { shape: shapeOf(hooks.schema, name), hooks }])
-    ),
-    idFields,
-    shape,
-    indexes: view.indexes.map(toIndex),
-    problems,
+    computed,
+idFields,
+shape,
+indexes: view.indexes.map(toIndex),
     idOf,
     id: (input) =>
       toId(
