@@ -32,9 +32,7 @@ export const inBatchesOf = (nextSize) => (ports) => {
         held = held.concat(delivery.messages)
         last = delivery
         const messages = held.splice(0, nextSize())
-        return held.length === 0
-          ? { ...last, messages }
-          : { messages, reached: messages.at(-1).position, drained: false }
+        return held.length === 0 ? { ...last, messages } : { messages, reached: messages.at(-1).position, pending: 1 }
       })
     }
   }

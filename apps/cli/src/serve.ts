@@ -6,10 +6,10 @@ import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import { Context, Effect, Layer, Predicate, Redacted, type Scope } from "effect"
 import { HttpRouter, HttpServer } from "effect/http"
 import { createServer } from "node:http"
-import { setFlagsFromString } from "node:v8"
 import { type Broker, Client, Node, type NodeOptions, type Store } from "readside"
 import type { Loaded, Services } from "./app.ts"
 import { Failed, WrongUsage } from "./errors.ts"
+import { tuneHeap } from "./heap.ts"
 import * as Tracing from "./tracing.ts"
 
 /** Where a node listens. */
@@ -41,9 +41,7 @@ export const serve = Effect.fnUntraced(function* <E>(
   address: Address,
   options: NodeOptions
 ): Effect.fn.Return<Serving, unknown, Scope.Scope> {
-  // With memory to spare, V8 lets garbage grow to three times what is live.
-  if (!process.execArgv.some((flag) => flag.startsWith("--heap-growing")))
-    setFlagsFromString("--heap-growing-percent=40")
+  tuneHeap()
   const { host, port } = address
   const token = address.token === undefined || address.token === "" ? undefined : Redacted.make(address.token)
   if (token === undefined && !isLoopback(host)) {

@@ -31,7 +31,7 @@ const messagesUpTo = Effect.fnUntraced(function* (
   while (true) {
     const delivery = yield* Effect.andThen(reader.ready, reader.poll)
     for (const message of delivery.messages) found.push(message)
-    if (delivery.reached >= upTo || delivery.drained) return found
+    if (delivery.reached >= upTo || delivery.pending === 0) return found
   }
 }, Effect.scoped)
 

@@ -17,6 +17,8 @@ export interface Payload {
 const LONG_NUMBER = /[:,[]\s*-?[\d.]{16}/
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
 
+const SCALARS = new Set(["String", "Number", "Boolean", "Literal", "Null", "Undefined"])
+
 const alternatives = (ast: SchemaAST.AST): ReadonlyArray<SchemaAST.AST> =>
   members(ast).flatMap((member) => (member._tag === "Suspend" ? alternatives(member.thunk()) : [member]))
 
@@ -32,8 +34,7 @@ const childrenAt = (ast: SchemaAST.AST, key: string): ReadonlyArray<SchemaAST.AS
 const withDigits = (value: unknown, written: unknown, asts: ReadonlyArray<SchemaAST.AST>): unknown => {
   const options = asts.flatMap(alternatives)
   if (typeof value === "number") {
-    const exact = options.some((ast) => ast._tag === "BigInt" || representation(ast) === "effect/schema/BigDecimal")
-    return exact ? written : value
+    return options.some(isExact) ? written : value
   }
   if (!Predicate.isObjectKeyword(value) || options.length === 0) return value
   const inner = (item: unknown, key: string): unknown =>
@@ -46,6 +47,22 @@ const withDigits = (value: unknown, written: unknown, asts: ReadonlyArray<Schema
   const copy: Record<string, unknown> = {}
   for (const [key, item] of Object.entries(value)) put(copy, key, inner(item, key))
   return copy
+}
+
+const isExact = (ast: SchemaAST.AST): boolean =>
+  ast._tag === "BigInt" || representation(ast) === "effect/schema/BigDecimal"
+
+/** The fields of an event that hold, or may hold somewhere inside, an exact number. */
+const exactFields = (ast: SchemaAST.AST): Array<string> =>
+  (ast._tag === "Objects" ? ast.propertySignatures : [])
+    .filter(({ type }) => members(type).some((member) => isExact(member) || !SCALARS.has(member._tag)))
+    .map(({ name }) => String(name))
+
+/** Producers that care send exact numbers as text, and then the event's own text need not be searched. */
+const mayHoldNumbers = (data: unknown, fields: ReadonlyArray<string>): boolean => {
+  if (!Predicate.isObject(data)) return false
+  for (const field of fields) if (typeof data[field] === "number" || typeof data[field] === "object") return true
+  return false
 }
 
 const exactData = ({ data, json, wrapped }: Envelope, ast: SchemaAST.AST): unknown => {
@@ -70,7 +87,9 @@ const reader = (eventType: string, fields: Event.Fields): ((envelope: Envelope) 
   SchemaJITCompiler.enable(json.ast)
   const decode = SchemaParser.decodeUnknownResult(json)
   const ast = SchemaAST.toType(schema.ast)
-  return (envelope) => orThrow(decode(exactData(envelope, ast)), eventType)
+  const exact = exactFields(ast)
+  return (envelope) =>
+    orThrow(decode(mayHoldNumbers(envelope.data, exact) ? exactData(envelope, ast) : envelope.data), eventType)
 }
 
 /** `1`, `1.0` and `1.0.0` are one version. */

@@ -70,6 +70,14 @@ const conditionOf = (source: Source, ast: SchemaAST.AST, v: string): string => {
   }
 }
 
+/** Dates are slow to make. Nobody changes one in a row, so a field's last date serves again if it is the same. */
+const dateCopy = (source: Source, v: string): string => {
+  const fresh = `new Date(${v}.getTime())`
+  if (source.direction === "toDocument") return fresh
+  const last = constant(source, new Date(0))
+  return `${v}.getTime() === ${last}.getTime() ? ${last} : (${last} = ${fresh})`
+}
+
 /** Statements that replace `v`, which is neither null nor undefined, by its checked copy. */
 const copying = (source: Source, ast: SchemaAST.AST, v: string): string => {
   if (!isPlain(ast)) return unsupported()
@@ -79,7 +87,7 @@ const copying = (source: Source, ast: SchemaAST.AST, v: string): string => {
     return `if ((${v} = ${define(source, only)}(${v})) === undefined) ${GIVE_UP}`
   const condition = present.map((member) => conditionOf(source, member, v)).join(" || ") || "false"
   const mayBeDate = present.some((member) => representation(member) === "effect/schema/Date")
-  return `if (!(${condition})) ${GIVE_UP}${mayBeDate ? `; if (${v} instanceof Date) ${v} = new Date(${v}.getTime())` : ""}`
+  return `if (!(${condition})) ${GIVE_UP}${mayBeDate ? `; if (${v} instanceof Date) ${v} = ${dateCopy(source, v)}` : ""}`
 }
 
 /** What to do with a field that is null or undefined. Where `v` ends up undefined, the field is left out. */

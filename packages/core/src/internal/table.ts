@@ -84,7 +84,9 @@ const shapesOf = (view: View.Any, report: Shapes.Report): Pick<Table, "shape" | 
     Shapes.of(SchemaAST.toEncoded(Schema.toCodecIso(schema).ast), at, report)
   return {
     shape: shapeOf(Schema.Struct(view.fields), ""),
-    computed: new Map(Object.entries(view.computed).map(([name, hooks]) => [name, { shape: shapeOf(hooks.schema, name), hooks }]))
+    computed: new Map(
+      Object.entries(view.computed).map(([name, hooks]) => [name, { shape: shapeOf(hooks.schema, name), hooks }])
+    )
   }
 }
 
@@ -149,9 +151,9 @@ export const compile = (view: View.Any, shortcutOf: typeof Shortcuts.of = Shortc
     view,
     search: new Map(Object.entries(view.search).map(([path, weight = 1]) => [path, weight])),
     computed,
-idFields,
-shape,
-indexes: view.indexes.map(toIndex),
+    idFields,
+    shape,
+    indexes: view.indexes.map(toIndex),
     idOf,
     id: (input) =>
       toId(

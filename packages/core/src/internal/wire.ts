@@ -35,8 +35,8 @@ const invalid = (message: string): InvalidEvent => new InvalidEvent({ message })
 
 const show = (value: unknown): string => clip(JSON.stringify(value), 60)
 
-const optional = (body: Body, name: string): string | undefined => {
-  const value = body[name]
+// Callers look the value up themselves, so that each lookup has one name and V8 can make it a plain load.
+const optional = (value: unknown, name: string): string | undefined => {
   if (value === undefined || value === null || value === "") return undefined
   if (typeof value === "string") {
     if (exceedsIdLimit(value)) throw invalid(`${name} is longer than ${MAX_ID_BYTES} bytes`)
@@ -47,16 +47,15 @@ const optional = (body: Body, name: string): string | undefined => {
   throw invalid(`${name} must be text, got ${show(value)}`)
 }
 
-const required = (body: Body, name: string): string => {
-  const value = optional(body, name)
+const required = (given: unknown, name: string): string => {
+  const value = optional(given, name)
   if (value === undefined) throw invalid(`${name} is missing`)
   return value
 }
 
 let lastTime: { readonly text: unknown; readonly millis: number } | undefined
 
-const time = (body: Body, name: string): number | undefined => {
-  const text = body[name]
+const time = (text: unknown, name: string): number | undefined => {
   if (text === undefined || text === null) return undefined
   if (lastTime?.text === text) return lastTime.millis
   const millis = typeof text === "string" ? Time.parse(text) : undefined
@@ -71,8 +70,8 @@ const version = (value: unknown): number | undefined => {
   throw invalid(`version must be a whole number, got ${show(value)}`)
 }
 
-const schemaVersion = (body: Body, name: string): string | undefined =>
-  typeof body[name] === "number" ? `${body[name]}` : optional(body, name)
+const schemaVersion = (value: unknown, name: string): string | undefined =>
+  typeof value === "number" ? `${value}` : optional(value, name)
 
 /** A broken trace context is no reason to refuse an event. */
 const traceOf = ({ traceparent }: Body): string | undefined =>
@@ -98,18 +97,18 @@ const cloudEvent = (attributes: Body, data: unknown, json: string, wrapped: bool
   if (attributes["specversion"] !== "1.0") {
     throw invalid(`only CloudEvents 1.0 is read, got specversion ${show(attributes["specversion"])}`)
   }
-  const source = required(attributes, "source")
+  const source = required(attributes["source"], "source")
   return {
-    eventId: required(attributes, "id"),
+    eventId: required(attributes["id"], "id"),
     source,
-    eventType: required(attributes, "type"),
-    schemaVersion: schemaVersion(attributes, "schemaversion"),
-    aggregateType: optional(attributes, "aggregatetype"),
-    aggregateId: optional(attributes, "subject") ?? source,
+    eventType: required(attributes["type"], "type"),
+    schemaVersion: schemaVersion(attributes["schemaversion"], "schemaversion"),
+    aggregateType: optional(attributes["aggregatetype"], "aggregatetype"),
+    aggregateId: optional(attributes["subject"], "subject") ?? source,
     version: undefined,
-    timestamp: time(attributes, "time"),
-    correlationId: optional(attributes, "correlationid"),
-    causationId: optional(attributes, "causationid"),
+    timestamp: time(attributes["time"], "time"),
+    correlationId: optional(attributes["correlationid"], "correlationid"),
+    causationId: optional(attributes["causationid"], "causationid"),
     traceparent: traceOf(attributes),
     data,
     json,
@@ -148,16 +147,16 @@ export const parse = (json: string): Envelope => {
       : cloudEvent(body, body["data"] ?? {}, json, true)
   }
   const envelope: Envelope = {
-    eventId: optional(body, "eventId"),
+    eventId: optional(body["eventId"], "eventId"),
     source: undefined,
-    eventType: required(body, "eventType"),
-    schemaVersion: schemaVersion(body, "schemaVersion"),
-    aggregateType: optional(body, "aggregateType"),
-    aggregateId: required(body, "aggregateId"),
+    eventType: required(body["eventType"], "eventType"),
+    schemaVersion: schemaVersion(body["schemaVersion"], "schemaVersion"),
+    aggregateType: optional(body["aggregateType"], "aggregateType"),
+    aggregateId: required(body["aggregateId"], "aggregateId"),
     version: version(body["version"]),
-    timestamp: time(body, "timestamp"),
-    correlationId: optional(body, "correlationId"),
-    causationId: optional(body, "causationId"),
+    timestamp: time(body["timestamp"], "timestamp"),
+    correlationId: optional(body["correlationId"], "correlationId"),
+    causationId: optional(body["causationId"], "causationId"),
     traceparent: traceOf(body),
     data: body["data"] ?? {},
     json,

@@ -29,8 +29,8 @@ export interface Delivery {
   readonly messages: ReadonlyArray<Message>
   /** Everything that the reader wants up to this position has been delivered. */
   readonly reached: number
-  /** Whether the stream held no more at the time. */
-  readonly drained: boolean
+  /** How many more the stream held for it at the time. */
+  readonly pending: number
 }
 
 /** Reads a stream in order. It fails rather than skip a message; open another from the last known position. */

@@ -9,7 +9,6 @@ import { freePort, isListening } from "./ports.ts"
 
 const Ports = Schema.Struct({ nats: Schema.Int, mongo: Schema.Int })
 
-
 /** A folder that is removed with the scope. */
 export const temporary: Effect.Effect<string, EmbeddedError, Scope.Scope> = Effect.acquireRelease(
   attempt("create a temporary folder", () => mkdtemp(join(tmpdir(), "readside-"))),

@@ -5,6 +5,7 @@ import { Effect } from "effect"
 import * as Append from "./append.ts"
 import type { Connection } from "./connection.ts"
 import * as Consumer from "./consumer.ts"
+import { cloudHeaders } from "./delivered.ts"
 import { absentOn, attempt, Code, outage } from "./errors.ts"
 import * as Reader from "./reader.ts"
 import { filterOf, subjectOf } from "./subject.ts"
@@ -31,7 +32,7 @@ export const make = (connection: Connection, name: string): Log => {
         position: stored.seq,
         stamp: toStamp(stored.timestamp),
         body: stored.data,
-        headers: Reader.cloudHeaders(stored.header)
+        headers: cloudHeaders(stored.header)
       }
     })
 

@@ -1,6 +1,6 @@
 import type { BrokerError } from "#core/Errors"
 import { stopwatch } from "#core/internal/clock"
-import { millisOf, type Mirror, type Mirrored } from "#core/ports/Broker"
+import type { Mirror, Mirrored } from "#core/ports/Broker"
 import { AckPolicy, DeliverPolicy } from "@nats-io/jetstream"
 import { Deferred, Effect, type Scope } from "effect"
 import type { Connection } from "./connection.ts"
@@ -63,10 +63,10 @@ export const open = Effect.fnUntraced(function* (
       { stream, consumer: name, heartbeat: 1000 },
       {
         hasRoom: () => true,
-        receive: ({ message, sequence, stamp, pending }) => {
+        receive: ({ message, sequence, seconds, nanos, pending }) => {
           const key = message.subject.slice(prefix.length)
           // Both times are the server's, so the clocks of nodes play no part.
-          const age = current === copy ? 0 : Math.max(0, Consumer.serverTime(info) - millisOf({ stamp }))
+          const age = current === copy ? 0 : Math.max(0, Consumer.serverTime(info) - seconds * 1000 - nanos / 1e6)
           const written = now() - age
           if (message.data.length > 0)
             copy.set(key, { value: message.string(), revision: sequence, age: () => now() - written })

@@ -5,18 +5,18 @@ import type { Connection } from "./connection.ts"
 import { outage, toError } from "./errors.ts"
 
 /** What one request asks for. The next follows only when the receiver has room. */
-const PULL_MESSAGES = 2000
+const PULL_MESSAGES = 1500
 const PULL_BYTES = 4 * 1024 * 1024
 const PULL_EXPIRY = 30_000
 const MISSED_HEARTBEATS = 3
-const NUMBERS = /\d+\.(\d+)\.(\d+)\.(\d+)\.(\d+)/y
-
 /** A message with what its reply subject says about it. */
 export interface Pulled {
   readonly message: Msg
   readonly body: Uint8Array
   readonly sequence: number
-  readonly stamp: string
+  /** When the stream stored it. */
+  readonly seconds: number
+  readonly nanos: number
   /** How many more the consumer had at the time. */
   readonly pending: number
 }
@@ -41,6 +41,12 @@ export interface Source {
 const lengthOfNames = (reply: string): number => {
   const tokens = reply.split(".")
   return tokens.slice(0, tokens.length === 9 ? 4 : 6).join(".").length + 1
+}
+
+const numberIn = (text: string, from: number, to: number): number => {
+  let number = 0
+  for (let index = from; index < to; index++) number = number * 10 + text.charCodeAt(index) - 0x30
+  return number
 }
 
 /**
@@ -101,10 +107,20 @@ export const start = Effect.fnUntraced(function* (
   const onMessage = (message: Msg, reply: string): void => {
     // $JS.ACK.[<domain>.<account>.]<stream>.<consumer>.<count>.<sequence>.<delivery>.<stamp>.<pending>
     skipped ??= lengthOfNames(reply)
-    NUMBERS.lastIndex = skipped
-    const [, sequence, delivery, stamp = "", pending] = NUMBERS.exec(reply) ?? []
-    if (Number(delivery) !== ++delivered) return fail("a delivery was lost")
-    receiver.receive({ message, body: message.data, sequence: Number(sequence), stamp, pending: Number(pending) })
+    const sequence = reply.indexOf(".", skipped) + 1
+    const delivery = reply.indexOf(".", sequence) + 1
+    const stamp = reply.indexOf(".", delivery) + 1
+    const pending = reply.indexOf(".", stamp) + 1
+    if (numberIn(reply, delivery, stamp - 1) !== ++delivered) return fail("a delivery was lost")
+    const end = reply.indexOf(".", pending)
+    receiver.receive({
+      message,
+      body: message.data,
+      sequence: numberIn(reply, sequence, delivery - 1),
+      seconds: numberIn(reply, stamp, pending - 10),
+      nanos: numberIn(reply, pending - 10, pending - 1),
+      pending: numberIn(reply, pending, end === -1 ? reply.length : end)
+    })
     if (open === undefined) return
     open.messages--
     open.bytes -= "size" in message && typeof message.size === "function" ? message.size() : message.data.length

@@ -1,42 +1,16 @@
 import type { BrokerError } from "#core/Errors"
-import type { Headers } from "#core/internal/wire"
 import type { Delivery, Message, Reader, ReaderOptions } from "#core/ports/Broker"
 import { AckPolicy, DeliverPolicy, RetentionPolicy } from "@nats-io/jetstream"
-import { type Msg, type MsgHdrs, nanos } from "@nats-io/transport-node"
+import { nanos } from "@nats-io/transport-node"
 import { Effect, Latch, type Scope } from "effect"
 import type { Connection } from "./connection.ts"
 import * as Consumer from "./consumer.ts"
+import { Delivered } from "./delivered.ts"
 import * as Pull from "./pull.ts"
 
-/** No more is requested while this much waits for a poll. */
-const BUFFERED_MESSAGES = 2001
+/** No more is requested while this much waits for a poll. More would outlive the young generation of the heap. */
+const BUFFERED_MESSAGES = 1000
 const BUFFERED_BYTES = 8 * 1024 * 1024
-
-/** The CloudEvents attributes among a message's headers. */
-export const cloudHeaders = (headers: MsgHdrs | undefined): Headers | undefined => {
-  const names = headers?.keys().filter((name) => /^ce-/i.test(name)) ?? []
-  return names.length === 0
-    ? undefined
-    : Object.fromEntries(names.map((name) => [name.toLowerCase(), headers?.get(name) ?? ""]))
-}
-
-const [LINE_FEED, LOWER_C, LOWER_CASE] = [0x0a, 0x63, 0x20]
-
-/** Parsing the headers of every message would cost a tenth of a catch-up, so their bytes are searched first. */
-const mayBeCloudEvent = (message: Msg, body: Uint8Array): boolean => {
-  if (!("_rdata" in message && message._rdata instanceof Uint8Array)) return true
-  const whole = message._rdata
-  for (let index = whole.length - body.length - 1; index > 0; index--)
-    if (whole[index - 1] === LINE_FEED && ((whole[index] ?? 0) | LOWER_CASE) === LOWER_C) return true
-  return false
-}
-
-const toMessage = ({ message, body, sequence, stamp }: Pull.Pulled): Message => ({
-  position: sequence,
-  stamp,
-  body,
-  headers: mayBeCloudEvent(message, body) ? cloudHeaders(message.headers) : undefined
-})
 
 const createConsumer = Effect.fnUntraced(function* (connection: Connection, stream: string, options: ReaderOptions) {
   const { after, subject, durable } = options
@@ -80,7 +54,7 @@ export const open = Effect.fnUntraced(function* (
   let messages: Array<Message> = []
   let bytes = 0
   let reached = options.after
-  let drained = info.num_pending === 0
+  let pending = info.num_pending
   let reply: string | undefined
   let failure: BrokerError | undefined
 
@@ -92,18 +66,18 @@ export const open = Effect.fnUntraced(function* (
       hasRoom: () => messages.length < BUFFERED_MESSAGES && bytes < BUFFERED_BYTES,
       receive: (pulled) => {
         if (pulled.sequence <= reached) return
-        messages.push(toMessage(pulled))
+        messages.push(new Delivered(pulled))
         bytes += pulled.body.length
         reached = pulled.sequence
-        drained = pulled.pending === 0
+        pending = pulled.pending
         reply = pulled.message.reply
         // Opening the latch resumes the waiter at once; let the rest of this socket read arrive first.
         if (messages.length === 1) queueMicrotask(() => messages.length > 0 && news.openUnsafe())
       },
       idle: (sequence) => {
-        if (sequence <= reached && drained) return
+        if (sequence <= reached && pending === 0) return
         reached = Math.max(reached, sequence)
-        drained = true
+        pending = 0
         news.openUnsafe()
       },
       fail: (error) => {
@@ -117,7 +91,7 @@ export const open = Effect.fnUntraced(function* (
     ready: news.await,
     poll: Effect.suspend(() => {
       if (failure !== undefined) return Effect.fail(failure)
-      const delivery: Delivery = { messages, reached, drained }
+      const delivery: Delivery = { messages, reached, pending }
       const last = messages.at(-1)
       if (last !== undefined && reply !== undefined && options.durable !== undefined) {
         unacknowledged.push({ position: last.position, reply })

@@ -78,8 +78,10 @@ export class Book {
   }
 
   add({ message, envelope }: Item, key: string | null, error: string | null, time: number): void {
+    const { position, stamp, body, headers } = message
     const letter = {
-      message,
+      // A plain copy, as a reader's message may be a window on a buffer of many.
+      message: { position, stamp, body: new Uint8Array(body), headers },
       key,
       error,
       time,

@@ -129,11 +129,11 @@ const readHistory = Effect.fnUntraced(function* <E>(
   const reader = yield* log.open({ after: start, subject })
   let seen = 0
   for (let isDone = upTo <= start; !isDone;) {
-    const { messages, reached, drained } = yield* Effect.andThen(reader.ready, reader.poll)
+    const { messages, reached, pending } = yield* Effect.andThen(reader.ready, reader.poll)
     const wanted = messages.filter(({ position }) => position <= upTo)
     for (let at = 0; at < wanted.length; at += BATCH.events) yield* take(wanted.slice(at, at + BATCH.events))
     seen += wanted.length
-    isDone = reached >= upTo || drained
+    isDone = reached >= upTo || pending === 0
   }
   // Behind a filter, a removed event looks like one of another subject, so only the stream's start tells.
   return Math.max(

@@ -7,13 +7,13 @@ import * as Handlers from "./handlers.ts"
 import type { FoldJob } from "./job.ts"
 import * as Load from "./load.ts"
 import type { Hold, Policy } from "./policy.ts"
+import { MAX_BYTES } from "./ration.ts"
 import type { Workspace } from "./workspace.ts"
 
-/** Events are decoded and loaded this many at a time. */
-const CHUNK = 1000
-/** A batch ends early after this many milliseconds or bytes, so that slow or heavy events still show progress. */
+/** Events are decoded this many at a time: many if that saves queries, and otherwise few, so that they die young. */
+const CHUNK = { cold: 2000, warm: 100 }
+/** A batch ends early after this many milliseconds, so that slow events still show progress. */
 const BATCH_TIME = 400
-const BATCH_BYTES = 16 * 1024 * 1024
 /** How often, in milliseconds, the fold lets heartbeats and the commit in flight have the event loop. */
 const BREATH = 2
 /** A commit joins the traces of this many events, if they are under five minutes old; a rebuild must not revive old ones. */
@@ -35,7 +35,8 @@ export interface Folded {
 }
 
 /** Whether a batch has grown as large as it may. */
-export const isFull = ({ workspace }: Memory): boolean => workspace.growth > BATCH_BYTES
+export const isFull = ({ ration }: FoldJob, { workspace }: Memory): boolean =>
+  workspace.growth > (ration?.bytes ?? MAX_BYTES)
 
 /** Folds messages, in order, into memory. `refusals` holds the store's reasons for events that it will not take. */
 export const fold = Effect.fnUntraced(function* (
@@ -58,8 +59,11 @@ export const fold = Effect.fnUntraced(function* (
     return reason === undefined ? undefined : { kind: "final", reason }
   }
 
-  for (let start = 0; start < messages.length; start += CHUNK) {
-    const chunk = messages.slice(start, start + CHUNK)
+  let { loads } = workspace
+  while (count < messages.length) {
+    const isCold = workspace.loads > loads || job.withheld !== undefined
+    loads = workspace.loads
+    const chunk = messages.slice(count, count + (isCold ? CHUNK.cold : CHUNK.warm))
     const items = chunk.map((message) => (book.isDiscarded(message) ? undefined : decode(job, message)))
     const [first, last] = [chunk[0]?.position ?? 0, chunk.at(-1)?.position ?? 0]
     const withheld =
@@ -67,7 +71,7 @@ export const fold = Effect.fnUntraced(function* (
     yield* Load.forFolds(job, workspace, items)
     let trialsPay = true
 
-    for (const [index, item] of items.entries()) {
+    for (const item of items) {
       const held = item && withheld?.get(item.message.position)
       if (item === undefined || held === "skip") {
         count++
@@ -83,7 +87,8 @@ export const fold = Effect.fnUntraced(function* (
           if (outcome !== running) breathed = now()
           workspace.keep()
           failure = outcome.failure
-          if (outcome.misses > 0 && trialsPay) trialsPay = yield* Load.byTrial(job, workspace, chunk.slice(index + 1))
+          if (outcome.misses > 0 && trialsPay)
+            trialsPay = yield* Load.byTrial(job, workspace, messages.slice(count + 1, count + CHUNK.cold))
         }
         if (failure !== undefined) hold = yield* policy.failed(book, item, failure)
       }
@@ -94,7 +99,7 @@ export const fold = Effect.fnUntraced(function* (
         traces.push(traceparent)
 
       const time = now()
-      if (time - started > BATCH_TIME || isFull(memory)) return { count, hold: undefined, traces }
+      if (time - started > BATCH_TIME || isFull(job, memory)) return { count, hold: undefined, traces }
       if (time - breathed > BREATH) {
         yield* Effect.yieldNow
         breathed = now()

@@ -5,7 +5,7 @@ import type { Work } from "./decode.ts"
 import { isTransient, type FoldJob } from "./job.ts"
 import type { Step } from "./program.ts"
 import { EventTransaction, type Wanted } from "./transaction.ts"
-import type { Workspace } from "./workspace.ts"
+import type { Mark, Workspace } from "./workspace.ts"
 
 /**
  * Why an event was not applied. `final`: running it again would not help. `retry`: it might. `outage`: something
@@ -99,7 +99,7 @@ interface Run {
   readonly workspace: Workspace
   readonly work: Work
   readonly transaction: EventTransaction
-  readonly mark: number
+  readonly mark: Mark
   readonly timeout: number
 }
 

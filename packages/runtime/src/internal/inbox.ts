@@ -23,6 +23,8 @@ export interface Inbox {
   next(): number | undefined
   /** The position before which nothing is left to fold. */
   passed(): number
+  /** How many messages were left to fold at the last delivery. */
+  remaining(): number
   /** Whether the stream held no more than what is folded. */
   isDrained(): boolean
 }
@@ -58,7 +60,7 @@ export const open = Effect.fnUntraced(function* (job: Job, claim: Claim): Effect
   let folded = 0
   let forgotten = 0
   let reached = claim.cursor.position
-  let drained = false
+  let pending = Infinity
 
   const refill = Effect.gen(function* () {
     const delivery = yield* reader.poll
@@ -68,7 +70,7 @@ export const open = Effect.fnUntraced(function* (job: Job, claim: Claim): Effect
     if (lost !== undefined) return yield* new Stuck(lost)
     if (delivery.messages.length > 0) messages = messages.concat(delivery.messages)
     reached = delivery.reached
-    drained = delivery.drained
+    pending = delivery.pending
   })
 
   return {
@@ -89,7 +91,7 @@ export const open = Effect.fnUntraced(function* (job: Job, claim: Claim): Effect
       if (forgotten <= cursor.position) return
       yield* ScopedRef.set(readers, read(job, cursor, claim.epoch))
       reader = yield* ScopedRef.get(readers)
-      ;[messages, forgotten, reached, drained] = [[], 0, cursor.position, false]
+      ;[messages, forgotten, reached, pending] = [[], 0, cursor.position, Infinity]
     }),
     committed: (position) => {
       const done = messages.findLastIndex((message) => message.position <= position) + 1
@@ -99,6 +101,7 @@ export const open = Effect.fnUntraced(function* (job: Job, claim: Claim): Effect
     },
     next: () => messages[folded]?.position,
     passed: () => (messages[folded]?.position ?? reached + 1) - 1,
-    isDrained: () => drained && folded === messages.length
+    remaining: () => pending + messages.length - folded,
+    isDrained: () => pending === 0 && folded === messages.length
   }
 })

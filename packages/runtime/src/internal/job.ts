@@ -3,6 +3,7 @@ import type { BrokerService, Log, Mirror } from "#core/ports/Broker"
 import type { Slot, StoreService } from "#core/ports/Store"
 import { Data, type Effect, Predicate } from "effect"
 import type { Program } from "./program.ts"
+import type { Ration } from "./ration.ts"
 
 /** What everything in a node shares. */
 export interface Environment {
@@ -39,6 +40,7 @@ export interface FoldJob {
   readonly log: Pick<Log, "name">
   readonly slot: Slot
   readonly partitions: number
+  readonly ration?: Ration
   /**
    * For jobs that must agree with the live generation: which events in a range it has not applied. Reactions
    * `wait` for its dead letters, and an audit will `skip` them.

@@ -31,7 +31,7 @@ export const forFolds = (
   for (const item of items) {
     if (item === undefined || item.problem !== undefined) continue
     want(job.program.seen, item.seen)
-    for (const [index, step] of item.steps.entries()) if (step.kind === "fold") want(step.table, item.targets[index])
+    item.steps.forEach((step, index) => step.kind === "fold" && want(step.table, item.targets[index]))
   }
   return loadAll(workspace, wanted)
 }

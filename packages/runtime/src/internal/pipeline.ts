@@ -1,3 +1,4 @@
+import { catalogs } from "#core/internal/board"
 import type { Cursor } from "#core/internal/records"
 import * as Trace from "#core/internal/trace"
 import * as Wire from "#core/internal/wire"
@@ -14,10 +15,12 @@ import * as Workspace from "./workspace.ts"
 /** The most events that are folded in one go. */
 const MAX_BATCH = 10_000
 /**
- * With a backlog, a batch takes delivery after delivery for up to a second, so that a busy document is written
- * once for all of them. A delivery of `backlog` messages shows that there is one.
+ * With a backlog, a batch takes delivery after delivery, so that a busy document is written once for all of them:
+ * for `live` milliseconds, or `unread` ones in a generation that nobody reads. `backlog` messages show that there is one.
  */
-const STRETCH = { backlog: 1000, millis: 1000, patience: 50 }
+const STRETCH = { backlog: 1000, live: 1000, unread: 3000, patience: 50 }
+/** Nothing is folded during the last commit. To keep it small, a long batch ends when a quarter as many events remain. */
+const TAIL = { long: 20_000, share: 0.25 }
 /** How long a stop waits for the commit in flight, in milliseconds. */
 const GRACE = 2000
 
@@ -88,6 +91,7 @@ export const open = Effect.fnUntraced(function* (
   /** Ends the batch in memory at once, and gives the effect that commits it. */
   const commit = (next: Cursor, traces: ReadonlyArray<string> = []): Effect.Effect<string | undefined, Crash> => {
     const { workspace, book } = memory
+    const size = workspace.growth
     const batch: Batch = { cursor: next, writes: workspace.seal(), ...book.seal() }
     const landed = {
       batch,
@@ -95,7 +99,7 @@ export const open = Effect.fnUntraced(function* (
       letters: book.summary(),
       advance: next.position - cursor.position
     }
-    const store = Effect.timed(claim.commit(batch))
+    const store = Effect.timed(Effect.tapError(claim.commit(batch), () => Effect.sync(() => job.ration?.failed(size))))
     return Effect.gen(function* () {
       const [took, outcome] = yield* traces.length === 0
         ? store
@@ -104,6 +108,7 @@ export const open = Effect.fnUntraced(function* (
         return yield* new Fenced({ message: "The marker has another owner, or was restored." })
       if (outcome._tag === "refused") return outcome.reason
       cursor = next
+      job.ration?.landed()
       yield* announce({ ...landed, millis: Duration.toMillis(took) })
       inbox.committed(next.position)
       return undefined
@@ -140,12 +145,14 @@ export const open = Effect.fnUntraced(function* (
 
   /** Reactions are left out, as a crash repeats their whole batch. */
   const mayStretch = (): boolean =>
-    job.withheld === undefined && cursor.position >= suspect && !memory.book.hasChanges && !isFull(memory)
+    job.withheld === undefined && cursor.position >= suspect && !memory.book.hasChanges && !isFull(job, memory)
 
   const gather = Effect.fnUntraced(function* (upTo: number): Effect.fn.Return<Run, Crash> {
-    const deadline = job.environment.now() + STRETCH.millis
+    const { now, mirror } = job.environment
+    const isLive = catalogs.get(mirror.entries(), job.slot.projection)?.live.number === job.slot.generation
+    const deadline = now() + (isLive ? STRETCH.live : STRETCH.unread)
     let run: Run = { count: 0, hold: undefined, traces: [], last: undefined }
-    while (true) {
+    for (let hasWaited = false; ; hasWaited = true) {
       const messages = yield* inbox.receive(limit, upTo)
       const { count, hold, traces } = yield* fold(job, memory, policy, messages, refusals)
       inbox.advance(count)
@@ -155,8 +162,11 @@ export const open = Effect.fnUntraced(function* (
         traces: [...run.traces, ...traces].slice(0, MAX_TRACES),
         last: messages[count - 1] ?? run.last
       }
-      const isBehind = run.count >= STRETCH.backlog && count > 0 && count === messages.length && !inbox.isDrained()
-      if (!isBehind || !mayStretch() || job.environment.now() > deadline) return run
+      const remaining = inbox.remaining()
+      const isMoving = count === messages.length && (count > 0 || (!hasWaited && inbox.next() === undefined))
+      const isBehind = remaining > 0 && run.count + remaining >= STRETCH.backlog
+      const isNearEnd = run.count > TAIL.long && remaining < run.count * TAIL.share
+      if (!isMoving || !isBehind || isNearEnd || !mayStretch() || now() > deadline) return run
       inbox.forget()
       yield* Effect.timeoutOption(inbox.next() === undefined ? inbox.arrival : Effect.void, STRETCH.patience)
     }

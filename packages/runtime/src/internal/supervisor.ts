@@ -12,6 +12,7 @@ import { backOff, LAST_BACKOFF } from "./backoff.ts"
 import { type Environment, Fenced, isTransient } from "./job.ts"
 import type { Mailbox } from "./mailbox.ts"
 import type { Hosted } from "./program.ts"
+import { Ration } from "./ration.ts"
 import { HEALTHY } from "./reporter.ts"
 
 /** A run that was well for this long, or committed something, starts the backoff afresh. */
@@ -22,6 +23,7 @@ export const supervise = Effect.fnUntraced(
   function* (environment: Environment, hosted: Hosted, slot: Slot, mailbox: Mailbox): Effect.fn.Return<never> {
     const { store, broker, now } = environment
     const announcer = Announcer.make(environment, slot)
+    const ration = new Ration()
     // Asked of the server, not the mirror: a node that has just thawed must not take the marker back.
     const holdsLease = Effect.map(
       broker.board.get(leases.key(slot)),
@@ -40,8 +42,8 @@ export const supervise = Effect.fnUntraced(
       const catalog = (yield* store.catalogs).find(({ name }) => name === hosted.name)
       const assigned = catalog && jobFor(environment, hosted, catalog, slot)
       if (catalog === undefined || assigned === undefined) return yield* lost
-      const { job, start } = assigned
-      const claim = yield* store.claim(slot, start, catalog.revision)
+      const job = { ...assigned.job, ration }
+      const claim = yield* store.claim(slot, assigned.start, catalog.revision)
       if (claim === undefined) return yield* lost
       // After a crash the error stands until the actor has got somewhere.
       const fresh = restarts === 0 ? ({ ...HEALTHY, state: "starting" } as const) : {}

@@ -73,17 +73,24 @@ export const make = (
     })
   })
 
+  /** Whether a generation has just reached what was the head a moment ago. */
+  const isNear = Effect.fnUntraced(function* ({ name, stream }: Catalog, generation: Generation, watch: Watch) {
+    while (true) {
+      const isNew = watch.goal === undefined
+      const goal = (watch.goal ??= { position: (yield* broker.log(stream).bounds).last, since: now() })
+      if (committed(mirror.entries(), name, generation) < goal.position) return false
+      watch.goal = undefined
+      if (isNew || now() - goal.since < NEAR) return true
+    }
+  })
+
   const approach = Effect.fnUntraced(function* (
     catalog: Catalog,
     generation: Generation,
     forced: boolean,
     watch: Watch
   ) {
-    watch.goal ??= { position: (yield* broker.log(catalog.stream).bounds).last, since: now() }
-    if (committed(mirror.entries(), catalog.name, generation) < watch.goal.position) return undefined
-    const isNear = now() - watch.goal.since < NEAR
-    watch.goal = undefined
-    if (!isNear || now() - watch.since < POINTER_LIFETIME) return undefined
+    if (!(yield* isNear(catalog, generation, watch)) || now() - watch.since < POINTER_LIFETIME) return undefined
     const slots = slotsOf(catalog.name, generation)
     // A generation that is being rolled back to may have read a stream that has since been replaced.
     for (const slot of slots) if ((yield* breakAt(catalog, slot)) !== undefined) return undefined

@@ -13,13 +13,30 @@ export interface Known {
 
 interface Cached extends Known {
   readonly weight: number
+  /** Whether it was found in the store, and not written since. */
+  readonly isCold: boolean
 }
+
+/** A write of the batch being folded. Later ones to the same document take its place. */
+interface Change extends Write {
+  stored: Stored | undefined
+}
+
+/** What takes back one write, and leads to those before it. */
+export type Mark =
+  | {
+      readonly earlier: Mark
+      readonly changes: Map<string, Change>
+      readonly change: Change
+      readonly before: Stored | undefined | "unchanged"
+    }
+  | undefined
 
 interface Shelf {
   /** The store's content once the batch in flight has landed, oldest first. */
   readonly cache: Map<string, Cached>
   /** The batch being folded. */
-  changes: Map<string, Write>
+  changes: Map<string, Change>
   /** The batch in flight. The store may not show it yet, so it stays in the cache. */
   committing: ReadonlyMap<string, Write>
   weight: number
@@ -31,14 +48,19 @@ type Fork = (handler: Effect.Effect<unknown, unknown>) => Fiber.Fiber<unknown, u
 
 const ABSENT: Known = { stored: undefined }
 const ENTRY_WEIGHT = 160
+/** Cold documents lie far apart, so each write of one makes the store hold a page in its transaction. */
+const PAGE_WEIGHT = 8192
 
 /** One partition's documents in memory. The cache is valid because nobody else writes them. */
 export class Workspace {
   readonly #job: FoldJob
   readonly #shelves = new Map<Table, Shelf>()
-  readonly #journal: Array<{ readonly shelf: Shelf; readonly key: string; readonly before: Write | undefined }> = []
+  #journal: Mark
   #batch = 0
   #growth = 0
+
+  /** How many queries it has made. */
+  loads = 0
 
   /** Starts a handler at once, with the services of whoever opened the workspace. */
   readonly fork: Fork
@@ -63,11 +85,11 @@ export class Workspace {
     throw new Error(`View ${table.name} is not one that ${this.#job.program.name} writes. List it under \`views\`.`)
   }
 
-  #remember(shelf: Shelf, key: string, stored: Stored | undefined): number {
+  #remember(shelf: Shelf, key: string, stored: Stored | undefined, isCold = false): number {
     const weight = ENTRY_WEIGHT + key.length + (stored === undefined ? 0 : weigh(stored.row))
     shelf.weight += weight - (shelf.cache.get(key)?.weight ?? 0)
     shelf.cache.delete(key)
-    shelf.cache.set(key, { stored, weight })
+    shelf.cache.set(key, { stored, weight, isCold })
     return weight
   }
 
@@ -104,11 +126,13 @@ export class Workspace {
     for (const id of ids) if (this.peek(table, id.key) === undefined) unknown.set(id.key, id)
     if (unknown.size === 0) return Effect.void
     const batch = this.#batch
+    this.loads++
     return Effect.map(this.#job.environment.store.load(table, this.#job.slot, [...unknown.values()]), (documents) => {
       // Only a handler that outlived its timeout gets its answer in a later batch, and it may be stale by then.
       if (batch !== this.#batch) return
       const found = new Map(documents.map((stored) => [table.idOf(stored.row).key, stored]))
-      for (const key of unknown.keys()) this.#growth += this.#remember(this.#shelf(table), key, found.get(key))
+      for (const key of unknown.keys())
+        this.#growth += this.#remember(this.#shelf(table), key, found.get(key), found.has(key))
     })
   }
 
@@ -120,12 +144,19 @@ export class Workspace {
 
   write(table: Table, id: Id, stored: Stored | undefined): void {
     const shelf = this.#shelf(table)
-    const before = shelf.changes.get(id.key)
-    if (before === undefined && stored !== undefined) this.#growth += weigh(stored.row)
-    const existed =
-      before?.existed ?? (shelf.cache.has(id.key) ? shelf.cache.get(id.key)?.stored !== undefined : !shelf.complete)
-    this.#journal.push({ shelf, key: id.key, before })
-    shelf.changes.set(id.key, { id, stored, existed })
+    const { changes } = shelf
+    const earlier = this.#journal
+    const change = changes.get(id.key)
+    if (change !== undefined) {
+      this.#journal = { earlier, changes, change, before: change.stored }
+      change.stored = stored
+      return
+    }
+    const cached = shelf.cache.get(id.key)
+    const first = { id, stored, existed: cached === undefined ? !shelf.complete : cached.stored !== undefined }
+    this.#growth += (stored === undefined ? 0 : weigh(stored.row)) + (cached?.isCold === true ? PAGE_WEIGHT : 0)
+    this.#journal = { earlier, changes, change: first, before: "unchanged" }
+    changes.set(id.key, first)
   }
 
   /** Writes a document whatever the store holds, for mending. */
@@ -140,19 +171,20 @@ export class Workspace {
   }
 
   /** A point that `undo` can return to, until `keep`. */
-  mark(): number {
-    return this.#journal.length
+  mark(): Mark {
+    return this.#journal
   }
 
-  undo(mark: number): void {
-    for (const { shelf, key, before } of this.#journal.splice(mark).toReversed()) {
-      if (before === undefined) shelf.changes.delete(key)
-      else shelf.changes.set(key, before)
+  undo(mark: Mark): void {
+    for (let step = this.#journal; step !== undefined && step !== mark; step = step.earlier) {
+      if (step.before === "unchanged") step.changes.delete(step.change.id.key)
+      else step.change.stored = step.before
     }
+    this.#journal = mark
   }
 
   keep(): void {
-    this.#journal.length = 0
+    this.#journal = undefined
   }
 
   /** Ends the batch and gives its writes. The batch before it must have landed. */
