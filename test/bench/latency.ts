@@ -10,7 +10,7 @@ import { judge, percentile, report, timed } from "./report.ts"
 import { event, load } from "./workload.ts"
 
 const SUMMARIES = ["--example", "--only", "summaries"]
-const [RATE, WARM_UP, SAMPLES] = [200, 1000, 2000]
+const [RATE, WARM_UP, SAMPLES] = [200, 3000, 2000]
 const orders = Views.of(OrderSummaries)
 const ms = (seconds) => `${(seconds * 1000).toFixed(2)} ms`
 

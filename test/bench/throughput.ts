@@ -1,5 +1,6 @@
 import assert from "node:assert/strict"
 import { writeFileSync } from "node:fs"
+import { totalmem } from "node:os"
 import { seeded } from "../support/random.ts"
 import { floor, insert, textbook } from "./baselines.ts"
 import { foldAll } from "./plain.ts"
@@ -7,6 +8,7 @@ import { judge, percentile, rate, report, timed, usage } from "./report.ts"
 import { assertViews, catchUp, event, heldNode, load, parsed, randomLine } from "./workload.ts"
 
 const SUMMARIES = ["--example", "--only", "summaries"]
+const GB = 1024 ** 3
 const TEXTBOOK_EVENTS = 3000
 const ROUNDS = 3
 
@@ -75,15 +77,16 @@ export async function memory({ deploy, lines }) {
   judge("Time at ten times the events", `${longer.toFixed(1)} times`, "linear, up to 12", longer <= 12)
 }
 
-/** Lines added to orders picked uniformly from a million, by a node that has just started. */
+/**
+ * Lines added to orders picked uniformly from a million, by a node that has just started. MongoDB's own cache decides
+ * how often it rewrites a page, so this runs with its default size and then with the embedded server's.
+ */
 export async function random({ deploy }) {
   const [ORDERS, EVENTS] = [1_000_000, 200_000]
+  const caches = { "its default cache": Math.max((totalmem() - GB) / 2, GB / 4), "a cache of 1 GB": GB }
   const dice = seeded(2)
   const orders = Array.from({ length: ORDERS }, (_, n) =>
     event("OrderCreated", `o${n}`, { customerId: `c${n % 4400}` }, n)
-  )
-  const lines = Array.from({ length: EVENTS }, (_, n) =>
-    event("OrderItemAdded", `o${dice.int(ORDERS)}`, randomLine(dice), n)
   )
   const test = await deploy()
   const builder = await heldNode(test, "summaries", {}, ...SUMMARIES)
@@ -91,17 +94,28 @@ export async function random({ deploy }) {
   await catchUp(test, "summaries")
   await test.run(test.cluster.pause("summaries"))
   await builder.stop()
-  await load(test, lines)
-
   const expected = foldAll(orders)
-  await insert(test, expected)
-  foldAll(lines.slice(0, TEXTBOOK_EVENTS), expected)
-  const slow = await textbook(test, { from: ORDERS + 1, count: TEXTBOOK_EVENTS, expected })
-  report("Textbook loop on random keys", rate(slow))
+  let from = ORDERS + 1
 
-  const node = await test.node("cold", {}, ...SUMMARIES)
-  const caught = EVENTS / (await catchUp(test, "summaries"))
-  await assertViews(test, foldAll(lines.slice(TEXTBOOK_EVENTS), expected))
-  const figure = `${rate(caught)}, ${Math.round(caught / slow)} times the textbook loop, ${usage(node).peak} MB`
-  judge("Catch-up on random keys", figure, "25", caught >= 25 * slow)
+  for (const [name, bytes] of Object.entries(caches)) {
+    const wiredTigerEngineRuntimeConfig = `cache_size=${Math.round(bytes / 1024 ** 2)}M`
+    await test.db.admin().command({ setParameter: 1, wiredTigerEngineRuntimeConfig })
+    const lines = Array.from({ length: EVENTS }, (_, n) =>
+      event("OrderItemAdded", `o${dice.int(ORDERS)}`, randomLine(dice), n)
+    )
+    await load(test, lines)
+    await insert(test, expected)
+    foldAll(lines.slice(0, TEXTBOOK_EVENTS), expected)
+    const slow = await textbook(test, { from, count: TEXTBOOK_EVENTS, expected })
+    report(`Textbook loop, MongoDB with ${name}`, rate(slow))
+
+    const node = await test.node("cold", {}, ...SUMMARIES)
+    const caught = EVENTS / (await catchUp(test, "summaries"))
+    const figure = `${rate(caught)}, ${Math.round(caught / slow)} times the textbook loop, ${usage(node).peak} MB`
+    await test.run(test.cluster.pause("summaries"))
+    await node.stop()
+    await assertViews(test, foldAll(lines.slice(TEXTBOOK_EVENTS), expected))
+    judge("Catch-up on random keys", figure, "25", caught >= 25 * slow)
+    from += EVENTS
+  }
 }

@@ -36,7 +36,7 @@ export const at = Effect.fnUntraced(function* (path: string): Effect.fn.Return<S
   return {
     name: path,
     size: found.isFile() ? found.size : undefined,
-    open: () => createReadStream(path, { highWaterMark: 1 << 17 })
+    open: () => createReadStream(path, { highWaterMark: 1 << 19 })
   }
 })
 

@@ -11,6 +11,16 @@ const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [91, 93, 123, 125]
 
 const isSpace = (code: number): boolean => code === 32 || code === 9 || code === LF || code === CR || code === 0xfeff
 
+/** Where the characters that mean nothing inside a string end. Most of a file is passed over here. */
+const endOfPlain = (text: string, from: number): number => {
+  let index = from
+  for (; index < text.length; index++) {
+    const code = text.charCodeAt(index)
+    if (code === QUOTE || code === BACKSLASH || code <= CR) break
+  }
+  return index
+}
+
 /**
  * Cuts text into top-level objects: one per line, spread over lines, or inside arrays. They stay text, since
  * parsing would round long numbers; Effect's `JsonArray` does that, and counts no lines.
@@ -70,8 +80,11 @@ class Splitter {
       } else if (this.#depth === 0) {
         if (!isSpace(code)) this.#between(code)
         start = index
-      } else if (code === QUOTE) this.#inString = true
-      else if (code === OPEN_OBJECT || code === OPEN_ARRAY) this.#depth++
+      } else if (code === QUOTE) {
+        index = endOfPlain(text, index + 1)
+        this.#inString = text.charCodeAt(index) !== QUOTE
+        if (this.#inString) index--
+      } else if (code === OPEN_OBJECT || code === OPEN_ARRAY) this.#depth++
       else if ((code === CLOSE_OBJECT || code === CLOSE_ARRAY) && --this.#depth === 0) {
         pieces.push(this.#finish(this.#pending + text.slice(start, index + 1)))
       }

@@ -32,7 +32,7 @@ const peek = async (source: Bytes): Promise<readonly [head: Uint8Array, whole: B
 
 async function* gunzip(source: Bytes): Bytes {
   try {
-    yield* pipeline(Readable.from(source), createGunzip({ chunkSize: 1 << 17 }), () => undefined)
+    yield* pipeline(Readable.from(source), createGunzip({ chunkSize: 1 << 19 }), () => undefined)
   } catch (error) {
     throw new BadInput(`the gzip data is damaged or cut short (${describe(error)})`)
   }

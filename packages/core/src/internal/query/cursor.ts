@@ -1,4 +1,5 @@
 import { Option, Schema } from "effect"
+import * as Base64Url from "effect/encoding/Base64Url"
 import { and, type Field, not, or, type OrderKey, type Predicate } from "../../ports/Selection.ts"
 import { hash } from "../hash.ts"
 import { at, type Row, toJson, type Value } from "../row.ts"
@@ -10,7 +11,9 @@ import { scalar } from "./operand.ts"
 const Token = Schema.StringFromBase64Url.pipe(
   Schema.decodeTo(Schema.fromJsonString(Schema.Tuple([Schema.Int, Schema.Natural, Schema.Array(Schema.Json)])))
 )
-const [encode, decode] = [Schema.encodeSync(Token), Schema.decodeUnknownOption(Token)]
+const decode = Schema.decodeUnknownOption(Token)
+/** The schema would write the same, but take a twentieth of the time of a whole page. */
+const encode = (token: typeof Token.Type): string => Base64Url.encode(JSON.stringify(token))
 
 /** Where a page starts. */
 export interface Place {
