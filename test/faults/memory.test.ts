@@ -1,4 +1,5 @@
 import { freePort } from "#embedded/internal/ports"
+import { readFileSync } from "node:fs"
 import { setTimeout } from "node:timers/promises"
 import { describe, inject, it } from "vitest"
 import { touch } from "../support/ledger.ts"
@@ -66,3 +67,15 @@ describe.concurrent("memory", () => {
     expectLevel(expect, before, await measure(), 50 * MB)
   })
 })
+
+it.runIf(process.platform === "linux")(
+  "runs a node with a smaller young generation, unless told its size",
+  async ({ expect }) => {
+    const test = await rig()
+    const isShrunk = async (id, flags) => {
+      const { child } = await test.node(id, { NODE_OPTIONS: `--max-old-space-size=4096 ${flags}` })
+      return readFileSync(`/proc/${child.pid}/cmdline`, "utf8").includes("--max-semi-space-size=32")
+    }
+    expect(await Promise.all([isShrunk("a", ""), isShrunk("b", "--max-semi-space-size=64")])).toEqual([true, false])
+  }
+)

@@ -55,6 +55,8 @@ describe.each(Array.from({ length: FORMAT }, (_, index) => index + 1))("what for
     if (hasCommands)
       expect(await test.run(Commands.load(Account, "d"))).toMatchObject({ version: 2, state: { balance: money("2") } })
 
+    expect(await test.status("bank")).toMatchObject({ deadLetters: 2, position: expect.toSatisfy((at) => at > 4) })
+
     await test.host(app({ isMended: true, hasCommands }))
     await expect.poll(() => test.status("bank")).toMatchObject({ state: "paused", generation: 2, deadLetters: 2 })
     await test.run(test.cluster.resume("bank"))

@@ -45,3 +45,11 @@ export const inBatchesOf = (nextSize) => (ports) => {
     return Layer.succeedContext(Context.add(context, Broker, { ...broker, log }))
   })
 }
+
+/** Wraps the real default store. `change` gives the members to replace. */
+export const aroundStore = (change) => (ports) =>
+  Layer.flatMap(ports, (context) => {
+    const key = Context.Service("readside/Store/default")
+    const store = Context.get(context, key)
+    return Layer.succeedContext(Context.add(context, key, { ...store, ...change(store) }))
+  })

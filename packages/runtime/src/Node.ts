@@ -26,7 +26,7 @@ export interface NodeOptions {
   readonly leaseTtl?: Duration.Input | undefined
   /** How long a replaced generation is kept for rollback. An hour by default. */
   readonly rollbackWindow?: Duration.Input | undefined
-  /** Roughly the memory that cached documents may take, over all its partitions. 64 MiB by default. */
+  /** Roughly the memory that cached documents may take, over all its partitions. 48 MiB by default. */
   readonly cacheBytes?: number | undefined
 }
 
@@ -76,7 +76,7 @@ const share = Effect.fnUntraced(function* (
     mirror: yield* broker.board.watch,
     now: yield* stopwatch,
     actorCount: () => actors.size,
-    cacheShare: () => (options.cacheBytes ?? 64 * 1024 * 1024) / Math.max(actors.size, 1)
+    cacheShare: () => (options.cacheBytes ?? 48 * 1024 * 1024) / Math.max(actors.size, 1)
   }
 })
 

@@ -24,7 +24,7 @@ export const node = Command.make(
       Settings.seconds("rollback-window"),
       "How long to keep a replaced generation (default: 3600)"
     ),
-    cache: Settings.optional(Settings.whole("cache-mb", 0), "Memory for cached documents (default: 64)"),
+    cache: Settings.optional(Settings.whole("cache-mb", 0), "Memory for cached documents (default: 48)"),
     token: Settings.token,
     stores: Stores.flags,
     nats: Settings.nats

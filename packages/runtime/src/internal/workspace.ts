@@ -13,6 +13,8 @@ export interface Known {
 
 interface Cached extends Known {
   readonly weight: number
+  /** The batch that loaded or last wrote it. */
+  readonly batch: number
   /** Whether it was found in the store, and not written since. */
   readonly isCold: boolean
 }
@@ -89,23 +91,31 @@ export class Workspace {
     const weight = ENTRY_WEIGHT + key.length + (stored === undefined ? 0 : weigh(stored.row))
     shelf.weight += weight - (shelf.cache.get(key)?.weight ?? 0)
     shelf.cache.delete(key)
-    shelf.cache.set(key, { stored, weight, isCold })
+    shelf.cache.set(key, { stored, weight, batch: this.#batch, isCold })
     return weight
   }
 
+  /** Drops the documents that were loaded or written longest ago, whichever view they are of. */
   #evict(): void {
+    const { store, cacheShare } = this.#job.environment
     const shelves = [...this.#shelves.values()]
-    const total = shelves.reduce((sum, { weight }) => sum + weight, 0)
-    const kept = this.#job.environment.store.expires === true ? 0 : this.#job.environment.cacheShare() / total
-    if (kept >= 1) return
-    for (const shelf of shelves) {
-      const target = shelf.weight * kept
-      for (const [key, { stored, weight }] of shelf.cache) {
-        if (shelf.weight <= target || shelf.committing.has(key)) break
-        shelf.cache.delete(key)
-        shelf.weight -= weight
-        if (stored !== undefined) shelf.complete = false
-      }
+    let excess = shelves.reduce((sum, { weight }) => sum + weight, 0) - (store.expires === true ? 0 : cacheShare())
+    if (excess <= 0) return
+    const queues = shelves.map((shelf) => {
+      const entries = shelf.cache.entries()
+      return { shelf, entries, next: entries.next().value }
+    })
+    const ageOf = ({ shelf, next }: (typeof queues)[number]): number =>
+      next === undefined || shelf.committing.has(next[0]) ? -1 : this.#batch - next[1].batch
+    while (excess > 0) {
+      const oldest = queues.reduce((a, b) => (ageOf(b) > ageOf(a) ? b : a))
+      if (oldest.next === undefined || ageOf(oldest) < 0) return
+      const [{ shelf }, [key, { stored, weight }]] = [oldest, oldest.next]
+      shelf.cache.delete(key)
+      shelf.weight -= weight
+      excess -= weight
+      if (stored !== undefined) shelf.complete = false
+      oldest.next = oldest.entries.next().value
     }
   }
 

@@ -1,0 +1,71 @@
+import { Effect } from "effect"
+import { App, Projection, StoreError } from "readside"
+import { expect, it } from "vitest"
+import { Chain, Entities, ledger, Touched } from "../fixtures/ledger.ts"
+import { entities, expected, touch } from "../support/ledger.ts"
+import { aroundStore, rig } from "../support/rig.ts"
+
+const app = App.make({ projections: [ledger()] })
+const many = (length, data, from = 0) => Array.from({ length }, (_, n) => touch(`e${from + n}`, data))
+
+/** Lets `before` see how many documents each commit writes, and fail it. */
+const watchingCommits = (before) =>
+  aroundStore((store) => ({
+    claim: (...slot) =>
+      Effect.map(store.claim(...slot), (claim) => ({
+        ...claim,
+        commit: (batch) => Effect.andThen(before([...batch.writes.values()].flat().length), claim.commit(batch))
+      }))
+  }))
+
+it("gets through a store that takes a large commit for an outage", async () => {
+  const test = await rig()
+  const events = many(1200, { padding: 2000 })
+  await test.publish(events)
+  const crowded = new StoreError({ message: "The transaction was rolled back.", isRetryable: true })
+  let failures = 0
+  const choking = (size) => (size > 200 ? (failures++, crowded) : Effect.void)
+  await test.host(app, {}, watchingCommits(choking))
+  await test.caughtUp("ledger")
+  expect(failures).toSatisfy((count) => count > 0 && count < 10)
+  expect([await entities(test), await test.letters("ledger")]).toEqual([expected(events), []])
+})
+
+it("commits cold documents two thousand at a time at most", async () => {
+  const test = await rig()
+  const [first, second] = [many(5000), many(5000)]
+  const builder = await test.host(app)
+  await test.publish(first)
+  await test.caughtUp("ledger")
+  await builder.stop()
+  await test.publish(second)
+  const sizes = []
+  const noting = (size) => Effect.sync(() => sizes.push(size))
+  await test.host(app, {}, watchingCommits(noting))
+  await test.caughtUp("ledger")
+  expect(Math.max(...sizes)).toBeLessThanOrEqual(2048)
+  expect(await entities(test)).toEqual(expected(first, second))
+})
+
+it("keeps a view's recent documents while those of another overflow the cache", async () => {
+  const test = await rig()
+  const both = Projection.make("both")
+    .fold(Touched, Entities, {
+      apply: (_, { aggregateId: id }) => ({ id, events: [], version: 1, padding: "x".repeat(1000) })
+    })
+    .fold(Touched, Chain, {
+      id: ({ data }) => data.mode,
+      apply: (found, { data }) => ({ id: data.mode, count: (found?.count ?? 0) + 1, hash: 0 })
+    })
+  const loaded = new Set()
+  const noting = aroundStore((store) => ({
+    load: (table, ...rest) => (loaded.add(table.name), store.load(table, ...rest))
+  }))
+  await test.host(App.make({ projections: [both] }), { cacheBytes: 100_000 }, noting)
+  for (let round = 0; round < 10; round++) {
+    await test.publish(many(20, { mode: `hot${round % 2}` }, round * 20))
+    await test.caughtUp("both")
+  }
+  expect([...loaded]).toEqual(["entities"])
+  expect(await test.documents("chain")).toMatchObject([{ count: 100 }, { count: 100 }])
+})
