@@ -1,9 +1,9 @@
+import { CustomerStats, OrderSummaries, ProductSales } from "#orders/read/summaries"
 import { BigDecimal, Effect, Stream } from "effect"
 import assert from "node:assert/strict"
 import { readFileSync } from "node:fs"
 import { gunzipSync } from "node:zlib"
 import { Views } from "readside"
-import { CustomerStats, OrderSummaries, ProductSales } from "#orders/read/summaries"
 import { seeded } from "../support/random.ts"
 import { timed } from "./report.ts"
 

@@ -1,6 +1,6 @@
+import { CustomerStats, OrderSummaries, ProductSales } from "#orders/read/summaries"
 import assert from "node:assert/strict"
 import { Views } from "readside"
-import { CustomerStats, OrderSummaries, ProductSales } from "#orders/read/summaries"
 
 const orders = Views.of(OrderSummaries)
 

@@ -1,7 +1,7 @@
+import { CustomerStats, OrderSummaries, ProductSales } from "#orders/read/summaries"
 import { BigDecimal } from "effect"
 import assert from "node:assert/strict"
 import { Views } from "readside"
-import { CustomerStats, OrderSummaries, ProductSales } from "#orders/read/summaries"
 import { foldAll } from "../bench/plain.ts"
 import { timed } from "../bench/report.ts"
 import { linesOf, parsed } from "../bench/workload.ts"

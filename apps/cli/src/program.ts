@@ -1,7 +1,7 @@
 import { Command } from "effect/cli"
 import { pause, resume, retire } from "./commands/control.ts"
-import { deadLetters } from "./commands/dead-letters.ts"
 import { ddl } from "./commands/ddl.ts"
+import { deadLetters } from "./commands/dead-letters.ts"
 import { dev } from "./commands/dev.ts"
 import { explain } from "./commands/explain.ts"
 import { handlers } from "./commands/handlers.ts"

@@ -1,5 +1,5 @@
+import { viewsOf } from "#core/internal/owned"
 import { describe } from "#core/internal/text"
-import { viewsOf } from "#core/internal/check"
 import { isLoopback } from "#http/internal/guard"
 import * as Routes from "#http/internal/node"
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"

@@ -1,6 +1,5 @@
 import type { BrokerError } from "#core/Errors"
 import type { Broker } from "#core/ports/Broker"
-
 import { Config, Effect, Layer } from "effect"
 import { Argument, Flag } from "effect/cli"
 import { Cluster } from "readside"

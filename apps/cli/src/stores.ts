@@ -1,5 +1,5 @@
 import type { StoreError } from "#core/Errors"
-import { STORE_NAME } from "#core/internal/check"
+import { STORE_NAME } from "#core/internal/limits"
 import type { Store } from "#core/ports/Store"
 import { pathOf } from "#sql/internal/sqlite-address"
 import { Config, Effect, Layer } from "effect"

@@ -1,7 +1,7 @@
 import type { HandlerInfo } from "#core/App"
 import type { BrokerError, ClusterError, WaitError } from "#core/Errors"
 import { catalogs, slotsOf } from "#core/internal/board"
-import { MAX_PARTITIONS } from "#core/internal/check"
+import { MAX_PARTITIONS } from "#core/internal/limits"
 import { refused } from "#core/internal/refusals"
 import * as Table from "#core/internal/table"
 import { describe } from "#core/internal/text"

@@ -1,7 +1,7 @@
 import { stopwatch } from "#core/internal/clock"
 import * as Locator from "#core/internal/query/locator"
-import type { Broker } from "#core/ports/Broker"
 import * as Stores from "#core/internal/stores"
+import type { Broker } from "#core/ports/Broker"
 import type { Store } from "#core/ports/Store"
 import type * as View from "#core/View"
 import { Effect, Layer } from "effect"

@@ -7,7 +7,7 @@ import { seeded } from "../../../test/support/random.ts"
 it("reads a decimal of any length exactly, and nothing else as one", () => {
   const random = seeded(1)
   for (let round = 0; round < 5000; round++) {
-    const text = Array.from({ length: random.int(20) }, () => random.pick([..."01234567899999..-/:"])).join("")
+    const text = Array.from({ length: random.int(20) }, () => random.pick("01234567899999..-/:".split(""))).join("")
     const wanted = /^-?\d+(\.\d+)?$/.test(text) ? BigDecimal.fromStringUnsafe(text) : undefined
     const found = Decimal.parse(text)
     expect([text, found && Decimal.format(found)]).toEqual([text, wanted && Decimal.format(wanted)])

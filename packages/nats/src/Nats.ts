@@ -1,5 +1,5 @@
 import { BrokerError } from "#core/Errors"
-import { TOKEN } from "#core/internal/check"
+import { TOKEN } from "#core/internal/limits"
 import { Broker, type Log } from "#core/ports/Broker"
 import { Config, Effect, Layer, type Redacted } from "effect"
 import * as Board from "./internal/board.ts"

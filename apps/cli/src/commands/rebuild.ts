@@ -1,4 +1,4 @@
-import { MAX_PARTITIONS } from "#core/internal/check"
+import { MAX_PARTITIONS } from "#core/internal/limits"
 import { Console, Effect } from "effect"
 import { Command } from "effect/cli"
 import type { SwitchOptions } from "readside"

@@ -91,7 +91,7 @@ export const objection = (running: ReadonlyArray<Member>, { name, revision }: Ca
     ?.message ?? null
 
 /** The progress of a projection's rebuild. */
-export const rebuildOf = (facts: Facts, catalog: Catalog): Status.Rebuild | null => {
+const rebuildOf = (facts: Facts, catalog: Catalog): Status.Rebuild | null => {
   if (catalog.building === null) return null
   const { generation } = catalog.building
   const partitions = partitionsOf(facts, catalog.name, generation)
@@ -125,7 +125,7 @@ const warningsOf = (facts: Facts, { name, live, building }: Catalog): Array<stri
   })
 
 /** One projection's status, from the board alone. */
-export const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
+const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
   const { name, live, building, previous } = catalog
   const partitions = slotsOf(name, live).map((slot) => judged(facts, slot, partitionOf(facts, slot, live.start)))
   const [reactions = null] = reactionSlots(catalog).map((slot) =>

@@ -3,17 +3,16 @@ import type * as Command from "../Command.ts"
 import type * as Event from "../Event.ts"
 import type * as Projection from "../Projection.ts"
 import type * as View from "../View.ts"
+import { MAX_PARTITIONS, STORE_NAME, TOKEN } from "./limits.ts"
+import { viewsOf } from "./owned.ts"
 import { canonicalVersion } from "./payload.ts"
 import { EVERYTHING, isOrdered, isTextual } from "./query/attribute.ts"
 import { compile } from "./query/compile.ts"
 import { aliases, operators } from "./query/operators.ts"
 import { plan, TRUSTED } from "./query/plan.ts"
-import { describe } from "./text.ts"
 import * as Shapes from "./shape.ts"
 import * as Table from "./table.ts"
-
-/** The most partitions of one projection. */
-export const MAX_PARTITIONS = 256
+import { describe } from "./text.ts"
 
 const VIEW_NAME = /^[a-z][a-z0-9_]{0,47}$/
 const PROJECTION_NAME = /^[a-z][a-z0-9_-]{0,47}$/
@@ -22,26 +21,9 @@ const ID_KINDS = new Set(["text", "integer", "int64", "date"])
 /** Stores disagree on when two values of any other kind are the same. */
 const UNIQUE_KINDS = new Set([...ID_KINDS, "number", "boolean", "decimal", "bytes"])
 
-/** What a store may be called. It has no capitals and no `-`, so that an environment variable can name it. */
-export const STORE_NAME = /^[a-z0-9_]{1,64}$/
-
-/** What a stream or a node may be called. */
-export const TOKEN = /^[\w-]{1,64}$/
-
 const quote = JSON.stringify
 
 const unique = <A>(items: ReadonlyArray<A>): Array<A> => [...new Set(items)]
-
-/** The views that a projection writes, each after those that it refers to. */
-export const viewsOf = (projection: Projection.Any): ReadonlyArray<View.Any> => {
-  const own = unique([
-    ...(projection.options.views ?? []),
-    ...projection.handlers.flatMap((handler) => (handler.kind === "fold" ? [handler.view] : []))
-  ])
-  const withReferences = (view: View.Any | undefined): Array<View.Any> =>
-    view !== undefined && own.includes(view) ? [...Object.values(view.references).flatMap(withReferences), view] : []
-  return unique(own.flatMap(withReferences))
-}
 
 function* fieldProblems(fields: Event.Fields): Generator<string> {
   for (const [name, schema] of Object.entries(fields))

@@ -1,11 +1,11 @@
 import { Effect } from "effect"
 import type { QueryError, StoreError, ViewNotBuilt } from "../Errors.ts"
 import type { Store } from "../ports/Store.ts"
-import * as Stores from "./stores.ts"
 import type * as View from "../View.ts"
 import { stopwatch } from "./clock.ts"
 import { unsupported } from "./query/attribute.ts"
 import * as Locator from "./query/locator.ts"
+import * as Stores from "./stores.ts"
 import * as Table from "./table.ts"
 
 /** Why a raw door does not open. */

@@ -1,3 +1,4 @@
+import { describe } from "#core/internal/text"
 import { Config, Effect, type Scope, Stream } from "effect"
 import * as Tar from "effect/encoding/Tar"
 import { execFile } from "node:child_process"
@@ -8,7 +9,6 @@ import { homedir } from "node:os"
 import { basename, dirname, join } from "node:path"
 import { promisify } from "node:util"
 import { createGunzip } from "node:zlib"
-import { describe } from "#core/internal/text"
 import { EmbeddedError } from "../EmbeddedError.ts"
 import { attempt } from "./attempt.ts"
 

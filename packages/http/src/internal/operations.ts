@@ -1,6 +1,6 @@
 import { Cluster, type SwitchOptions } from "#client/Cluster"
 import type { BrokerError, ClusterError } from "#core/Errors"
-import { MAX_PARTITIONS } from "#core/internal/check"
+import { MAX_PARTITIONS } from "#core/internal/limits"
 import { describe } from "#core/internal/text"
 import { Deferred, Effect, Fiber, type Layer, Schema, Stream } from "effect"
 import { HttpRouter, type HttpServerResponse } from "effect/http"

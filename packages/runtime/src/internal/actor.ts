@@ -1,11 +1,10 @@
 import { catalogs, committed, pauses } from "#core/internal/board"
 import { InsideProjection } from "#core/internal/inside"
 import type { Checkpoint } from "#core/internal/records"
-
 import type { Claim } from "#core/ports/Store"
 import { Effect, Option, type Scope } from "effect"
 import type { Announcer } from "./announcer.ts"
-import { type Crash, Fenced, type Job } from "./job.ts"
+import { type Crash, type Job, markerLost } from "./job.ts"
 import type { Mailbox } from "./mailbox.ts"
 import * as Pipeline from "./pipeline.ts"
 import type { Hold } from "./policy.ts"
@@ -46,8 +45,7 @@ export const run = Effect.fnUntraced(
 
     const inspect = Effect.gen(function* () {
       inspected = now()
-      if (!(yield* claim.isHeld))
-        return yield* new Fenced({ message: "The marker has another owner, or was restored." })
+      if (!(yield* claim.isHeld)) return yield* markerLost()
       yield* announcer.repair(claim.isHeld)
     })
 

@@ -73,8 +73,8 @@ export class Book {
     return key !== null && this.#keys.size > 0 && this.#keys.has(key)
   }
 
-  isDiscarded({ position, stamp }: Message): boolean {
-    return this.#discards.size > 0 && this.#discards.get(position) === stamp
+  isDiscarded(message: Message): boolean {
+    return this.#discards.has(message.position) && this.#discards.get(message.position) === message.stamp
   }
 
   add({ message, envelope }: Item, key: string | null, error: string | null, time: number): void {

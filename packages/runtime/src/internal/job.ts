@@ -57,6 +57,9 @@ export interface Job extends FoldJob {
 /** The slot has another owner, or no longer exists. */
 export class Fenced extends Data.TaggedError("Fenced")<{ readonly message: string }> {}
 
+/** The error for a claim that no longer holds. */
+export const markerLost = (): Fenced => new Fenced({ message: "The marker has another owner, or was restored." })
+
 /** The work cannot go on as things are. */
 export class Stuck extends Data.TaggedError("Stuck")<{ readonly message: string }> {}
 

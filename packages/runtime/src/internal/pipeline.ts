@@ -8,19 +8,13 @@ import { Duration, Effect, Fiber, type Scope } from "effect"
 import * as Book from "./book.ts"
 import { fold, type Folded, isFull, type Memory, MAX_TRACES } from "./fold.ts"
 import * as Inbox from "./inbox.ts"
-import { type Crash, Fenced, type Job, Stuck } from "./job.ts"
+import { type Crash, type Job, markerLost, Stuck } from "./job.ts"
 import * as Policy from "./policy.ts"
+import * as Stretch from "./stretch.ts"
 import * as Workspace from "./workspace.ts"
 
 /** The most events that are folded in one go. */
 const MAX_BATCH = 10_000
-/**
- * With a backlog, a batch takes delivery after delivery, so that a busy document is written once for all of them:
- * for `live` milliseconds, or `unread` ones in a generation that nobody reads. `backlog` messages show that there is one.
- */
-const STRETCH = { backlog: 1000, live: 1000, unread: 3000, patience: 50 }
-/** Nothing is folded during the last commit. To keep it small, a long batch ends when a quarter as many events remain. */
-const TAIL = { long: 20_000, share: 0.25 }
 /** How long a stop waits for the commit in flight, in milliseconds. */
 const GRACE = 2000
 
@@ -104,8 +98,7 @@ export const open = Effect.fnUntraced(function* (
       const [took, outcome] = yield* traces.length === 0
         ? store
         : Trace.within(traces, `commit ${job.slot.projection}`, { ...job.slot, position: next.position }, store)
-      if (outcome._tag === "fenced")
-        return yield* new Fenced({ message: "The marker has another owner, or was restored." })
+      if (outcome._tag === "fenced") return yield* markerLost()
       if (outcome._tag === "refused") return outcome.reason
       cursor = next
       job.ration?.landed()
@@ -150,7 +143,7 @@ export const open = Effect.fnUntraced(function* (
   const gather = Effect.fnUntraced(function* (upTo: number): Effect.fn.Return<Run, Crash> {
     const { now, mirror } = job.environment
     const isLive = catalogs.get(mirror.entries(), job.slot.projection)?.live.number === job.slot.generation
-    const deadline = now() + (isLive ? STRETCH.live : STRETCH.unread)
+    const started = now()
     let run: Run = { count: 0, hold: undefined, traces: [], last: undefined }
     for (let hasWaited = false; ; hasWaited = true) {
       const messages = yield* inbox.receive(limit, upTo)
@@ -162,13 +155,10 @@ export const open = Effect.fnUntraced(function* (
         traces: [...run.traces, ...traces].slice(0, MAX_TRACES),
         last: messages[count - 1] ?? run.last
       }
-      const remaining = inbox.remaining()
       const isMoving = count === messages.length && (count > 0 || (!hasWaited && inbox.next() === undefined))
-      const isBehind = remaining > 0 && run.count + remaining >= STRETCH.backlog
-      const isNearEnd = run.count > TAIL.long && remaining < run.count * TAIL.share
-      if (!isMoving || !isBehind || isNearEnd || !mayStretch() || now() > deadline) return run
+      if (!isMoving || !mayStretch() || !Stretch.pays(run.count, inbox.remaining(), now() - started, isLive)) return run
       inbox.forget()
-      yield* Effect.timeoutOption(inbox.next() === undefined ? inbox.arrival : Effect.void, STRETCH.patience)
+      yield* Effect.timeoutOption(inbox.next() === undefined ? inbox.arrival : Effect.void, Stretch.PATIENCE)
     }
   })
 

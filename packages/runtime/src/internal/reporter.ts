@@ -2,7 +2,6 @@ import { Metrics, record } from "#core/internal/metrics"
 import type { Checkpoint } from "#core/internal/records"
 import { describe } from "#core/internal/text"
 import { Effect, Metric } from "effect"
-
 import type { Job } from "./job.ts"
 import type { Landed } from "./pipeline.ts"
 

@@ -62,7 +62,6 @@ export const supervise = Effect.fnUntraced(
 
     const recover = Effect.fnUntraced(function* (cause: Cause.Cause<unknown>, wasSteady: boolean) {
       const thrown = Cause.squash(cause)
-
       failures = wasSteady ? 1 : failures + 1
       // Losing a slot is part of every handover and switch, and no failure of the actor.
       if (!(thrown instanceof Fenced)) {

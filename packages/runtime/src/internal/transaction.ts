@@ -16,7 +16,7 @@ import type { FoldJob } from "./job.ts"
 import type { Workspace } from "./workspace.ts"
 
 /** The most documents that `find` gives. */
-export const MAX_FOUND = 10_000
+const MAX_FOUND = 10_000
 
 /** Where a trial run notes the documents that it would have to load. */
 export type Wanted = Map<Table, Array<Id>>

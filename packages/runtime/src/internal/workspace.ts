@@ -5,24 +5,8 @@ import type { Id, Table } from "#core/internal/table"
 import type { Stored, Write } from "#core/ports/Store"
 import { Effect, type Fiber } from "effect"
 import type { FoldJob } from "./job.ts"
-
-/** What is known of a document: `stored` is `undefined` if it does not exist. */
-export interface Known {
-  readonly stored: Stored | undefined
-}
-
-interface Cached extends Known {
-  readonly weight: number
-  /** The batch that loaded or last wrote it. */
-  readonly batch: number
-  /** Whether it was found in the store, and not written since. */
-  readonly isCold: boolean
-}
-
-/** A write of the batch being folded. Later ones to the same document take its place. */
-interface Change extends Write {
-  stored: Stored | undefined
-}
+import * as Shelves from "./shelf.ts"
+import type { Change, Known, Shelf } from "./shelf.ts"
 
 /** What takes back one write, and leads to those before it. */
 export type Mark =
@@ -31,25 +15,13 @@ export type Mark =
       readonly changes: Map<string, Change>
       readonly change: Change
       readonly before: Stored | undefined | "unchanged"
+      readonly growth: number
     }
   | undefined
-
-interface Shelf {
-  /** The store's content once the batch in flight has landed, oldest first. */
-  readonly cache: Map<string, Cached>
-  /** The batch being folded. */
-  changes: Map<string, Change>
-  /** The batch in flight. The store may not show it yet, so it stays in the cache. */
-  committing: ReadonlyMap<string, Write>
-  weight: number
-  /** Whether the cache holds every document, so that a miss needs no query. */
-  complete: boolean
-}
 
 type Fork = (handler: Effect.Effect<unknown, unknown>) => Fiber.Fiber<unknown, unknown>
 
 const ABSENT: Known = { stored: undefined }
-const ENTRY_WEIGHT = 160
 /** Cold documents lie far apart, so each write of one makes the store hold a page in its transaction. */
 const PAGE_WEIGHT = 8192
 
@@ -70,15 +42,7 @@ export class Workspace {
   constructor(job: FoldJob, empty: ReadonlyArray<Table>, fork: Fork) {
     this.#job = job
     this.fork = fork
-    for (const table of job.program.tables) {
-      this.#shelves.set(table, {
-        cache: new Map(),
-        changes: new Map(),
-        committing: new Map(),
-        weight: 0,
-        complete: empty.includes(table)
-      })
-    }
+    for (const table of job.program.tables) this.#shelves.set(table, Shelves.make(empty.includes(table)))
   }
 
   #shelf(table: Table): Shelf {
@@ -87,36 +51,9 @@ export class Workspace {
     throw new Error(`View ${table.name} is not one that ${this.#job.program.name} writes. List it under \`views\`.`)
   }
 
-  #remember(shelf: Shelf, key: string, stored: Stored | undefined, isCold = false): number {
-    const weight = ENTRY_WEIGHT + key.length + (stored === undefined ? 0 : weigh(stored.row))
-    shelf.weight += weight - (shelf.cache.get(key)?.weight ?? 0)
-    shelf.cache.delete(key)
-    shelf.cache.set(key, { stored, weight, batch: this.#batch, isCold })
-    return weight
-  }
-
-  /** Drops the documents that were loaded or written longest ago, whichever view they are of. */
   #evict(): void {
     const { store, cacheShare } = this.#job.environment
-    const shelves = [...this.#shelves.values()]
-    let excess = shelves.reduce((sum, { weight }) => sum + weight, 0) - (store.expires === true ? 0 : cacheShare())
-    if (excess <= 0) return
-    const queues = shelves.map((shelf) => {
-      const entries = shelf.cache.entries()
-      return { shelf, entries, next: entries.next().value }
-    })
-    const ageOf = ({ shelf, next }: (typeof queues)[number]): number =>
-      next === undefined || shelf.committing.has(next[0]) ? -1 : this.#batch - next[1].batch
-    while (excess > 0) {
-      const oldest = queues.reduce((a, b) => (ageOf(b) > ageOf(a) ? b : a))
-      if (oldest.next === undefined || ageOf(oldest) < 0) return
-      const [{ shelf }, [key, { stored, weight }]] = [oldest, oldest.next]
-      shelf.cache.delete(key)
-      shelf.weight -= weight
-      excess -= weight
-      if (stored !== undefined) shelf.complete = false
-      oldest.next = oldest.entries.next().value
-    }
+    Shelves.evict([...this.#shelves.values()], store.expires === true ? 0 : cacheShare())
   }
 
   /** Roughly the bytes that this batch has loaded and written. */
@@ -142,7 +79,7 @@ export class Workspace {
       if (batch !== this.#batch) return
       const found = new Map(documents.map((stored) => [table.idOf(stored.row).key, stored]))
       for (const key of unknown.keys())
-        this.#growth += this.#remember(this.#shelf(table), key, found.get(key), found.has(key))
+        this.#growth += Shelves.remember(this.#shelf(table), key, found.get(key), batch, found.has(key))
     })
   }
 
@@ -158,14 +95,15 @@ export class Workspace {
     const earlier = this.#journal
     const change = changes.get(id.key)
     if (change !== undefined) {
-      this.#journal = { earlier, changes, change, before: change.stored }
+      this.#journal = { earlier, changes, change, before: change.stored, growth: 0 }
       change.stored = stored
       return
     }
     const cached = shelf.cache.get(id.key)
     const first = { id, stored, existed: cached === undefined ? !shelf.complete : cached.stored !== undefined }
-    this.#growth += (stored === undefined ? 0 : weigh(stored.row)) + (cached?.isCold === true ? PAGE_WEIGHT : 0)
-    this.#journal = { earlier, changes, change: first, before: "unchanged" }
+    const growth = (stored === undefined ? 0 : weigh(stored.row)) + (cached?.isCold === true ? PAGE_WEIGHT : 0)
+    this.#journal = { earlier, changes, change: first, before: "unchanged", growth }
+    this.#growth += growth
     changes.set(id.key, first)
   }
 
@@ -189,6 +127,7 @@ export class Workspace {
     for (let step = this.#journal; step !== undefined && step !== mark; step = step.earlier) {
       if (step.before === "unchanged") step.changes.delete(step.change.id.key)
       else step.change.stored = step.before
+      this.#growth -= step.growth
     }
     this.#journal = mark
   }
@@ -201,7 +140,7 @@ export class Workspace {
   seal(): Map<Table, Array<Write>> {
     const writes = new Map<Table, Array<Write>>()
     for (const [table, shelf] of this.#shelves) {
-      for (const [key, { stored }] of shelf.changes) this.#remember(shelf, key, stored)
+      for (const [key, { stored }] of shelf.changes) Shelves.remember(shelf, key, stored, this.#batch, false)
       if (shelf.changes.size > 0) writes.set(table, [...shelf.changes.values()])
       shelf.committing = shelf.changes
       shelf.changes = new Map()

@@ -3,7 +3,7 @@ import type * as View from "../../View.ts"
 import { toJson, type Value } from "../row.ts"
 
 /** One condition as JSON. Whether its value fits is found out when it is compiled. */
-export const leaf = (attr: string, op: PropertyKey, value?: unknown): Tree => ({
+const leaf = (attr: string, op: PropertyKey, value?: unknown): Tree => ({
   op: String(op),
   attr,
   ...(value === undefined ? {} : { val: toJson(value as Value) })

@@ -10,8 +10,8 @@ import { Typed } from "./operand.ts"
 import { aliases, decoded, operators } from "./operators.ts"
 
 /** The most levels of groups, and the most conditions, in one specification. */
-export const MAX_DEPTH = 16
-export const MAX_CONDITIONS = 256
+const MAX_DEPTH = 16
+const MAX_CONDITIONS = 256
 
 /** Gives the ids of the documents of a referenced view that meet a condition. */
 export type Lookup = (table: Table, where: Predicate) => ReadonlyArray<Value>

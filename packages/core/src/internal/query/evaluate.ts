@@ -29,7 +29,6 @@ export const contains = (found: Value | undefined, wanted: Value): boolean => {
 
 const outcomes = {
   eq: (order: number) => order === 0,
-
   gt: (order: number) => order > 0,
   gte: (order: number) => order >= 0,
   lt: (order: number) => order < 0,
@@ -37,7 +36,7 @@ const outcomes = {
 }
 
 /** Orders two ids. */
-export const compareIds = (left: Id, right: Id): number =>
+const compareIds = (left: Id, right: Id): number =>
   left.values.reduce<number>((order, value, index) => order || compare(value, right.values[index]), 0)
 
 const onValue = (predicate: Extract<Predicate, { field: Field }>): ((found: Value) => boolean) => {

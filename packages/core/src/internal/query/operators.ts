@@ -10,9 +10,9 @@ import { literal, parseLike, term, wordsOf } from "./words.ts"
 
 /** The most values of `in`, and the longest text to match. */
 export const MAX_VALUES = 10_000
-export const MAX_TEXT = 1000
+const MAX_TEXT = 1000
 /** The most words of a search. */
-export const MAX_WORDS = 32
+const MAX_WORDS = 32
 
 /** One condition, with its attribute found. */
 export interface Leaf {
@@ -70,7 +70,7 @@ const among = (leaf: Leaf): Predicate => {
 }
 
 /** Reads JSON as a text to match. Throws `QueryError`. */
-export const textOf = (val: unknown, what: string): string => {
+const textOf = (val: unknown, what: string): string => {
   if (typeof val !== "string" || !val.isWellFormed()) throw invalid(`${what} must be text, not ${quote(val)}.`)
   if (val.length > MAX_TEXT) throw tooCostly(`${what} may have ${MAX_TEXT} characters, not ${val.length}.`)
   return val

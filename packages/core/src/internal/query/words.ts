@@ -11,7 +11,7 @@ const single = (converted: string, original: string): string =>
   Array.from(converted).length === 1 ? converted : original
 
 /** A character in lower case, one for one, so that no store needs to know a language. */
-export const lower = (char: string): string => single(single(char.toUpperCase(), char).toLowerCase(), char)
+const lower = (char: string): string => single(single(char.toUpperCase(), char).toLowerCase(), char)
 
 let variants: Map<string, Array<string>> | undefined
 
