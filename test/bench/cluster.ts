@@ -47,5 +47,5 @@ export async function partitions({ deploy }) {
     return EVENTS / seconds
   }
   const [one, four] = [await measure(1), await measure(4)]
-  judge("Four partitions on four nodes", `${rate(four)}, ${(four / one).toFixed(1)} times one`, "3", four >= 3 * one)
+  judge("Four partitions on four nodes", `${rate(four)}, ${(four / one).toFixed(2)} times one`, "3", four >= 3 * one)
 }
