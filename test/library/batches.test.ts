@@ -69,3 +69,21 @@ it("keeps a view's recent documents while those of another overflow the cache", 
   expect([...loaded]).toEqual(["entities"])
   expect(await test.documents("chain")).toMatchObject([{ count: 100 }, { count: 100 }])
 })
+
+it("loads the documents of general handlers ahead, once it has seen that they go by aggregate id", async () => {
+  const test = await rig()
+  let runs = 0
+  const counting = Projection.make("counting", { views: [Chain], partitions: 2 }).handle(
+    Touched,
+    ({ aggregateId: id }, tx) =>
+      Effect.flatMap((runs++, tx.get(Chain, id)), (found) =>
+        tx.upsert(Chain, { id, count: (found?.count ?? 0) + 1, hash: 0 })
+      )
+  )
+  await test.publish(many(8000))
+  await test.host(App.make({ projections: [counting] }))
+  await test.caughtUp("counting")
+  // Trials would run nearly every event twice.
+  expect(runs).toBeLessThan(11_000)
+  expect((await test.documents("chain")).map(({ count }) => count)).toEqual(Array(8000).fill(1))
+})

@@ -104,7 +104,7 @@ const follow = Effect.fnUntraced(function* (job: Job, claim: Claim, subject: Sub
     const [first, last] = [items[0]?.message.position, items.at(-1)?.message.position]
     if (first === undefined || last === undefined) return
     const withheld = yield* subject.withheld(first - 1, last)
-    yield* Load.forFolds(job, workspace, items)
+    yield* Load.ahead(job, workspace, items)
     for (const item of items) {
       const held = withheld.get(item.message.position)
       if (held === undefined) yield* apply(item)

@@ -68,7 +68,7 @@ export const fold = Effect.fnUntraced(function* (
     const [first, last] = [chunk[0]?.position ?? 0, chunk.at(-1)?.position ?? 0]
     const withheld =
       job.withheld !== undefined && items.some(Boolean) ? yield* job.withheld(first - 1, last) : undefined
-    yield* Load.forFolds(job, workspace, items)
+    yield* Load.ahead(job, workspace, items)
     let trialsPay = true
 
     for (const item of items) {

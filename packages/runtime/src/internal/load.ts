@@ -1,5 +1,5 @@
 import type { StoreError } from "#core/Errors"
-import type { Id, Table } from "#core/internal/table"
+import { type Id, type Table, toId } from "#core/internal/table"
 import type { Message } from "#core/ports/Broker"
 import { Effect } from "effect"
 import { decode, type Item } from "./decode.ts"
@@ -15,8 +15,8 @@ const QUERY_COST = 0.5
 const loadAll = (workspace: Workspace, wanted: Wanted): Effect.Effect<void, StoreError> =>
   Effect.forEach(wanted, ([table, ids]) => workspace.load(table, ids), { concurrency: "unbounded", discard: true })
 
-/** Loads the documents that folds name, with one query per view. */
-export const forFolds = (
+/** Loads the documents that folds name and those that general handlers usually want, with one query per view. */
+export const ahead = (
   job: FoldJob,
   workspace: Workspace,
   items: ReadonlyArray<Item | undefined>
@@ -31,6 +31,7 @@ export const forFolds = (
   for (const item of items) {
     if (item === undefined || item.problem !== undefined) continue
     want(job.program.seen, item.seen)
+    workspace.habits.get(item.event.eventType)?.forEach((table) => want(table, toId([item.event.aggregateId])))
     item.steps.forEach((step, index) => step.kind === "fold" && want(step.table, item.targets[index]))
   }
   return loadAll(workspace, wanted)

@@ -23,7 +23,7 @@ const apply = Effect.fnUntraced(function* (
   const item = decode(job, letter.message)
   if (item?.problem !== undefined) return item.problem
   if (item !== undefined) {
-    yield* Load.forFolds(job, workspace, [item])
+    yield* Load.ahead(job, workspace, [item])
     const running = Handlers.run(job, workspace, item)
     const { failure } = Effect.isEffect(running) ? yield* running : running
     if (failure !== undefined) return failure.reason

@@ -99,10 +99,20 @@ export class EventTransaction {
     )
   }
 
+  #noteHabit(table: Table, missed: ReadonlyArray<Id>): void {
+    const { eventType, aggregateId } = this.#event
+    // Under another key, a wrong guess would cache a document of another partition.
+    if (this.#job.partitions > 1 && this.#job.program.key !== undefined) return
+    if (!missed.some(({ values }) => values.length === 1 && values[0] === aggregateId)) return
+    const { habits } = this.#workspace
+    habits.set(eventType, (habits.get(eventType) ?? new Set<Table>()).add(table))
+  }
+
   #loaded<A>(table: Table, ids: ReadonlyArray<Id>, use: () => A): Effect.Effect<A> {
     const unknown = ids.filter(({ key }) => this.#workspace.peek(table, key) === undefined)
     if (unknown.length === 0) return Effect.succeed(use())
     this.misses++
+    this.#noteHabit(table, unknown)
     if (this.#wanted !== undefined) this.#wanted.set(table, [...(this.#wanted.get(table) ?? []), ...unknown])
     return Effect.map(this.#query(Effect.suspend(() => this.#workspace.load(table, unknown))), use)
   }

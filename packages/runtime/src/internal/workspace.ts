@@ -36,6 +36,9 @@ export class Workspace {
   /** How many queries it has made. */
   loads = 0
 
+  /** By event type, the views where a general handler has missed the document that has its aggregate's id. */
+  readonly habits: Map<string, Set<Table>> = new Map()
+
   /** Starts a handler at once, with the services of whoever opened the workspace. */
   readonly fork: Fork
 
