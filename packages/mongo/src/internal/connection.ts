@@ -57,6 +57,8 @@ const FIXED: MongoClientOptions = {
   readConcern: { level: "majority" },
   writeConcern: { w: "majority" },
   useBigInt64: true,
+  // With bigints, driver 7.10 keeps one from a primary's refusal, and its streaming monitor then throws from a timer.
+  serverMonitoringMode: "poll",
   promoteBuffers: true
 }
 
