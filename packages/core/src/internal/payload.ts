@@ -55,7 +55,7 @@ const isExact = (ast: SchemaAST.AST): boolean =>
 /** The fields of an event that hold, or may hold somewhere inside, an exact number. */
 const exactFields = (ast: SchemaAST.AST): Array<string> =>
   (ast._tag === "Objects" ? ast.propertySignatures : [])
-    .filter(({ type }) => members(type).some((member) => isExact(member) || !SCALARS.has(member._tag)))
+    .filter(({ type }) => members(type).some(({ _tag }) => !SCALARS.has(_tag)))
     .map(({ name }) => String(name))
 
 /** Producers that care send exact numbers as text, and then the event's own text need not be searched. */

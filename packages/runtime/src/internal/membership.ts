@@ -1,6 +1,7 @@
-import { type BrokerError, ClusterError } from "#core/Errors"
+import type { BrokerError, ClusterError } from "#core/Errors"
 import { members } from "#core/internal/board"
 import { FORMAT, type Member } from "#core/internal/records"
+import { refused } from "#core/internal/refusals"
 import { Deferred, Effect, Option, type Scope } from "effect"
 import type { Shared } from "./job.ts"
 import * as Liveness from "./liveness.ts"
@@ -27,7 +28,7 @@ export const join = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Membership, BrokerError | ClusterError, Scope.Scope> {
   const key = members.key(id)
   const interval = ttl / BEATS_PER_TTL
-  const taken = new ClusterError({ message: `Another running node has the id ${id}. Give each node its own --id.` })
+  const taken = refused(`Another running node has the id ${id}. Give each node its own --id.`)
   const eviction = yield* Deferred.make<never, ClusterError>()
   let silences: Liveness.Silences = new Map()
   let running: ReadonlyArray<Member> = []

@@ -1,6 +1,7 @@
-import { type BrokerError, ClusterError, type StoreError } from "#core/Errors"
+import type { BrokerError, ClusterError, StoreError } from "#core/Errors"
 import { catalogs, checkpoints, consumerPrefix, leases } from "#core/internal/board"
 import type { Catalog } from "#core/internal/records"
+import { refused } from "#core/internal/refusals"
 import { Effect } from "effect"
 import * as Generations from "./generations.ts"
 import type { Environment } from "./job.ts"
@@ -47,7 +48,7 @@ export const update = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Catalog, Trouble> {
   while (true) {
     const catalog = yield* read(environment, projection)
-    if (catalog === undefined) return yield* new ClusterError({ message: `The store has no projection ${projection}.` })
+    if (catalog === undefined) return yield* refused(`The store has no projection ${projection}.`)
     const changed = yield* change(catalog)
     if (changed !== catalog && !(yield* save(environment, changed))) continue
     yield* publish(environment, projection)
@@ -67,11 +68,10 @@ export const beginRebuild = Effect.fnUntraced(function* (
   // After a forced rebuild the views hold no more than what followed its start, so that is all there is to lose.
   const wanted = catalog.live.start <= last ? catalog.live.start : 0
   if (first - 1 > wanted && !force) {
-    return yield* new ClusterError({
-      message:
-        `Stream ${catalog.stream} no longer holds events ${wanted + 1} to ${first - 1}, so a rebuild of ${catalog.name} would ` +
+    return yield* refused(
+      `Stream ${catalog.stream} no longer holds events ${wanted + 1} to ${first - 1}, so a rebuild of ${catalog.name} would ` +
         `lose what they did. To accept that, run \`readside rebuild ${catalog.name} --force\`.`
-    })
+    )
   }
   return Generations.rebuilding(
     catalog,

@@ -1,6 +1,6 @@
-import { ClusterError } from "#core/Errors"
 import { catalogs, slotsOf } from "#core/internal/board"
 import type { Catalog, Member } from "#core/internal/records"
+import { refused } from "#core/internal/refusals"
 import { describe } from "#core/internal/text"
 import { Cause, Clock, Effect } from "effect"
 import * as Generations from "./generations.ts"
@@ -23,15 +23,15 @@ export const register = Effect.fnUntraced(function* (
     const catalog = yield* Registry.publish(environment, hosted.name)
     if (catalog?.stream === log.name) return catalog
     if (catalog !== undefined) {
-      return yield* new ClusterError({
-        message: `In this store ${hosted.name} was built from stream ${catalog.stream}, not ${log.name}. Use another database or another name.`
-      })
+      return yield* refused(
+        `In this store ${hosted.name} was built from stream ${catalog.stream}, not ${log.name}. Use another database or another name.`
+      )
     }
     const elsewhere = catalogs.get(environment.mirror.entries(), hosted.name)?.store ?? hosted.store
     if (elsewhere !== hosted.store) {
-      return yield* new ClusterError({
-        message: `${hosted.name} lives in store ${elsewhere}, not ${hosted.store}. To move it, give it a new name, and retire the old one.`
-      })
+      return yield* refused(
+        `${hosted.name} lives in store ${elsewhere}, not ${hosted.store}. To move it, give it a new name, and retire the old one.`
+      )
     }
     yield* log.ensure
     // Whatever the board remembers is of a store that no longer exists.

@@ -1,8 +1,8 @@
-import { ClusterError } from "#core/Errors"
 import { committed, deadLetters, reactionSlots, slotsOf } from "#core/internal/board"
 import * as Continuity from "#core/internal/continuity"
 import { POINTER_LIFETIME } from "#core/internal/pointer"
 import type { Catalog, Cursor, Generation } from "#core/internal/records"
+import { refused } from "#core/internal/refusals"
 import { describe } from "#core/internal/text"
 import type { Slot } from "#core/ports/Store"
 import { Clock, Effect, Stream } from "effect"
@@ -66,11 +66,10 @@ export const make = (
       Stream.runCollect
     )
     if (regression === undefined) return
-    return yield* new ClusterError({
-      message:
-        `The rebuild of ${projection} failed on event ${regression.message.position}, which the live views have applied: ` +
+    return yield* refused(
+      `The rebuild of ${projection} failed on event ${regression.message.position}, which the live views have applied: ` +
         `${describe(regression.error)}. Fix that and rebuild, or switch all the same with \`readside rebuild ${projection} --force\`.`
-    })
+    )
   })
 
   /** Whether a generation has just reached what was the head a moment ago. */
