@@ -15,27 +15,27 @@ async function gauged(onTestFinished) {
   onTestFinished(nats.remove)
   const test = await rig({ ...inject("servers"), natsUrl: `nats://127.0.0.1:${nats.port}` }, onTestFinished)
   const node = await test.node("a", { NODE_OPTIONS: "--expose-gc" }, "--app", fixture("gauge.ts"))
+  // Only after a committed event have the actor's reader and the publisher's inbox both subscribed.
+  await test.publish(touch("first"))
   await test.caughtUp("gauge")
-  const measure = async () => {
+  const heap = async () => {
     const before = node.output.stdout.length
     node.signal("SIGUSR2")
-    const [, heap] = await until("the heap is printed", () => /heap (\d+)\n/.exec(node.output.stdout.slice(before)))
+    const [, bytes] = await until("the heap is printed", () => /heap (\d+)\n/.exec(node.output.stdout.slice(before)))
+    return Number(bytes)
+  }
+  const held = async () => {
     const { connections } = await (await fetch(`http://127.0.0.1:${monitor}/connz`)).json()
     const subscriptions = connections.reduce((sum, connection) => sum + connection.subscriptions, 0)
-    return { heap: Number(heap), subscriptions, consumers: (await test.jsm.getAccountInfo()).consumers }
+    return { subscriptions, consumers: (await test.jsm.getAccountInfo()).consumers }
   }
-  return { test, measure }
-}
-
-const expectLevel = (expect, before, after, allowance) => {
-  expect(after.heap - before.heap).toBeLessThan(allowance)
-  expect(after.subscriptions).toBeLessThanOrEqual(before.subscriptions + 1)
-  expect(after.consumers).toBeLessThanOrEqual(before.consumers + 1)
+  return { test, heap, held }
 }
 
 describe.concurrent("memory", () => {
   it("levels off over a thousand restarts of an actor", { timeout: 400_000 }, async ({ expect, onTestFinished }) => {
-    const { test, measure } = await gauged(onTestFinished)
+    const { test, heap, held } = await gauged(onTestFinished)
+    const atFirst = await held()
     const restart = async (times) => {
       for (let done = 0; done < times; done++) {
         await test.publish(touch("a"))
@@ -45,26 +45,30 @@ describe.concurrent("memory", () => {
       }
     }
     await restart(200)
-    const before = await measure()
+    const before = await heap()
     await restart(800)
-    expectLevel(expect, before, await measure(), 3 * MB)
+    expect((await heap()) - before).toBeLessThan(3 * MB)
+    await expect.poll(held).toEqual(atFirst)
     expect((await test.status("gauge")).restarts).toBeGreaterThanOrEqual(1000)
-    expect(await test.documents("counts")).toMatchObject([{ count: 2000 }])
+    expect(await test.documents("counts")).toMatchObject([{ count: 2000 }, { count: 1 }])
   })
 
   it("levels off when idle, and with a slow handler behind a large backlog", async ({ expect, onTestFinished }) => {
-    const { test, measure } = await gauged(onTestFinished)
-    const before = await measure()
+    const { test, heap, held } = await gauged(onTestFinished)
+    const atFirst = await held()
+    const before = await heap()
     // Longer than every interval in a node, the expiry of a pull included.
     await setTimeout(40_000)
-    expectLevel(expect, before, await measure(), 2 * MB)
+    expect((await heap()) - before).toBeLessThan(2 * MB)
+    await expect.poll(held).toEqual(atFirst)
 
     const event = () => touch("a", { mode: "slow", email: "x".repeat(4000) })
     for (let sent = 0; sent < 30; sent++) await test.publish(Array.from({ length: 1000 }, event))
     const { position } = await test.status("gauge")
     await expect.poll(async () => (await test.status("gauge")).position).toBeGreaterThan(position + 200)
     // The backlog is over 120 MB.
-    expectLevel(expect, before, await measure(), 50 * MB)
+    expect((await heap()) - before).toBeLessThan(50 * MB)
+    await expect.poll(held).toEqual(atFirst)
   })
 })
 
