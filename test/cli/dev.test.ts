@@ -2,7 +2,7 @@ import { isListening } from "#embedded/internal/ports"
 import { MongoClient } from "mongodb"
 import { readFileSync, rmSync } from "node:fs"
 import { createServer } from "node:net"
-import { expect, it, onTestFinished } from "vitest"
+import { expect, inject, it, onTestFinished } from "vitest"
 import { readside } from "../support/process.ts"
 import { scratchFolder } from "../support/servers.ts"
 
@@ -36,6 +36,10 @@ it("keeps its data over a kill and a change of ports, and leaves no server behin
   expect(await cli(["dev", "--port", "0"])).toMatchObject({
     code: 1,
     stderr: expect.stringContaining("is using the data folder")
+  })
+  expect(await cli(["node", "--example", "--nats-url", inject("servers").natsUrl])).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining("No store address is set")
   })
   await first.kill()
   await expect.poll(first.listening).toEqual([false, false])

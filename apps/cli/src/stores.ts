@@ -28,7 +28,15 @@ export interface Settings {
   readonly url: string | undefined
   readonly named: ReadonlyArray<string>
   readonly autoDdl: boolean | undefined
+  readonly ignoresVariables?: boolean
 }
+
+/** The settings without the addresses that the environment gives. */
+export const fromFlagsAlone = (settings: Settings): Settings => ({
+  ...settings,
+  url: settings.url === process.env["READSIDE_STORE_URL"] ? undefined : settings.url,
+  ignoresVariables: true
+})
 
 const wrong = (message: string): WrongUsage => new WrongUsage({ message })
 
@@ -51,13 +59,13 @@ export const at = (url: string, name?: string, autoDdl?: boolean): Layer.Layer<S
 
 /** All the stores that the settings name, with `fallback` as the default one if they name none. */
 export const layer = (
-  { url, named, autoDdl }: Settings,
+  { url, named, autoDdl, ignoresVariables = false }: Settings,
   fallback: Effect.Effect<string | undefined>
 ): Layer.Layer<Store, StoreError | WrongUsage> =>
   Layer.unwrap(
     Effect.gen(function* () {
       const addresses = new Map<string | undefined, string>()
-      for (const [variable, value] of Object.entries(process.env)) {
+      for (const [variable, value] of Object.entries(ignoresVariables ? {} : process.env)) {
         const [, name] = NAMED_VARIABLE.exec(variable) ?? []
         if (name !== undefined && value) addresses.set(name.toLowerCase(), value)
       }
@@ -72,7 +80,7 @@ export const layer = (
       const [first, ...rest] = Array.from(addresses, ([name, address]) => at(address, name, autoDdl))
       if (first !== undefined) return Layer.mergeAll(first, ...rest)
       return yield* wrong(
-        "No store address is set and no dev runs in this folder. Set READSIDE_STORE_URL or --store-url, or start `readside dev`."
+        "No store address is set, and no dev in this folder runs the same NATS. Set READSIDE_STORE_URL or --store-url, or start `readside dev`."
       )
     })
   )

@@ -31,9 +31,7 @@ const ownStores = Effect.fnUntraced(function* (stores: Stores.Settings): Effect.
   const foreign = Object.keys(process.env).filter((name) => name.startsWith("READSIDE_STORE_URL"))
   if (!process.env["READSIDE_NATS_URL"] || foreign.length === 0) return stores
   yield* Effect.logWarning(`dev ignores ${foreign.join(", ")}, as READSIDE_NATS_URL names another cluster.`)
-  const url = stores.url === process.env["READSIDE_STORE_URL"] ? undefined : stores.url
-  for (const name of foreign) delete process.env[name]
-  return { ...stores, url }
+  return Stores.fromFlagsAlone(stores)
 })
 
 const startServers = Effect.fnUntraced(function* ({ data, stream, stores }: Options) {
@@ -65,7 +63,7 @@ const greet = (
   ...more: ReadonlyArray<readonly [string, string]>
 ): Effect.Effect<void> =>
   Console.log(
-    `${table(["Readside is running", url], [["NATS", natsUrl], ["Store", redact(storeUrl).replace(/\?.*password.*/i, "")], ...more], 200)}\n\n` +
+    `${table(["Readside is running", url], [["NATS", natsUrl], ["Store", redact(storeUrl)], ...more], 200)}\n\n` +
       "Try `readside status` or `readside publish FILE` in this folder. Ctrl-C stops everything."
   )
 

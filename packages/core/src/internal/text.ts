@@ -2,8 +2,12 @@ import { Formatter, SchemaIssue } from "effect"
 
 const MAX_DESCRIPTION = 2000
 
-/** Hides the credentials of every URL in a text. */
-export const redact = (text: string): string => text.replace(/(:\/\/)[^\s/]*@/g, "$1***@")
+const LOGIN = /(:\/\/)[^\s/]*@/g
+/** MongoDB's `authMechanismProperties` may hold a session token. */
+const SECRET_PARAMETER = /([?&]\w{0,40}(?:password|secret|token|authMechanismProperties)=)[^\s&"\\]+/gi
+
+/** Hides the credentials of every URL in a text, before its host or among its parameters. */
+export const redact = (text: string): string => text.replace(LOGIN, "$1***@").replace(SECRET_PARAMETER, "$1***")
 
 /** Makes control characters visible, so that a text cannot steer a terminal or forge a log line. */
 export const printable = (text: string): string =>
