@@ -17,6 +17,12 @@ it("is all that the memory store needs of Readside", () => {
   expect(new Set(imported.filter((from) => !from.startsWith("./")))).toEqual(new Set(["#core/StoreAdapter", "effect"]))
 })
 
+it("refuses a name that no projection could pick", async () => {
+  const build = (name) => Effect.runPromise(Effect.provide(Effect.void, StoreAdapter.layer(name, Effect.sync(make))))
+  await expect(build("Cold-Store")).rejects.toThrow(/a-z, 0-9 and _, not "Cold-Store"/)
+  await expect(build("cold_store")).resolves.toBeUndefined()
+})
+
 it("gives an outside store its search terms, checked catalogs and a raw door", async () => {
   const Notes = View.make("notes", {
     id: "id",
