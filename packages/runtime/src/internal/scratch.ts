@@ -1,5 +1,5 @@
 import { StoreError } from "#core/Errors"
-import { refused } from "#core/internal/refusals"
+import { unavailable } from "#core/internal/refusals"
 import type { Table } from "#core/internal/table"
 import type { Claim, Slot } from "#core/ports/Store"
 import { Effect, type Scope } from "effect"
@@ -34,7 +34,7 @@ export const reserve = Effect.fnUntraced(function* (
   )
   const slot = { projection, generation: catalog.lastNumber, partition }
   const claim = yield* store.claim(slot, catalog.live.start, catalog.revision)
-  if (claim === undefined) return yield* refused("The scratch generation was taken away. Try again.")
+  if (claim === undefined) return yield* unavailable("The scratch generation was taken away. Try again.")
   // A store may ask for a migration of this generation, but another try takes the next number.
   const forNextTry = (message: string): string =>
     message.replace(`--generation ${slot.generation}\``, `--generation ${slot.generation + 1}\``)
