@@ -1,4 +1,4 @@
-import { writeFileSync } from "node:fs"
+import { rmSync, writeFileSync } from "node:fs"
 import { createServer } from "node:http"
 import { describe, expect, it } from "vitest"
 import { catalogue, listed } from "../fixtures/shop.ts"
@@ -75,7 +75,8 @@ describe("the console", () => {
   it("pauses, charts the lag, repairs drift, rebuilds and rolls back", async (context) => {
     const page = await tab(context)
     const test = await rig()
-    await page.goto(`${(await test.node("a")).url}/#/projections/ledger`)
+    const HELD = `${test.folder()}/held`
+    await page.goto(`${(await test.node("a", { HELD })).url}/#/projections/ledger`)
     await confirm(page, "Pause")
     await sees(page, "ledger is paused.")
     await test.publish(Array.from({ length: 400 }, (_, index) => touch(`k${index % 5}`, { mode: "slow" })))
@@ -94,10 +95,12 @@ describe("the console", () => {
     await sees(report, "Mended 1 document")
     expect((await test.documents("entities")).map(({ version }) => Number(version))).toEqual([1, 1, 1, 1, 1])
 
+    writeFileSync(HELD, "")
     await button(page, "Rebuild").click()
     await page.getByRole("dialog").getByLabel("Partitions").fill("2")
     await page.keyboard.press("Enter")
     await page.locator("progress[value]").waitFor()
+    rmSync(HELD)
     await expect.poll(() => column(region(page, "Partitions"), 1)).toEqual(["0", "1"])
     await confirm(page, "Roll back")
     await expect.poll(() => test.status("ledger")).toMatchObject({ generation: 1, rebuild: null })

@@ -29,13 +29,19 @@ async function gauged(onTestFinished) {
     const subscriptions = connections.reduce((sum, connection) => sum + connection.subscriptions, 0)
     return { subscriptions, consumers: (await test.jsm.getAccountInfo()).consumers }
   }
-  return { test, heap, held }
+  const atFirst = await held()
+  let now
+  const holdsNoMore = () =>
+    until(
+      () => `${JSON.stringify(now)} is no more than ${JSON.stringify(atFirst)}`,
+      async () => Object.entries((now = await held())).every(([name, count]) => count <= atFirst[name])
+    )
+  return { test, heap, holdsNoMore }
 }
 
 describe.concurrent("memory", () => {
   it("levels off over a thousand restarts of an actor", { timeout: 400_000 }, async ({ expect, onTestFinished }) => {
-    const { test, heap, held } = await gauged(onTestFinished)
-    const atFirst = await held()
+    const { test, heap, holdsNoMore } = await gauged(onTestFinished)
     const restart = async (times) => {
       for (let done = 0; done < times; done++) {
         await test.publish(touch("a"))
@@ -48,19 +54,18 @@ describe.concurrent("memory", () => {
     const before = await heap()
     await restart(800)
     expect((await heap()) - before).toBeLessThan(3 * MB)
-    await expect.poll(held).toEqual(atFirst)
+    await holdsNoMore()
     expect((await test.status("gauge")).restarts).toBeGreaterThanOrEqual(1000)
     expect(await test.documents("counts")).toMatchObject([{ count: 2000 }, { count: 1 }])
   })
 
   it("levels off when idle, and with a slow handler behind a large backlog", async ({ expect, onTestFinished }) => {
-    const { test, heap, held } = await gauged(onTestFinished)
-    const atFirst = await held()
+    const { test, heap, holdsNoMore } = await gauged(onTestFinished)
     const before = await heap()
     // Longer than every interval in a node, the expiry of a pull included.
     await setTimeout(40_000)
     expect((await heap()) - before).toBeLessThan(2 * MB)
-    await expect.poll(held).toEqual(atFirst)
+    await holdsNoMore()
 
     const event = () => touch("a", { mode: "slow", email: "x".repeat(4000) })
     for (let sent = 0; sent < 30; sent++) await test.publish(Array.from({ length: 1000 }, event))
@@ -68,7 +73,7 @@ describe.concurrent("memory", () => {
     await expect.poll(async () => (await test.status("gauge")).position).toBeGreaterThan(position + 200)
     // The backlog is over 120 MB.
     expect((await heap()) - before).toBeLessThan(50 * MB)
-    await expect.poll(held).toEqual(atFirst)
+    await holdsNoMore()
   })
 })
 

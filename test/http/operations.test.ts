@@ -142,23 +142,29 @@ describe("the operations routes", () => {
 describe("long operations", () => {
   const slowly = async () => {
     const own = await rig()
-    const { url, printed } = await own.node("a")
+    const HELD = `${own.folder()}/held`
+    const { url, printed } = await own.node("a", { HELD })
     await own.publish(Array.from({ length: 400 }, (_, index) => touch(`k${index % 5}`, { mode: "slow" })))
     await own.caughtUp("ledger")
-    return { own, url, printed }
+    return { own, url, printed, hold: () => writeFileSync(HELD, ""), release: () => rmSync(HELD) }
   }
 
   it("answer when a rebuild or rollback has begun, and go on without the caller", async () => {
-    const { own, url } = await slowly()
+    const { own, url, hold, release } = await slowly()
+    hold()
     const { status, body } = await order("rebuild", { partitions: 2 }, url)
-    expect([status, (await own.status("ledger")).rebuild?.generation]).toEqual([202, body.generation])
+    expect([status, body]).toEqual([202, { generation: 2 }])
+    await expect.poll(() => own.status("ledger")).toMatchObject({ generation: 1, rebuild: body })
+    release()
     await expect.poll(() => own.status("ledger")).toMatchObject({ generation: body.generation, partitions: [{}, {}] })
     expect(await order("rollback", {}, url)).toEqual({ status: 202, body: { generation: 1 } })
     await expect.poll(() => own.status("ledger")).toMatchObject({ generation: 1, rebuild: null })
 
+    hold()
     await order("rebuild", {}, url)
+    await expect.poll(() => own.status("ledger")).toMatchObject({ rebuild: { generation: 3 } })
     expect((await order("rebuild/cancel", {}, url)).status).toBe(200)
-    expect(await own.status("ledger")).toMatchObject({ generation: 1, rebuild: null })
+    await expect.poll(() => own.status("ledger")).toMatchObject({ generation: 1, rebuild: null })
   })
 
   it("finish a repair whose caller has left, and log what it found", async () => {
