@@ -239,6 +239,11 @@ describe("replay and verify", () => {
       stdout: expect.stringContaining("2 documents changed")
     })
     expect(await entities(test)).toEqual({ early: ["tampered"], late: expected(events).late, stray: [] })
+    await stored.deleteOne({ _id: "late" })
+    expect(JSON.parse((await test.cli("replay", "ledger", "--from", "5", "--json")).stdout)).toEqual({
+      drifted: 1,
+      differences: [{ view: "entities", id: "late", kind: "missing", fields: [] }]
+    })
 
     const report = await test.cli("verify", "ledger", "--json")
     expect(report.code).toBe(1)

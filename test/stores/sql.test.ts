@@ -4,7 +4,8 @@ import { and } from "#core/ports/Selection"
 import { script } from "#sql/internal/ddl"
 import * as PostgresDialect from "#sql/internal/postgres-dialect"
 import { dialect as sqliteDialect } from "#sql/internal/sqlite-dialect"
-import { ConfigProvider, Effect, Layer, Schema } from "effect"
+import * as PgConnection from "@effect/sql-pg/PgConnection"
+import { ConfigProvider, Effect, Layer, Redacted, Schema } from "effect"
 import { DatabaseSync, StatementSync } from "node:sqlite"
 import { Money, View } from "readside"
 import { Sqlite } from "readside/sqlite"
@@ -96,6 +97,26 @@ it("keeps what depends on a PostgreSQL view when a field is added, and names the
   })
   await psql(viewsUrl, "DROP VIEW report")
   await switchTo(viewsUrl, 3, Plain)
+})
+
+it("leaves a PostgreSQL view as it is while a reader holds it, and repoints it at the next try", async () => {
+  const { viewsUrl } = await serversWith("PostgreSQL")
+  const { columns } = databases.PostgreSQL
+  const Wider = items({ title: Schema.String, added: Schema.Int })
+  await switchTo(viewsUrl, 1, Plain)
+  await Effect.gen(function* () {
+    const reader = yield* PgConnection.make({ url: Redacted.make(viewsUrl) })
+    for (const sql of ["BEGIN", "SELECT id FROM items"]) yield* reader.queryTextValues(sql, [], false)
+    yield* Effect.promise(async () => {
+      await expect(switchTo(viewsUrl, 2, Wider)).rejects.toMatchObject({
+        isRetryable: true,
+        message: expect.stringContaining("lock timeout")
+      })
+      expect(await columns(viewsUrl)).toEqual(["id", "title", ...OWN])
+    })
+  }).pipe(Effect.scoped, Effect.runPromise)
+  await switchTo(viewsUrl, 2, Wider)
+  expect(await columns(viewsUrl)).toEqual(["id", "title", ...OWN, "added"])
 })
 
 describe("SQLite", () => {

@@ -191,6 +191,19 @@ describe("commands", () => {
 })
 
 describe("queries", () => {
+  it("say so when the version that they wait for is a dead letter", async () => {
+    const events = [
+      { eventType: "OrderCreated", aggregateId: "spoilt", data: { customerId: null } },
+      { eventType: "OrderItemAdded", aggregateId: "spoilt", data: { quantity: "many" } }
+    ]
+    await test.launch(["publish", "-"], { input: JSON.stringify(events) }).done
+    await test.caughtUp("orders")
+    expect(await call("/orders/spoilt?minVersion=2")).toMatchObject({
+      status: 409,
+      body: { error: "not_applied", message: expect.stringContaining("does not fit") }
+    })
+    expect((await call("/orders/spoilt?minVersion=1")).status).toBe(200)
+  })
   it("list, search, count facets and complete", async () => {
     const ids = []
     for (const quantity of [1, 2000, 6000]) ids.push(await create("c2", [{ productId: "pen", quantity }]))
