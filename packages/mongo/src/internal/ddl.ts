@@ -1,36 +1,9 @@
 import { StoreError } from "#core/Errors"
-import * as Shapes from "#core/internal/shape"
-import type { Index, Table } from "#core/internal/table"
 import type { StoreService } from "#core/ports/Store"
-import type { CollectionInfo, IndexDescription, IndexDirection } from "mongodb"
-import { pathOf, TERMS } from "./bson.ts"
+import type { CollectionInfo } from "mongodb"
 import { collectionPrefix, type Connection } from "./connection.ts"
 import { attempt, Code, ignoring } from "./errors.ts"
-
-const NOT_NULL = { $type: ["string", "number", "bool", "date", "binData", "object"] }
-
-const toIndex = (table: Table, { fields, unique }: Index): IndexDescription => {
-  const { shape } = table
-  const direction = (path: string, descending: boolean): IndexDirection =>
-    ["point", "geometry"].includes(Shapes.at(shape, path)?.kind ?? "") ? "2dsphere" : descending ? -1 : 1
-  const key = new Map(fields.map(({ path, descending }) => [pathOf(table, path), direction(path, descending)]))
-  // Every sort ends with the id, so an index that serves one must too.
-  if (!unique) return { key: key.set("_id", key.get("_id") ?? 1) }
-  // As in SQL, a unique index takes any number of nulls.
-  const lacking = fields.filter(({ path }) => Shapes.mayBeAbsent(shape, path))
-  const partialFilterExpression = Object.fromEntries(lacking.map(({ path }) => [path, NOT_NULL]))
-  return { key, unique, ...(lacking.length > 0 ? { partialFilterExpression } : {}) }
-}
-
-/** An intent cannot be taken back, so no index may refuse a part of it. Uniqueness is checked before it is stored. */
-const harmless = ({ shape }: Table, { fields }: Index): Array<Index> => {
-  const kinds = fields.map(({ path }) => Shapes.at(shape, path)?.kind)
-  const mayRefuse =
-    kinds.includes("point") ||
-    kinds.includes("geometry") ||
-    kinds.filter((kind) => kind === "array" || kind === "any").length > 1
-  return mayRefuse ? [] : [{ fields, unique: false }]
-}
+import { indexesOf } from "./indexes.ts"
 
 const sourceOf = (info: CollectionInfo): string => String(info.options?.["viewOn"] ?? "")
 
@@ -70,14 +43,7 @@ export const make = (connection: Connection): Pick<StoreService, "prepare" | "ex
         for (const table of tables) {
           const collection = connection.documents(table.name, { projection, generation })
           await create(collection.collectionName)
-          const indexes = [
-            ...(hasTransactions ? table.indexes : table.indexes.flatMap((index) => harmless(table, index))).map(
-              (index) => toIndex(table, index)
-            ),
-            ...(table.search.size > 0 ? [{ key: new Map([[TERMS, 1]]) }] : [])
-          ]
-          // MongoDB makes the index on the id by itself, and reads it in both directions.
-          const wanted = indexes.filter(({ key }) => !(key instanceof Map && key.size === 1 && key.has("_id")))
+          const wanted = indexesOf(table, hasTransactions)
           if (wanted.length > 0) await collection.createIndexes(wanted)
         }
       }),
