@@ -1,6 +1,7 @@
 import { FORMAT } from "#core/internal/records"
 import { weigh } from "#core/internal/row"
 import type { Table } from "#core/internal/table"
+import { hasUnique } from "#core/internal/unique"
 import type { Batch, Slot, Write } from "#core/ports/Store"
 import { Array as Arr } from "effect"
 import { type AnyBulkWriteOperation, BSON, type Collection, type Document } from "mongodb"
@@ -27,7 +28,7 @@ export const checkSize = (document: Document, what: string): Document => {
 
 const documentOperations = (table: Table, writes: ReadonlyArray<Write>): Array<AnyBulkWriteOperation> => {
   // Replacing one by one could collide on a unique value that another document of the batch gives up.
-  const reinsert = table.indexes.some(({ unique }) => unique)
+  const reinsert = hasUnique(table)
   const removed: Array<never> = []
   const replaces: Array<AnyBulkWriteOperation> = []
   const inserts: Array<AnyBulkWriteOperation> = []

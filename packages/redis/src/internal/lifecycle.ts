@@ -1,5 +1,6 @@
 import { StoreError } from "#core/Errors"
 import { ownedViews, readCatalog, viewsTaken } from "#core/internal/records"
+import { hasUnique } from "#core/internal/unique"
 import type { StoreService } from "#core/ports/Store"
 import { Effect } from "effect"
 import type { Connection } from "./connection.ts"
@@ -65,7 +66,7 @@ export const make = ({
       )
     },
     prepare: (_projection, _generation, tables) => {
-      const table = tables.find(({ indexes }) => indexes.some(({ unique }) => unique))
+      const table = tables.find(hasUnique)
       const message = `View ${table?.name} has a unique index, which the Redis store does not support. Remove it, or pick another store.`
       return table === undefined ? Effect.void : Effect.fail(new StoreError({ message, isRetryable: false }))
     },

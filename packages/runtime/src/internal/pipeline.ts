@@ -11,6 +11,7 @@ import * as Inbox from "./inbox.ts"
 import { type Crash, type Job, markerLost, Stuck } from "./job.ts"
 import * as Policy from "./policy.ts"
 import * as Stretch from "./stretch.ts"
+import { findClash } from "./turnover.ts"
 import * as Workspace from "./workspace.ts"
 
 /** The most events that are folded in one go. */
@@ -85,7 +86,7 @@ export const open = Effect.fnUntraced(function* (
   /** Ends the batch in memory at once, and gives the effect that commits it. */
   const commit = (next: Cursor, traces: ReadonlyArray<string> = []): Effect.Effect<string | undefined, Crash> => {
     const { workspace, book } = memory
-    const size = workspace.growth
+    const [size, fleeting] = [workspace.growth, workspace.fleeting()]
     const batch: Batch = { cursor: next, writes: workspace.seal(), ...book.seal() }
     const landed = {
       batch,
@@ -95,6 +96,8 @@ export const open = Effect.fnUntraced(function* (
     }
     const store = Effect.timed(Effect.tapError(claim.commit(batch), () => Effect.sync(() => job.ration?.failed(size))))
     return Effect.gen(function* () {
+      const clash = yield* findClash(job, fleeting)
+      if (clash !== undefined) return clash
       const [took, outcome] = yield* traces.length === 0
         ? store
         : Trace.within(traces, `commit ${job.slot.projection}`, { ...job.slot, position: next.position }, store)

@@ -1,4 +1,6 @@
 import { weigh } from "#core/internal/row"
+import type { Table } from "#core/internal/table"
+import { hasUnique } from "#core/internal/unique"
 import type { Stored, Write } from "#core/ports/Store"
 
 /** What is known of a document: `stored` is `undefined` if it does not exist. */
@@ -30,17 +32,19 @@ export interface Shelf {
   weight: number
   /** Whether the cache holds every document, so that a miss needs no query. */
   complete: boolean
+  readonly hasUnique: boolean
 }
 
 const ENTRY_WEIGHT = 160
 
 /** An empty shelf. */
-export const make = (complete: boolean): Shelf => ({
+export const make = (table: Table, complete: boolean): Shelf => ({
   cache: new Map(),
   changes: new Map(),
   committing: new Map(),
   weight: 0,
-  complete
+  complete,
+  hasUnique: hasUnique(table)
 })
 
 /** Caches a document as the newest, and gives its weight. */

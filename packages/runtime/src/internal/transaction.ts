@@ -117,9 +117,8 @@ export class EventTransaction {
     return Effect.map(this.#query(Effect.suspend(() => this.#workspace.load(table, unknown))), use)
   }
 
-  /** Only partitions must look before they write. */
   #writeAll(table: Table, writes: ReadonlyArray<readonly [Id, Row | undefined]>): Effect.Effect<void> {
-    return this.#loaded(table, this.#job.partitions > 1 ? writes.map(([id]) => id) : [], () => {
+    return this.#loaded(table, this.#workspace.needsFormer(table) ? writes.map(([id]) => id) : [], () => {
       for (const [id, row] of writes) this.#write(table, id, row)
     })
   }
@@ -200,11 +199,12 @@ export class EventTransaction {
   }
 
   upsert(view: View.Any, document: unknown): Effect.Effect<void> {
-    if (this.#job.partitions > 1) return this.upsertMany(view, [document])
-    return Effect.sync(() => {
+    return Effect.suspend(() => {
       const table = Tables.of(view)
+      if (this.#workspace.needsFormer(table)) return this.upsertMany(view, [document])
       const row = table.toRow(document)
       this.#write(table, table.idOf(row), row)
+      return Effect.void
     })
   }
 

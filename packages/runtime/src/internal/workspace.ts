@@ -7,6 +7,7 @@ import { Effect, type Fiber } from "effect"
 import type { FoldJob } from "./job.ts"
 import * as Shelves from "./shelf.ts"
 import type { Change, Known, Shelf } from "./shelf.ts"
+import { type Fleeting, type Move, Turnover } from "./turnover.ts"
 
 /** What takes back one write, and leads to those before it. */
 export type Mark =
@@ -16,6 +17,7 @@ export type Mark =
       readonly change: Change
       readonly before: Stored | undefined | "unchanged"
       readonly growth: number
+      readonly move: Move | undefined
     }
   | undefined
 
@@ -32,6 +34,7 @@ export class Workspace {
   #journal: Mark
   #batch = 0
   #growth = 0
+  #turnover = new Turnover()
 
   /** How many queries it has made. */
   loads = 0
@@ -45,7 +48,7 @@ export class Workspace {
   constructor(job: FoldJob, empty: ReadonlyArray<Table>, fork: Fork) {
     this.#job = job
     this.fork = fork
-    for (const table of job.program.tables) this.#shelves.set(table, Shelves.make(empty.includes(table)))
+    for (const table of job.program.tables) this.#shelves.set(table, Shelves.make(table, empty.includes(table)))
   }
 
   #shelf(table: Table): Shelf {
@@ -92,20 +95,26 @@ export class Workspace {
     return new Map([...committing, ...changes])
   }
 
+  /** Whether a write must know the document that it replaces: for its owner, or for the unique values that it frees. */
+  needsFormer(table: Table): boolean {
+    return this.#job.partitions > 1 || this.#shelf(table).hasUnique
+  }
+
   write(table: Table, id: Id, stored: Stored | undefined): void {
     const shelf = this.#shelf(table)
     const { changes } = shelf
     const earlier = this.#journal
+    const move = shelf.hasUnique ? { table, from: this.peek(table, id.key)?.stored?.row, to: stored?.row } : undefined
     const change = changes.get(id.key)
     if (change !== undefined) {
-      this.#journal = { earlier, changes, change, before: change.stored, growth: 0 }
+      this.#journal = { earlier, changes, change, before: change.stored, growth: 0, move }
       change.stored = stored
       return
     }
     const cached = shelf.cache.get(id.key)
     const first = { id, stored, existed: cached === undefined ? !shelf.complete : cached.stored !== undefined }
     const growth = (stored === undefined ? 0 : weigh(stored.row)) + (cached?.isCold === true ? PAGE_WEIGHT : 0)
-    this.#journal = { earlier, changes, change: first, before: "unchanged", growth }
+    this.#journal = { earlier, changes, change: first, before: "unchanged", growth, move }
     this.#growth += growth
     changes.set(id.key, first)
   }
@@ -135,8 +144,18 @@ export class Workspace {
     this.#journal = mark
   }
 
+  /** Ends an event. */
   keep(): void {
+    let moves: Array<Move> | undefined
+    for (let step = this.#journal; step !== undefined; step = step.earlier)
+      if (step.move !== undefined) (moves ??= []).push(step.move)
+    if (moves !== undefined) this.#turnover.note(moves)
     this.#journal = undefined
+  }
+
+  /** The unique values that have come and gone in this batch. */
+  fleeting(): Array<Fleeting> {
+    return this.#turnover.fleeting()
   }
 
   /** Ends the batch and gives its writes. The batch before it must have landed. */
@@ -151,6 +170,7 @@ export class Workspace {
     this.keep()
     this.#batch++
     this.#growth = 0
+    this.#turnover = new Turnover()
     this.#evict()
     return writes
   }

@@ -5,6 +5,7 @@ import * as JsonMarker from "#core/internal/json-marker"
 import { type Cursor, startingAt } from "#core/internal/records"
 import type { Table } from "#core/internal/table"
 import { describe } from "#core/internal/text"
+import { hasUnique } from "#core/internal/unique"
 import type { Batch, Claim, Outcome, Slot, StoreService, Write } from "#core/ports/Store"
 import { Effect } from "effect"
 import type { Dialect, Typed } from "./dialect.ts"
@@ -34,7 +35,7 @@ const documentStatements = (
   const layout = Layout.of(dialect, table)
   const name = quoted(Layout.tableName(table.name, slot))
   // Updating row by row could collide on a unique value that another document of the batch gives up.
-  const reinsert = table.indexes.some(({ unique }) => unique)
+  const reinsert = hasUnique(table)
   const [removed, replaced, inserted]: [Array<Array<Cell>>, Array<Array<Cell>>, Array<Array<Cell>>] = [[], [], []]
   for (const { id, stored, existed } of writes) {
     if (existed && (stored === undefined || reinsert) && !Layout.holdsNul(id.values)) removed.push(layout.idCells(id))
