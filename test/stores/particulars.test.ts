@@ -36,6 +36,35 @@ it("puts each projection in the store that it names", async () => {
   expect([await test.documents("main"), await test.documents("local")]).toMatchObject([[{ count: 2 }], []])
 })
 
+it("has MongoDB use an index for a unique field that is optional, a part of the id, and a reference", async () => {
+  const { view: Teams, projection: teams } = tally("teams")
+  const Members = View.make("members", {
+    id: ["club", "number"],
+    fields: { club: Schema.String, number: Schema.Int, team: Schema.String, email: Schema.optional(Schema.String) },
+    indexes: [{ on: ["email"], unique: true }],
+    references: { team: Teams }
+  })
+  const member = (number) => ({ club: `c${number}`, number, team: `t${number}`, email: `e${number}` })
+  const joining = Projection.make("members", { views: [Members] }).handle(Touched, (_, tx) =>
+    tx.upsertMany(
+      Members,
+      Array.from({ length: 20 }, (_, number) => member(number))
+    )
+  )
+  const test = await rig()
+  await test.host(App.make({ projections: [teams, joining] }))
+  await test.publish(touch("a"))
+  await test.caughtUp("members")
+
+  await test.db.command({ profile: 2 })
+  const members = Views.of(Members).limit(3)
+  for (const field of ["email", "club", "team"])
+    expect(await test.run(members.where(field, "=", member(7)[field]).list())).toEqual([member(7)])
+  await test.run(members.orderBy("email").list())
+  const queries = await test.db.collection("system.profile").find({ "command.limit": 3 }).toArray()
+  expect(queries.map(({ docsExamined }) => docsExamined)).toEqual([1, 1, 1, 3])
+})
+
 describe("SQL", () => {
   it("has typed, flat columns under the view's plain name on PostgreSQL, and a raw door", async () => {
     const test = await rig(await serversWith("PostgreSQL"))

@@ -144,13 +144,3 @@ it("commits in one batch any number of values that come and go without a clash",
   const inserts = await test.db.collection("system.profile").countDocuments({ op: "insert", ns: /seats$/ })
   expect(inserts).toSatisfy((count) => count > 0 && count < 20)
 })
-
-it("finds and sorts by a unique field through an index on MongoDB, though the field is optional", async () => {
-  const test = await rig()
-  await expectModel(test, [Array.from({ length: 20 }, (_, n) => seated(`s${n}`, `c${n}`))])
-  await test.db.command({ profile: 2 })
-  await test.run(seats.where("code", "=", "c7").limit(3).list())
-  await test.run(seats.orderBy("code").limit(3).list())
-  const queries = await test.db.collection("system.profile").find({ "command.limit": 3 }).toArray()
-  expect(queries.map(({ docsExamined }) => docsExamined)).toEqual([1, 3])
-})

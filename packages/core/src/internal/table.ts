@@ -208,3 +208,13 @@ export const narrowed = (table: Table, selected: ReadonlyArray<string>): Table =
   if (known.size < MAX_NARROWED) narrowings.set(table, known.set(key, found))
   return found
 }
+
+/** A view's indexes, and one for each reference that neither they nor the id begin with. */
+export const indexesWithReferences = ({ view, idFields, indexes }: Table): Array<Index> => [
+  ...indexes,
+  ...Object.entries(view.references).flatMap(([path, target]) =>
+    target === undefined || idFields[0] === path || indexes.some(({ fields }) => fields[0]?.path === path)
+      ? []
+      : [toIndex([path])]
+  )
+]

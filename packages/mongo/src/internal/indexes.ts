@@ -1,5 +1,5 @@
 import * as Shapes from "#core/internal/shape"
-import type { Index, Table } from "#core/internal/table"
+import { type Index, indexesWithReferences, type Table } from "#core/internal/table"
 import { Array as Arr } from "effect"
 import type { IndexDescription, IndexDirection } from "mongodb"
 import { pathOf, TERMS } from "./bson.ts"
@@ -48,9 +48,11 @@ const isSame = (left: Described, right: Described): boolean =>
  * part of it, and uniqueness is checked before it is stored.
  */
 export const indexesOf = (table: Table, hasTransactions: boolean): Array<IndexDescription> => {
-  const declared = table.indexes.flatMap((index) => {
+  // The index on a composite `_id` serves only whole ids.
+  const onId = { fields: table.idFields.map((path) => ({ path, descending: false })), unique: false }
+  const wanted = [onId, ...indexesWithReferences(table)].flatMap((index) => {
     if (hasTransactions) return [...forReading(table, index), ...forUniqueness(table, index)]
     return mayRefuse(table, index) ? [] : forReading(table, index)
   })
-  return [...Arr.dedupeWith(declared, isSame), ...(table.search.size > 0 ? [{ key: new Map([[TERMS, 1]]) }] : [])]
+  return [...Arr.dedupeWith(wanted, isSame), ...(table.search.size > 0 ? [{ key: new Map([[TERMS, 1]]) }] : [])]
 }

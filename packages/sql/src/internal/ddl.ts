@@ -1,5 +1,5 @@
 import { hash } from "#core/internal/hash"
-import type { Index, Table } from "#core/internal/table"
+import { type Index, indexesWithReferences, type Table } from "#core/internal/table"
 import type { Place } from "#core/ports/Store"
 import type { Dialect } from "./dialect.ts"
 import { quoted } from "./driver.ts"
@@ -90,13 +90,7 @@ export const viewTable = (dialect: Dialect, table: Table, place: Place): Array<s
   const references = Object.entries(table.view.references).flatMap(([path, target]) =>
     target === undefined ? [] : [{ path, target }]
   )
-  const unindexed = references.filter(
-    ({ path }) => table.idFields[0] !== path && !table.indexes.some(({ fields }) => fields[0]?.path === path)
-  )
-  const indexes = [
-    ...table.indexes,
-    ...unindexed.map(({ path }) => ({ fields: [{ path, descending: false }], unique: false }))
-  ].map((index) => ({
+  const indexes = indexesWithReferences(table).map((index) => ({
     unique: index.unique,
     key: indexKey(dialect, layout, index)
   }))
