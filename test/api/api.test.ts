@@ -24,22 +24,49 @@ const resolve = (specifier, from) => {
   return alias && join(root, imports[`${alias}*`].types.replace("*", rest))
 }
 
+/** Of internal modules, keeps only the declarations whose names the public ones lead to. */
+const reachable = (files) => {
+  const declarations = [...files].flatMap(([file, text]) =>
+    text.split(/^(?=[a-z])/m).map((code) => ({
+      file,
+      code,
+      name: /^(?:export )?(?:declare )?(?:const|class|function|interface|type) (\w+)/.exec(code)?.[1]
+    }))
+  )
+  const kept = new Set(
+    declarations.filter(({ file, name }) => name === undefined || !relative(root, file).includes("/internal/"))
+  )
+  for (const { code } of kept) {
+    const words = new Set(code.match(/\w+/g))
+    for (const each of declarations) if (words.has(each.name)) kept.add(each)
+  }
+  const shown = declarations.filter((each) => kept.has(each) && !/^(import |export \{\};)/.test(each.code))
+  return Map.groupBy(shown, ({ file }) => file)
+}
+
 it("has the types that it had", async () => {
   const entries = Object.entries(exports).filter(([, { types }]) => types !== undefined)
   const files = new Map(entries.map(([, { types }]) => [join(root, types), ""]))
   for (const file of files.keys()) {
     const text = readFileSync(file, "utf8").replaceAll(/^\s*\/\*\*[^]*?\*\/\n/gm, "")
-    files.set(file, text.replaceAll(/^(import .*|export \{\};)\n/gm, ""))
+    files.set(file, text.replaceAll(/^import (?!.*\w as ).*\n/gm, ""))
     for (const [, specifier] of text.matchAll(/(?:from |import\()"([^"]+)"/g)) {
       const next = resolve(specifier, file)
       if (next !== undefined && !files.has(next)) files.set(next, "")
     }
   }
   const name = (file) => relative(join(root, "dist/packages"), file)
+  const shown = reachable(files)
   await expect(
     [
       ...entries.map(([subpath, { types }]) => `${join("readside", subpath)}: ${name(join(root, types))}\n`),
-      ...[...files.keys()].toSorted().map((file) => `\n// ${name(file)}\n${files.get(file)}`)
+      ...[...shown.keys()].toSorted().map(
+        (file) =>
+          `\n// ${name(file)}\n${shown
+            .get(file)
+            .map(({ code }) => code)
+            .join("")}`
+      )
     ].join("")
   ).toMatchFileSnapshot("library.txt")
 })
