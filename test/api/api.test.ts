@@ -41,7 +41,9 @@ const reachable = (files) => {
     for (const each of declarations) if (words.has(each.name)) kept.add(each)
   }
   const shown = declarations.filter((each) => kept.has(each) && !/^(import |export \{\};)/.test(each.code))
-  return Map.groupBy(shown, ({ file }) => file)
+  const texts = new Map()
+  for (const { file, code } of shown) texts.set(file, (texts.get(file) ?? "") + code)
+  return texts
 }
 
 it("has the types that it had", async () => {
@@ -60,13 +62,7 @@ it("has the types that it had", async () => {
   await expect(
     [
       ...entries.map(([subpath, { types }]) => `${join("readside", subpath)}: ${name(join(root, types))}\n`),
-      ...[...shown.keys()].toSorted().map(
-        (file) =>
-          `\n// ${name(file)}\n${shown
-            .get(file)
-            .map(({ code }) => code)
-            .join("")}`
-      )
+      ...[...shown.keys()].toSorted().map((file) => `\n// ${name(file)}\n${shown.get(file)}`)
     ].join("")
   ).toMatchFileSnapshot("library.txt")
 })
