@@ -1,6 +1,6 @@
 import { DefinitionError } from "#core/Errors"
 import { problems } from "#core/internal/check"
-import { compile } from "#runtime/internal/program"
+import { compile } from "#runtime/internal/program/program"
 import { script } from "#sql/internal/ddl"
 import * as Postgres from "#sql/internal/postgres-dialect"
 import { reading } from "#sql/internal/session"

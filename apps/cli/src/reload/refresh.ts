@@ -2,7 +2,7 @@ import { catalogs } from "#core/internal/board"
 import type { Generation } from "#core/internal/records"
 import { describe } from "#core/internal/text"
 import { Broker } from "#core/ports/Broker"
-import { compile } from "#runtime/internal/program"
+import { compile } from "#runtime/internal/program/program"
 import { Effect } from "effect"
 import { Cluster, type Projection } from "readside"
 

@@ -1,0 +1,38 @@
+import { activeSlots, catalogs, slotName } from "#core/internal/board"
+import type { Catalog, Generation } from "#core/internal/records"
+import type { Place, Slot } from "#core/ports/Store"
+import * as Withheld from "../dead-letters/unapplied.ts"
+import type { Environment, Job } from "../program/job.ts"
+import type { Hosted } from "../program/program.ts"
+
+/** The generation with a number, among those that have actors. For reactions it is the live one. */
+export const generationOf = ({ live, building }: Catalog, number: number): Generation =>
+  building?.generation.number === number ? building.generation : live
+
+/** The slots of a projection that should run. The live ones rest while a rebuild passes them. */
+export const runnable = (catalog: Catalog): Array<Slot> =>
+  activeSlots(catalog).filter(
+    ({ generation }) => generation !== catalog.live.number || catalog.building?.phase !== "sealing"
+  )
+
+/** What a node must run for a slot and where its history starts, or nothing if its code is not for that slot. */
+export const jobFor = (
+  environment: Environment,
+  hosted: Hosted,
+  catalog: Catalog,
+  slot: Slot
+): { readonly job: Job; readonly start: number } | undefined => {
+  const { partitions, start, version } = generationOf(catalog, slot.generation)
+  if (version !== hosted.version || !runnable(catalog).some((each) => slotName(each) === slotName(slot)))
+    return undefined
+  const base = { environment, slot, log: environment.broker.log(catalog.stream) }
+  if (slot.generation !== catalog.reactions?.number)
+    return { job: { ...base, program: hosted.program, partitions }, start }
+  if (hosted.reactions === undefined) return undefined
+  const live = (): Place => ({
+    projection: hosted.name,
+    generation: (catalogs.get(environment.mirror.entries(), hosted.name) ?? catalog).live.number
+  })
+  const withheld = Withheld.by(environment.store, live, "wait")
+  return { job: { ...base, program: hosted.reactions, partitions: 1, withheld }, start: catalog.reactions.start }
+}

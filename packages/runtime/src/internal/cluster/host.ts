@@ -1,0 +1,135 @@
+import { catalogs, type Entries, leases, members, ownerOf, RELAY_SLOT, slotName } from "#core/internal/board"
+import { Metrics, record } from "#core/internal/metrics"
+import { FORMAT, type Member } from "#core/internal/records"
+import type { Entry } from "#core/ports/Broker"
+import type { Slot } from "#core/ports/Store"
+import { Array as Arr, Effect, type Fiber, FiberSet, type Scope } from "effect"
+import { generationOf, runnable } from "../actor/assignment.ts"
+import { Mailbox } from "../actor/mailbox.ts"
+import type { Shared } from "../program/job.ts"
+import type { Membership } from "./membership.ts"
+import { type Demand, place } from "./placement.ts"
+
+/** The mailboxes of the slots that a node runs, by slot name. */
+export type Actors = Map<string, Mailbox>
+
+/** What a node does with a slot while it holds its lease, or nothing if it has no code for it. */
+export type Work = (slot: Slot) => ((mailbox: Mailbox) => Effect.Effect<never>) | undefined
+
+const demandsOf = (entries: Entries, running: ReadonlyArray<Member>): Array<Demand & { readonly of: Slot }> => {
+  const demand = (slot: Slot, isAble: (member: Member) => boolean): Demand & { readonly of: Slot } => {
+    const able = running.filter(isAble)
+    // A node that is cut off from a store gives way, unless all are: then it stays, and says why.
+    const eligible = able.some(({ ready }) => ready) ? able.filter(({ ready }) => ready) : able
+    const [group, owner] = [`${slot.projection}.${slot.generation}`, ownerOf(entries, slot, running)?.id]
+    return { of: slot, slot: slotName(slot), group, eligible: eligible.map(({ id }) => id), owner }
+  }
+  const partitions = catalogs.all(entries).flatMap(({ value: catalog }) =>
+    runnable(catalog).map((slot) => {
+      const { version } = generationOf(catalog, slot.generation)
+      const forReactions = slot.generation === catalog.reactions?.number
+      return demand(slot, ({ hosts }) =>
+        hosts.some((host) => host.name === catalog.name && host.version === version && (host.reacts || !forReactions))
+      )
+    })
+  )
+  return [...partitions, demand(RELAY_SLOT, ({ relays }) => relays)]
+}
+
+/** Takes a slot's lease once it is free, runs the slot while the lease holds, and gives it back when interrupted. */
+const occupy = (
+  environment: Shared,
+  membership: Membership,
+  work: NonNullable<ReturnType<Work>>,
+  slot: Slot,
+  actors: Actors
+): Effect.Effect<never> => {
+  const { id, instance, mirror, broker } = environment
+  const key = leases.key(slot)
+  const isMine = (entry: Entry | undefined = mirror.entries().get(key)): boolean =>
+    leases.decode(entry)?.instance === instance
+  const isFree = (): boolean => isMine() || ownerOf(mirror.entries(), slot, membership.running()) === undefined
+
+  const acquire = Effect.gen(function* () {
+    while (true) {
+      yield* mirror.until(() => isFree() || undefined)
+      const seen = mirror.entries().get(key)?.revision ?? 0
+      const won = yield* leases
+        .put(broker.board, slot, { format: FORMAT, node: id, instance }, seen)
+        .pipe(Effect.orElseSucceed(() => undefined))
+      const shown = mirror.until(() => (mirror.entries().get(key)?.revision ?? 0) !== seen || undefined)
+      yield* Effect.timeoutOption(shown, won === undefined ? 100 : 1000)
+      if (isMine()) return yield* record(Metrics.leaseChanges, { projection: slot.projection })
+    }
+  })
+
+  const release = Effect.flatMap(broker.board.get(key), (entry) =>
+    entry !== undefined && isMine(entry) ? broker.board.remove(key, entry.revision) : Effect.void
+  )
+
+  const run = Effect.acquireUseRelease(
+    Effect.sync(() => {
+      const mailbox = new Mailbox()
+      actors.set(slotName(slot), mailbox)
+      return mailbox
+    }),
+    (mailbox) =>
+      Effect.raceFirst(
+        work(mailbox),
+        mirror.until(() => !isMine() || undefined)
+      ),
+    () => Effect.sync(() => actors.delete(slotName(slot)))
+  )
+
+  return Effect.andThen(acquire, run).pipe(
+    Effect.forever,
+    Effect.ensuring(release.pipe(Effect.timeout(1000), Effect.ignore))
+  )
+}
+
+/** Runs this node's share of all slots, and follows the board as nodes and generations come and go. */
+export const host = Effect.fnUntraced(function* (
+  environment: Shared,
+  membership: Membership,
+  workFor: Work,
+  actors: Actors
+): Effect.fn.Return<never, never, Scope.Scope> {
+  const { id, instance, mirror } = environment
+  const fibers = yield* FiberSet.make()
+  const occupied = new Map<string, Fiber.Fiber<never>>()
+  const leaving = new Set<string>()
+  const version = (): number => mirror.changes(leases.prefix) + mirror.changes(catalogs.prefix)
+  const isSame = Arr.makeEquivalence<Member>((a, b) => a === b)
+
+  while (true) {
+    const [seen, running, beats] = [version(), membership.running(), mirror.changes(members.prefix)]
+    const demands = demandsOf(mirror.entries(), running)
+    const placed = place(demands)
+    for (const [name, fiber] of occupied) {
+      // Not awaited: one slot's last commit must not delay the others.
+      if (fiber.pollUnsafe() !== undefined) {
+        occupied.delete(name)
+        leaving.delete(name)
+      } else if (placed.get(name) !== id) {
+        leaving.add(name)
+        fiber.interruptUnsafe()
+      }
+    }
+    for (const { slot: name, of: slot } of demands) {
+      const work = placed.get(name) === id && !occupied.has(name) ? workFor(slot) : undefined
+      if (work !== undefined)
+        occupied.set(name, yield* FiberSet.run(fibers, occupy(environment, membership, work, slot, actors)))
+    }
+    let isSettled = leaving.size === 0
+    // A lease that could not be given back during an outage would keep its next owner waiting.
+    for (const { key, entry, value } of leases.all(mirror.entries())) {
+      if (value.instance !== instance || occupied.has(key.slice(leases.prefix.length + 1))) continue
+      isSettled = false
+      yield* FiberSet.run(fibers, Effect.ignore(environment.broker.board.remove(key, entry.revision)))
+    }
+    // A heartbeat that says nothing new matters only as the cue to look again at what is unfinished.
+    const isDue = (): boolean =>
+      isSettled ? !isSame(running, membership.running()) : mirror.changes(members.prefix) !== beats
+    yield* mirror.until(() => version() !== seen || isDue() || undefined)
+  }
+})

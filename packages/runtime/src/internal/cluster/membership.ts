@@ -1,0 +1,91 @@
+import type { BrokerError, ClusterError } from "#core/Errors"
+import { members } from "#core/internal/board"
+import { FORMAT, type Member } from "#core/internal/records"
+import { refused } from "#core/internal/refusals"
+import { Deferred, Effect, Option, type Scope } from "effect"
+import type { Shared } from "../program/job.ts"
+import * as Liveness from "./liveness.ts"
+
+const BEATS_PER_TTL = 5
+/** The heartbeat of a node that has been silent for this many milliseconds is removed. */
+const FORGET = 60_000
+
+/** This node's place among the others. */
+export interface Membership {
+  /** The nodes that are running, this one included once its heartbeat shows. */
+  running(): ReadonlyArray<Member>
+  /** Whether its last heartbeat was stored in time. */
+  isConnected(): boolean
+  /** Fails when another process has taken this node's id. */
+  readonly evicted: Effect.Effect<never, ClusterError>
+}
+
+/** Announces a node until the scope closes. Its leases last as long as these heartbeats. */
+export const join = Effect.fnUntraced(function* (
+  { id, instance, broker: { board }, mirror, now }: Shared,
+  ttl: number,
+  describeSelf: () => Pick<Member, "ready" | "relays" | "warnings" | "hosts">
+): Effect.fn.Return<Membership, BrokerError | ClusterError, Scope.Scope> {
+  const key = members.key(id)
+  const interval = ttl / BEATS_PER_TTL
+  const taken = refused(`Another running node has the id ${id}. Give each node its own --id.`)
+  const eviction = yield* Deferred.make<never, ClusterError>()
+  let silences: Liveness.Silences = new Map()
+  let running: ReadonlyArray<Member> = []
+  let observed = -1
+  let beaten = now()
+
+  // A killed predecessor and a running namesake look alike, until the namesake's next heartbeat.
+  const earlier = mirror.entries().get(key)
+  const remaining = (members.decode(earlier)?.ttl ?? 0) - (earlier?.age() ?? 0)
+  if (remaining > 0) {
+    const changed = mirror.until(() => (mirror.entries().get(key)?.revision === earlier?.revision ? undefined : true))
+    if (Option.isSome(yield* Effect.timeoutOption(changed, remaining)) && mirror.entries().has(key)) return yield* taken
+  }
+  let revision = mirror.entries().get(key)?.revision ?? 0
+
+  const beat = Effect.gen(function* () {
+    const written = yield* members.put(board, id, { format: FORMAT, id, instance, ttl, ...describeSelf() }, revision)
+    const entry = written === undefined ? yield* board.get(key) : undefined
+    if (entry !== undefined && members.decode(entry)?.instance !== instance) return yield* taken
+    revision = written ?? entry?.revision ?? 0
+    if (written !== undefined) beaten = now()
+  })
+
+  const forgetTheDead = Effect.suspend(() =>
+    Effect.forEach(
+      members
+        .all(mirror.entries())
+        .filter(({ value }) => (silences.get(value.instance)?.millis ?? 0) > value.ttl + FORGET),
+      ({ key, entry }) => board.remove(key, entry.revision)
+    )
+  )
+
+  const leave = Effect.flatMap(board.get(key), (entry) =>
+    entry !== undefined && members.decode(entry)?.instance === instance
+      ? board.remove(key, entry.revision)
+      : Effect.void
+  )
+
+  yield* Effect.acquireRelease(beat, () => leave.pipe(Effect.timeout(1000), Effect.ignore))
+  yield* Effect.andThen(beat, forgetTheDead).pipe(
+    Effect.timeout(ttl / 2),
+    Effect.catchTag(["BrokerError", "TimeoutError"], () => Effect.void),
+    Effect.delay(interval),
+    Effect.forever,
+    Effect.catch((error) => Deferred.fail(eviction, error)),
+    Effect.forkScoped
+  )
+
+  return {
+    running: () => {
+      if (observed === mirror.changes(members.prefix)) return running
+      observed = mirror.changes(members.prefix)
+      const beats = members.all(mirror.entries())
+      silences = Liveness.observe(silences, beats, instance, interval)
+      return (running = Liveness.running(silences, beats, instance))
+    },
+    isConnected: () => now() - beaten < ttl,
+    evicted: Deferred.await(eviction)
+  }
+})

@@ -1,0 +1,91 @@
+import { Clock, Duration, Effect, Option, Schedule } from "effect"
+import type { Failure } from "../fold/handlers.ts"
+import type { FoldJob } from "../program/job.ts"
+import { type Item, nameOf } from "../read/decode.ts"
+import { type Book, MAX_PARKED } from "./parked.ts"
+
+/** The partition stays at an event, and tries it again after a delay. */
+export interface Hold {
+  readonly item: Item
+  /** What is wrong, and the same with the event's name and the way out. */
+  readonly reason: string
+  readonly error: string
+  /** False while the projection's retry schedule still runs. */
+  readonly blocked: boolean
+  /** Set if only a fix or a discard gets past the event. */
+  readonly halted?: boolean
+  readonly transient: boolean
+  readonly delay: number
+}
+
+/** The longest pause between two tries of an event that blocks its partition. */
+const LONGEST_DELAY = 5000
+
+/** Decides what becomes of events that were not applied: a dead letter in the book, or a hold. */
+export interface Policy {
+  failed(book: Book, item: Item, failure: Failure): Effect.Effect<Hold | undefined>
+  /** For an event whose turn has not come. */
+  queue(book: Book, item: Item): Effect.Effect<Hold | undefined>
+}
+
+interface Attempts {
+  readonly position: number
+  count: number
+  /** The schedule's next delay, or none when it has ended. */
+  readonly next: Effect.Effect<Option.Option<number>>
+}
+
+/** The failure policy of one run of an actor. */
+export const make = ({ program }: FoldJob): Policy => {
+  let attempts: Attempts | undefined
+
+  const attempt = Effect.fnUntraced(function* ({ message: { position } }: Item) {
+    if (attempts?.position !== position) {
+      const step = yield* Schedule.toStep(program.retry)
+      const next = Clock.currentTimeMillis.pipe(
+        Effect.flatMap((now) => step(now, undefined)),
+        Effect.map(([, delay]) => Duration.toMillis(delay)),
+        Effect.option
+      )
+      attempts = { position, count: 0, next }
+    }
+    attempts.count++
+    return attempts
+  })
+
+  const errorOf = (item: Item, reason: string): string => `Cannot apply ${nameOf(item)}: ${reason}`
+
+  const block = (item: Item, reason: string, count: number, transient = false, wayOut = ""): Hold => ({
+    item,
+    reason,
+    error: errorOf(item, reason) + wayOut,
+    blocked: true,
+    transient,
+    delay: Math.min(50 * 2 ** count, LONGEST_DELAY)
+  })
+
+  const store = Effect.fnUntraced(function* (book: Book, item: Item, key: string | null, error: string | null) {
+    if (key !== null && book.parked >= MAX_PARKED) {
+      const reason = `${MAX_PARKED} events are parked already. See \`readside dead-letters list ${program.name}\`.`
+      return block(item, reason, Infinity)
+    }
+    book.add(item, key, error, yield* Clock.currentTimeMillis)
+    return undefined
+  })
+
+  return {
+    queue: (book, item) => store(book, item, program.onFailure === "park" ? item.key : null, null),
+
+    failed: Effect.fnUntraced(function* (book, item, { kind, reason }) {
+      const { count, next } = yield* attempt(item)
+      if (kind === "outage" || kind === "trespass") return block(item, reason, count, kind === "outage")
+      const delay = kind === "retry" ? yield* next : Option.none()
+      if (Option.isSome(delay))
+        return { item, reason, error: errorOf(item, reason), blocked: false, transient: true, delay: delay.value }
+      if (program.onFailure !== "halt")
+        return yield* store(book, item, program.onFailure === "park" ? item.key : null, reason)
+      const wayOut = `readside dead-letters discard ${program.name} --position ${item.message.position}`
+      return { ...block(item, reason, count, false, ` (fix the cause, or run \`${wayOut}\`)`), halted: true }
+    })
+  }
+}

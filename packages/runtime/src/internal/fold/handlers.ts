@@ -1,0 +1,161 @@
+import { StoreError } from "#core/Errors"
+import { describe } from "#core/internal/text"
+import { Cause, Effect, Exit, type Fiber } from "effect"
+import { isTransient, type FoldJob } from "../program/job.ts"
+import type { Step } from "../program/program.ts"
+import type { Work } from "../read/decode.ts"
+import { EventTransaction, type Wanted } from "./transaction.ts"
+import type { Mark, Workspace } from "./workspace.ts"
+
+/**
+ * Why an event was not applied. `final`: running it again would not help. `retry`: it might. `outage`: something
+ * that a handler needs is down, and the event is not at fault. `trespass`: the partitioning is wrong.
+ */
+export interface Failure {
+  readonly kind: "final" | "retry" | "outage" | "trespass"
+  readonly reason: string
+}
+
+/** What came of running an event's handlers. After a failure the workspace holds none of their writes. */
+export interface Outcome {
+  readonly failure: Failure | undefined
+  /** How often a handler had to wait for a document. */
+  readonly misses: number
+}
+
+const LONGEST_TIMER = 2 ** 31 - 1
+const APPLIED: Outcome = { failure: undefined, misses: 0 }
+
+const classify = (cause: Cause.Cause<unknown>): Failure => {
+  if (Cause.hasInterruptsOnly(cause)) return { kind: "final", reason: "The handler interrupted itself." }
+  const error = Cause.squash(cause)
+  if (!Cause.hasFails(cause)) return { kind: "final", reason: describe(error) }
+  return { kind: isTransient(error) ? "outage" : "retry", reason: describe(error) }
+}
+
+const runFold = (step: Step & { kind: "fold" }, index: number, work: Work, transaction: EventTransaction): void => {
+  const id = work.targets[index]
+  if (id === undefined) return
+  const started = step.timing.start(transaction.now)
+  let hasFailed = true
+  try {
+    transaction.change(step.table, id, step.run(transaction.read(step.table, id), work.event))
+    hasFailed = false
+  } finally {
+    step.timing.stop(transaction.now, started, hasFailed)
+  }
+}
+
+const failureOf = (exit: Exit.Exit<unknown, unknown>): Failure | undefined =>
+  Exit.isSuccess(exit) ? undefined : classify(exit.cause)
+
+/** `Effect.timeout` would cost two more fibers for each event. */
+const exitWithin = (
+  fiber: Fiber.Fiber<unknown, unknown>,
+  timeout: number
+): Effect.Effect<Exit.Exit<unknown, unknown> | undefined> =>
+  Effect.callback((resume) => {
+    const timer = setTimeout(() => resume(Effect.undefined), Math.min(timeout, LONGEST_TIMER))
+    fiber.addObserver((exit) => {
+      clearTimeout(timer)
+      resume(Effect.succeed(exit))
+    })
+    return Effect.sync(() => {
+      clearTimeout(timer)
+      fiber.interruptUnsafe()
+    })
+  })
+
+/** Waits for a handler that did not finish at once. */
+const join = Effect.fnUntraced(function* (
+  fiber: Fiber.Fiber<unknown, unknown>,
+  transaction: EventTransaction,
+  timeout: number
+): Effect.fn.Return<Failure | undefined> {
+  const exit = yield* exitWithin(fiber, timeout)
+  if (exit !== undefined) return failureOf(exit)
+  if (transaction.loading > 0) {
+    transaction.outage ??= new StoreError({
+      message: `The store did not answer a read within ${timeout} ms.`,
+      isRetryable: true
+    })
+  }
+  // Not awaited: a handler that ignores interruption would never let go.
+  fiber.interruptUnsafe()
+  return { kind: "retry", reason: `The handler did not finish within ${timeout} ms.` }
+})
+
+/** Notes the event's id, and says whether it was new. */
+const isFirstSight = ({ program }: FoldJob, { seen }: Work, transaction: EventTransaction): boolean => {
+  if (seen === undefined || program.seen === undefined) return true
+  if (transaction.read(program.seen, seen) !== undefined) return false
+  transaction.change(program.seen, seen, { id: seen.key })
+  return true
+}
+
+/** One event on its way through its handlers. */
+interface Run {
+  readonly job: FoldJob
+  readonly workspace: Workspace
+  readonly work: Work
+  readonly transaction: EventTransaction
+  readonly mark: Mark
+  readonly timeout: number
+}
+
+type Running = Outcome | Effect.Effect<Outcome, StoreError>
+
+const conclude = ({ workspace, mark, transaction }: Run, reported: Failure | undefined): Running => {
+  const { outage, trespass, misses } = transaction
+  transaction.closed = true
+  if (outage !== undefined) return Effect.fail(outage)
+  const failure: Failure | undefined = trespass === undefined ? reported : { kind: "trespass", reason: trespass }
+  if (failure !== undefined) workspace.undo(mark)
+  return failure === undefined && misses === 0 ? APPLIED : { failure, misses }
+}
+
+/** Runs a general handler in a fiber of its own, so that nothing it does can end or hold up the actor. */
+const runEffect = (run: Run, step: Step & { kind: "effect" }, index: number): Running => {
+  const { workspace, work, transaction } = run
+  const started = step.timing.start(transaction.now)
+  const goOn = (failure: Failure | undefined): Running => {
+    step.timing.stop(transaction.now, started, failure !== undefined && !transaction.isTrial)
+    return failure === undefined && transaction.outage === undefined ? runFrom(run, index + 1) : conclude(run, failure)
+  }
+  const fiber = workspace.fork(Effect.suspend(() => step.run(work.event, transaction)))
+  const exit = fiber.pollUnsafe()
+  if (exit !== undefined) return goOn(failureOf(exit))
+  return Effect.flatMap(join(fiber, transaction, run.timeout), (failure) => {
+    const next = goOn(failure)
+    return Effect.isEffect(next) ? next : Effect.succeed(next)
+  })
+}
+
+const runFrom = (run: Run, from: number): Running => {
+  const { job, work, transaction } = run
+  for (let index = from, step = work.steps[from]; step !== undefined; step = work.steps[++index]) {
+    try {
+      if (index === 0 && !isFirstSight(job, work, transaction)) break
+      if (step.kind === "fold") runFold(step, index, work, transaction)
+    } catch (error) {
+      return conclude(run, { kind: "final", reason: describe(error) })
+    }
+    if (step.kind === "effect") return runEffect(run, step, index)
+  }
+  return conclude(run, undefined)
+}
+
+/**
+ * Runs an event's handlers against the workspace, with the documents of its folds loaded. Unless a handler has to
+ * wait, the outcome comes at once and not as an effect. With `wanted` it is a trial, which loads nothing.
+ */
+export const run = (
+  job: FoldJob,
+  workspace: Workspace,
+  work: Work,
+  trial?: { readonly wanted: Wanted; readonly timeout: number }
+): Running => {
+  const transaction = new EventTransaction(job, workspace, work.event, trial?.wanted)
+  const timeout = trial?.timeout ?? job.program.timeout
+  return runFrom({ job, workspace, work, transaction, mark: workspace.mark(), timeout }, 0)
+}

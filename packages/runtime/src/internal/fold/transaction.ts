@@ -1,0 +1,225 @@
+import { StoreError } from "#core/Errors"
+import type * as Event from "#core/Event"
+import { catalogs } from "#core/internal/board"
+import { EVERYTHING } from "#core/internal/query/attribute"
+import { matching } from "#core/internal/query/builder"
+import { compile } from "#core/internal/query/compile"
+import { checkEvaluable, evaluate, sort } from "#core/internal/query/evaluate"
+import { TRUSTED } from "#core/internal/query/plan"
+import type { Row } from "#core/internal/row"
+import * as Tables from "#core/internal/table"
+import type { Id, Table } from "#core/internal/table"
+import type { Place, Stored, StoreService } from "#core/ports/Store"
+import * as View from "#core/View"
+import { Effect } from "effect"
+import type { FoldJob } from "../program/job.ts"
+import type { Workspace } from "./workspace.ts"
+
+/** The most documents that `find` gives. */
+const MAX_FOUND = 10_000
+
+/** Where a trial run notes the documents that it would have to load. */
+export type Wanted = Map<Table, Array<Id>>
+
+const noLookup = (related: Table): never => {
+  throw new Error(`find cannot filter through a reference to ${related.name}. Read that view first.`)
+}
+
+/**
+ * One event's access to the workspace; general handlers get it as their `Transaction`. What went wrong on the
+ * runtime's side is noted here as well as thrown, since a handler could swallow it.
+ */
+export class EventTransaction {
+  /** The store failed, so the event is not at fault. */
+  outage: StoreError | undefined
+  /** The event touched a document of another partition. */
+  trespass: string | undefined
+  /** Queries under way, and those made for single documents. */
+  loading = 0
+  misses = 0
+  closed = false
+
+  readonly #job: FoldJob
+  readonly #workspace: Workspace
+  readonly #event: Event.Event
+  readonly #wanted: Wanted | undefined
+
+  constructor(job: FoldJob, workspace: Workspace, event: Event.Event, wanted: Wanted | undefined) {
+    this.#job = job
+    this.#workspace = workspace
+    this.#event = event
+    this.#wanted = wanted
+  }
+
+  get now(): () => number {
+    return this.#job.environment.now
+  }
+
+  get isTrial(): boolean {
+    return this.#wanted !== undefined
+  }
+
+  #own(table: Table, stored: Stored | undefined): Stored | undefined {
+    const { partition } = this.#job.slot
+    if (stored === undefined || stored.partition === partition) return stored
+    this.trespass =
+      `Partitions ${stored.partition} and ${partition} both use document ${JSON.stringify(table.idOf(stored.row).key)} ` +
+      `of ${table.name}. Give all events of a document one key with keyBy, or rebuild with one partition.`
+    throw new Error(this.trespass)
+  }
+
+  #copy(table: Table, stored: Stored | undefined): unknown {
+    return this.#own(table, stored) && stored && table.toDocument(stored.row)
+  }
+
+  /** A document that has been loaded. */
+  read(table: Table, id: Id): unknown {
+    return this.#copy(table, this.#workspace.peek(table, id.key)?.stored)
+  }
+
+  /** Applies what a fold returned. */
+  change(table: Table, id: Id, next: unknown): void {
+    if (next !== undefined) this.#write(table, id, next === View.remove ? undefined : table.toRow(next, id.key))
+  }
+
+  #write(table: Table, id: Id, row: Row | undefined): void {
+    if (this.closed) throw new Error("A transaction was used after its handler had ended.")
+    if (this.#job.partitions > 1) this.#own(table, this.#workspace.peek(table, id.key)?.stored)
+    const { position: version, eventId } = this.#event
+    this.#workspace.write(table, id, row && { row, version, eventId, partition: this.#job.slot.partition })
+  }
+
+  #query<A>(query: Effect.Effect<A, StoreError>): Effect.Effect<A> {
+    if (this.#wanted !== undefined) return Effect.interrupt
+    this.loading++
+    return query.pipe(
+      Effect.tapError((error) => Effect.sync(() => (this.outage = error))),
+      Effect.ensuring(Effect.sync(() => this.loading--)),
+      Effect.orDie
+    )
+  }
+
+  #noteHabit(table: Table, missed: ReadonlyArray<Id>): void {
+    const { eventType, aggregateId } = this.#event
+    // Under another key, a wrong guess would cache a document of another partition.
+    if (this.#job.partitions > 1 && this.#job.program.key !== undefined) return
+    if (!missed.some(({ values }) => values.length === 1 && values[0] === aggregateId)) return
+    const { habits } = this.#workspace
+    habits.set(eventType, (habits.get(eventType) ?? new Set<Table>()).add(table))
+  }
+
+  #loaded<A>(table: Table, ids: ReadonlyArray<Id>, use: () => A): Effect.Effect<A> {
+    const unknown = ids.filter(({ key }) => this.#workspace.peek(table, key) === undefined)
+    if (unknown.length === 0) return Effect.succeed(use())
+    this.misses++
+    this.#noteHabit(table, unknown)
+    if (this.#wanted !== undefined) this.#wanted.set(table, [...(this.#wanted.get(table) ?? []), ...unknown])
+    return Effect.map(this.#query(Effect.suspend(() => this.#workspace.load(table, unknown))), use)
+  }
+
+  #writeAll(table: Table, writes: ReadonlyArray<readonly [Id, Row | undefined]>): Effect.Effect<void> {
+    return this.#loaded(table, this.#workspace.needsFormer(table) ? writes.map(([id]) => id) : [], () => {
+      for (const [id, row] of writes) this.#write(table, id, row)
+    })
+  }
+
+  /** Where a dependency's view is, or nothing for the projection's own. */
+  #elsewhere(view: View.Any): (Place & { readonly store: StoreService }) | undefined {
+    const projection = this.#job.program.readable.get(view.name)
+    if (projection === undefined) return undefined
+    const catalog = catalogs.get(this.#job.environment.mirror.entries(), projection)
+    const store = this.#job.environment.stores.get(catalog?.store ?? "")
+    if (catalog !== undefined && store !== undefined) return { projection, generation: catalog.live.number, store }
+    const message =
+      catalog === undefined
+        ? `Projection ${projection} is not on the board.`
+        : `This node lacks store ${catalog.store}, which holds ${view.name}.`
+    this.outage = new StoreError({ message, isRetryable: true })
+    throw this.outage
+  }
+
+  getMany(view: View.Any, inputs: ReadonlyArray<unknown>): Effect.Effect<Array<unknown>> {
+    return Effect.suspend(() => {
+      const table = Tables.of(view)
+      const ids = inputs.map((input) => table.id(input))
+      const place = this.#elsewhere(view)
+      if (place === undefined) return this.#loaded(table, ids, () => ids.map((id) => this.read(table, id)))
+      return Effect.map(this.#query(place.store.load(table, place, ids)), (found) => Tables.inOrder(table, ids, found))
+    })
+  }
+
+  get(view: View.Any, input: unknown): Effect.Effect<unknown> {
+    return Effect.suspend(() => {
+      const table = Tables.of(view)
+      const known = this.#job.program.readable.has(view.name)
+        ? undefined
+        : this.#workspace.peek(table, table.id(input).key)
+      return known === undefined
+        ? Effect.map(this.getMany(view, [input]), ([found]) => found)
+        : Effect.succeed(this.#copy(table, known.stored))
+    })
+  }
+
+  find(view: View.Any, wanted: object): Effect.Effect<Array<unknown>> {
+    return Effect.suspend(() => {
+      const table = Tables.of(view)
+      const tree = "toJSON" in wanted && typeof wanted.toJSON === "function" ? wanted.toJSON() : matching(wanted)
+      const where = compile(table, tree, EVERYTHING, noLookup)
+      const place = this.#elsewhere(view)
+      const newer = place === undefined ? this.#workspace.uncommitted(table) : new Map<string, never>()
+      const selection = { where, order: [], offset: 0, limit: MAX_FOUND + 1 + newer.size, timeLimit: TRUSTED.timeLimit }
+      const query = Effect.catchTag(
+        (place ?? this.#job.environment).store.find(table, place ?? this.#job.slot, selection),
+        "QueryError",
+        Effect.die
+      )
+      // Refused even when there is nothing uncommitted to test, or the outcome would depend on the batches.
+      const matches = place === undefined ? evaluate(table, checkEvaluable(where)) : () => false
+      return Effect.map(this.#query(query), (found) => {
+        const all = [
+          ...found.filter(({ row }) => !newer.has(table.idOf(row).key)),
+          ...[...newer.values()].flatMap(({ stored }) => (stored !== undefined && matches(stored.row) ? [stored] : []))
+        ]
+        if (all.length > MAX_FOUND) throw new Error(`find matched more than ${MAX_FOUND} documents of ${table.name}.`)
+        if (place === undefined) for (const stored of all) this.#own(table, stored)
+        return sort(table, [], all).map(({ row }) => table.toDocument(row))
+      })
+    })
+  }
+
+  upsertMany(view: View.Any, documents: ReadonlyArray<unknown>): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      const table = Tables.of(view)
+      const rows = documents.map((document) => table.toRow(document))
+      return this.#writeAll(
+        table,
+        rows.map((row) => [table.idOf(row), row])
+      )
+    })
+  }
+
+  upsert(view: View.Any, document: unknown): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      const table = Tables.of(view)
+      if (this.#workspace.needsFormer(table)) return this.upsertMany(view, [document])
+      const row = table.toRow(document)
+      this.#write(table, table.idOf(row), row)
+      return Effect.void
+    })
+  }
+
+  update(view: View.Any, input: unknown, change: (document: unknown) => unknown): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      const table = Tables.of(view)
+      const id = table.id(input)
+      return this.#loaded(table, [id], () => {
+        const document = this.read(table, id)
+        if (document !== undefined) this.change(table, id, change(document))
+      })
+    })
+  }
+
+  delete(view: View.Any, input: unknown): Effect.Effect<void> {
+    return Effect.suspend(() => this.#writeAll(Tables.of(view), [[Tables.of(view).id(input), undefined]]))
+  }
+}

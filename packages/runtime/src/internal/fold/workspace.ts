@@ -1,0 +1,185 @@
+import type { StoreError } from "#core/Errors"
+import { scan } from "#core/internal/query/scan"
+import { weigh } from "#core/internal/row"
+import type { Id, Table } from "#core/internal/table"
+import type { Stored, Write } from "#core/ports/Store"
+import { Effect, type Fiber } from "effect"
+import type { FoldJob } from "../program/job.ts"
+import * as Shelves from "./cache.ts"
+import type { Change, Known, Shelf } from "./cache.ts"
+import { type Fleeting, type Move, Turnover } from "./unique-values.ts"
+
+/** What takes back one write, and leads to those before it. */
+export type Mark =
+  | {
+      readonly earlier: Mark
+      readonly changes: Map<string, Change>
+      readonly change: Change
+      readonly before: Stored | undefined | "unchanged"
+      readonly growth: number
+      readonly move: Move | undefined
+    }
+  | undefined
+
+type Fork = (handler: Effect.Effect<unknown, unknown>) => Fiber.Fiber<unknown, unknown>
+
+const ABSENT: Known = { stored: undefined }
+/** Cold documents lie far apart, so each write of one makes the store hold a page in its transaction. */
+const PAGE_WEIGHT = 8192
+
+/** One partition's documents in memory. The cache is valid because nobody else writes them. */
+export class Workspace {
+  readonly #job: FoldJob
+  readonly #shelves = new Map<Table, Shelf>()
+  #journal: Mark
+  #batch = 0
+  #growth = 0
+  #turnover = new Turnover()
+
+  /** How many queries it has made. */
+  loads = 0
+
+  /** By event type, the views where a general handler has missed the document that has its aggregate's id. */
+  readonly habits: Map<string, Set<Table>> = new Map()
+
+  /** Starts a handler at once, with the services of whoever opened the workspace. */
+  readonly fork: Fork
+
+  constructor(job: FoldJob, empty: ReadonlyArray<Table>, fork: Fork) {
+    this.#job = job
+    this.fork = fork
+    for (const table of job.program.tables) this.#shelves.set(table, Shelves.make(table, empty.includes(table)))
+  }
+
+  #shelf(table: Table): Shelf {
+    const shelf = this.#shelves.get(table)
+    if (shelf !== undefined) return shelf
+    throw new Error(`View ${table.name} is not one that ${this.#job.program.name} writes. List it under \`views\`.`)
+  }
+
+  #evict(): void {
+    const { store, cacheShare } = this.#job.environment
+    Shelves.evict([...this.#shelves.values()], store.expires === true ? 0 : cacheShare())
+  }
+
+  /** Roughly the bytes that this batch has loaded and written. */
+  get growth(): number {
+    return this.#growth
+  }
+
+  /** A document as of the last write, or nothing if it must be loaded first. */
+  peek(table: Table, key: string): Known | undefined {
+    const shelf = this.#shelf(table)
+    return shelf.changes.get(key) ?? shelf.cache.get(key) ?? (shelf.complete ? ABSENT : undefined)
+  }
+
+  /** Loads those of some documents that are not known, in one query. */
+  load(table: Table, ids: Iterable<Id>): Effect.Effect<void, StoreError> {
+    const unknown = new Map<string, Id>()
+    for (const id of ids) if (this.peek(table, id.key) === undefined) unknown.set(id.key, id)
+    if (unknown.size === 0) return Effect.void
+    const batch = this.#batch
+    this.loads++
+    return Effect.map(this.#job.environment.store.load(table, this.#job.slot, [...unknown.values()]), (documents) => {
+      // Only a handler that outlived its timeout gets its answer in a later batch, and it may be stale by then.
+      if (batch !== this.#batch) return
+      const found = new Map(documents.map((stored) => [table.idOf(stored.row).key, stored]))
+      for (const key of unknown.keys())
+        this.#growth += Shelves.remember(this.#shelf(table), key, found.get(key), batch, found.has(key))
+    })
+  }
+
+  /** The writes that the store may not show yet, older ones first. */
+  uncommitted(table: Table): Map<string, Write> {
+    const { committing, changes } = this.#shelf(table)
+    return new Map([...committing, ...changes])
+  }
+
+  /** Whether a write must know the document that it replaces: for its owner, or for the unique values that it frees. */
+  needsFormer(table: Table): boolean {
+    return this.#job.partitions > 1 || this.#shelf(table).hasUnique
+  }
+
+  write(table: Table, id: Id, stored: Stored | undefined): void {
+    const shelf = this.#shelf(table)
+    const { changes } = shelf
+    const earlier = this.#journal
+    const move = shelf.hasUnique ? { table, from: this.peek(table, id.key)?.stored?.row, to: stored?.row } : undefined
+    const change = changes.get(id.key)
+    if (change !== undefined) {
+      this.#journal = { earlier, changes, change, before: change.stored, growth: 0, move }
+      change.stored = stored
+      return
+    }
+    const cached = shelf.cache.get(id.key)
+    const first = { id, stored, existed: cached === undefined ? !shelf.complete : cached.stored !== undefined }
+    const growth = (stored === undefined ? 0 : weigh(stored.row)) + (cached?.isCold === true ? PAGE_WEIGHT : 0)
+    this.#journal = { earlier, changes, change: first, before: "unchanged", growth, move }
+    this.#growth += growth
+    changes.set(id.key, first)
+  }
+
+  /** Writes a document whatever the store holds, for mending. */
+  overwrite(table: Table, id: Id, stored: Stored | undefined): void {
+    this.#shelf(table).changes.set(id.key, { id, stored, existed: true })
+  }
+
+  /** Lets go of the last batch's documents, which have landed, if the cache may not keep them. */
+  release(): void {
+    for (const shelf of this.#shelves.values()) shelf.committing = new Map()
+    this.#evict()
+  }
+
+  /** A point that `undo` can return to, until `keep`. */
+  mark(): Mark {
+    return this.#journal
+  }
+
+  undo(mark: Mark): void {
+    for (let step = this.#journal; step !== undefined && step !== mark; step = step.earlier) {
+      if (step.before === "unchanged") step.changes.delete(step.change.id.key)
+      else step.change.stored = step.before
+      this.#growth -= step.growth
+    }
+    this.#journal = mark
+  }
+
+  /** Ends an event. */
+  keep(): void {
+    let moves: Array<Move> | undefined
+    for (let step = this.#journal; step !== undefined; step = step.earlier)
+      if (step.move !== undefined) (moves ??= []).push(step.move)
+    if (moves !== undefined) this.#turnover.note(moves)
+    this.#journal = undefined
+  }
+
+  /** The unique values that have come and gone in this batch. */
+  fleeting(): Array<Fleeting> {
+    return this.#turnover.fleeting()
+  }
+
+  /** Ends the batch and gives its writes. The batch before it must have landed. */
+  seal(): Map<Table, Array<Write>> {
+    const writes = new Map<Table, Array<Write>>()
+    for (const [table, shelf] of this.#shelves) {
+      for (const [key, { stored }] of shelf.changes) Shelves.remember(shelf, key, stored, this.#batch, false)
+      if (shelf.changes.size > 0) writes.set(table, [...shelf.changes.values()])
+      shelf.committing = shelf.changes
+      shelf.changes = new Map()
+    }
+    this.keep()
+    this.#batch++
+    this.#growth = 0
+    this.#turnover = new Turnover()
+    this.#evict()
+    return writes
+  }
+}
+
+/** An empty workspace. A sole owner that starts on empty tables knows every document without asking. */
+export const open = Effect.fnUntraced(function* (job: FoldJob): Effect.fn.Return<Workspace, StoreError> {
+  const isEmpty = (table: Table): Effect.Effect<boolean, StoreError> =>
+    Effect.map(scan(job.environment.store, table, job.slot, 1), (found) => found.length === 0)
+  const empty = job.partitions === 1 ? yield* Effect.filter(job.program.tables, isEmpty) : []
+  return new Workspace(job, empty, Effect.runForkWith(yield* Effect.context()))
+})

@@ -1,0 +1,124 @@
+import type { BrokerError, StoreError } from "#core/Errors"
+import { relay, RELAY_SLOT } from "#core/internal/board"
+import * as History from "#core/internal/history"
+import { Metrics, record } from "#core/internal/metrics"
+import { FORMAT, type Relay } from "#core/internal/records"
+import { describe } from "#core/internal/text"
+import * as Wire from "#core/internal/wire"
+import type { Log } from "#core/ports/Broker"
+import type { Journal, OutboxRow } from "#core/ports/Journal"
+import { Array as Arr, Cause, Clock, Effect, Latch, Result, type Scope } from "effect"
+import { backOff } from "../actor/backoff.ts"
+import type { Shared } from "../program/job.ts"
+
+const PAGE = 500
+const CONCURRENCY = 32
+/** In milliseconds: how often to look when no command has rung, to count the backlog, and to clear old rows. */
+const POLL = 1000
+const SWEEP = 600_000
+const RETENTION = 7 * 24 * 3_600_000
+/** How long an aggregate whose event the stream refuses is left out, so that the others can pass. */
+const QUARANTINE = 5000
+
+/**
+ * Publishes one aggregate's rows in order, and reports each that is in the stream. Every publish is conditional on
+ * the aggregate's last message, and that is examined first. So no row goes out twice, whoever else is relaying
+ * and however long ago an earlier try was.
+ */
+const publish = Effect.fnUntraced(function* (
+  log: Log,
+  rows: Arr.NonEmptyReadonlyArray<OutboxRow>,
+  done: Array<string>
+): Effect.fn.Return<void, BrokerError> {
+  const [first] = rows
+  const last = yield* log.last(first)
+  const isUntouched =
+    last === undefined || last.position <= first.after || Wire.tryRead(last)?.eventId === first.previousId
+  const stored = new Set(
+    isUntouched
+      ? []
+      : (yield* History.read(log, first, first.after, last.position)).map(({ envelope }) => envelope.eventId)
+  )
+  let expectedLast = last?.position ?? 0
+  for (const { eventId, aggregateType, aggregateId, json } of rows) {
+    if (!stored.has(eventId)) {
+      const [answer = "conflict"] = yield* log.append([
+        { aggregateType, aggregateId, identity: eventId, json, expectedLast }
+      ])
+      // Someone else has written to the aggregate; the next round looks again.
+      if (answer === "conflict") return
+      expectedLast = answer.position
+    }
+    done.push(eventId)
+  }
+})
+
+/** Relays the outbox for as long as this node holds its lease, and starts over after any failure. */
+export const supervise = Effect.fnUntraced(
+  function* ({ broker, instance, now }: Shared, journal: Journal): Effect.fn.Return<never, never, Scope.Scope> {
+    const log = broker.log()
+    const bell = Latch.makeUnsafe(true)
+    const refused = new Map<string, { readonly error: string; readonly until: number }>()
+    let [restarts, failures, swept, reported] = [0, 0, -Infinity, -Infinity]
+    let said: Relay | undefined
+    yield* broker.switchboard.onRing(() => bell.openUnsafe())
+
+    const report = Effect.fnUntraced(
+      function* (error: string | null) {
+        reported = now()
+        const backlog = yield* Effect.orElseSucceed(journal.backlog, () => said?.backlog ?? 0)
+        said = { format: FORMAT, instance, backlog, restarts, error }
+        const entry = yield* broker.board.get(relay.key())
+        if (entry?.value !== JSON.stringify(said)) yield* relay.put(broker.board, undefined, said, entry?.revision ?? 0)
+      },
+      (effect) => Effect.ignore(effect)
+    )
+
+    const round = Effect.gen(function* (): Effect.gen.Return<void, BrokerError | StoreError> {
+      bell.closeUnsafe()
+      const rows = yield* journal.pending(
+        PAGE,
+        [...refused].filter(([, { until }]) => until > now()).map(([id]) => id)
+      )
+      const groups = Object.values(
+        Arr.groupBy(rows, ({ aggregateType, aggregateId }) => `${aggregateType} ${aggregateId}`)
+      )
+      const done: Array<string> = []
+      const outcomes = yield* Effect.forEach(groups, (group) => Effect.result(publish(log, group, done)), {
+        concurrency: CONCURRENCY
+      })
+      const time = yield* Clock.currentTimeMillis
+      if (done.length > 0)
+        yield* Effect.andThen(journal.markPublished(done, time), record(Metrics.relayed, {}, done.length))
+      for (const [id, { until }] of refused) if (until <= now()) refused.delete(id)
+      for (const [index, outcome] of outcomes.entries()) {
+        if (Result.isSuccess(outcome)) continue
+        if (outcome.failure.isRetryable) return yield* Effect.andThen(Effect.ignore(log.ensure), outcome.failure)
+        const id = groups[index]?.[0].aggregateId ?? ""
+        refused.set(id, {
+          error: describe(`The events of ${JSON.stringify(id)} are held up: ${outcome.failure.message}`),
+          until: now() + QUARANTINE
+        })
+      }
+      failures = 0
+      const error = [...refused.values()][0]?.error ?? null
+      if (now() - reported >= POLL || error !== said?.error) yield* report(error)
+      if (now() - swept >= SWEEP) yield* Effect.map(journal.sweep(time - RETENTION, time), () => (swept = now()))
+      // The rest of a full page, or of a race that was lost, follows at once.
+      if (rows.length === PAGE || done.length < rows.length) return yield* Effect.sleep(done.length === 0 ? 10 : 0)
+      yield* Effect.timeoutOption(bell.await, POLL)
+    })
+
+    const recover = Effect.fnUntraced(function* (cause: Cause.Cause<unknown>) {
+      const error = describe(Cause.squash(cause))
+      restarts++
+      if (error !== said?.error) yield* Effect.logWarning(error)
+      yield* Effect.andThen(record(Metrics.restarts, { projection: RELAY_SLOT.projection }), report(error))
+      yield* backOff(++failures)
+    })
+
+    return yield* Effect.forever(Effect.catchCause(round, recover))
+  },
+  Effect.scoped,
+  Effect.annotateLogs("partition", "outbox")
+)

@@ -1,0 +1,71 @@
+import type { BrokerError, StoreError } from "#core/Errors"
+import type { BrokerService, Log, Mirror } from "#core/ports/Broker"
+import type { Slot, StoreService } from "#core/ports/Store"
+import { Data, type Effect, Predicate } from "effect"
+import type { Ration } from "../commit/batch-size.ts"
+import type { Program } from "./program.ts"
+
+/** What everything in a node shares. */
+export interface Environment {
+  readonly id: string
+  readonly instance: string
+  /** The store of the projection at hand, and all of the node's by name. */
+  readonly store: StoreService
+  readonly stores: ReadonlyMap<string, StoreService>
+  readonly broker: BrokerService
+  readonly mirror: Mirror
+  /** Monotonic milliseconds. */
+  readonly now: () => number
+  /** How many slots the node runs at the moment. */
+  readonly actorCount: () => number
+  /** The bytes that one actor's cache may hold at the moment. */
+  readonly cacheShare: () => number
+}
+
+/** What a node has before a store is chosen. */
+export type Shared = Omit<Environment, "store">
+
+/** The environment of the projections in a store, if the node has it. */
+export const inStore = (shared: Shared, name: string): Environment | undefined => {
+  const store = shared.stores.get(name)
+  return store && { ...shared, store }
+}
+
+/** What folding events needs: no more than a store. */
+export interface FoldJob {
+  readonly environment: Pick<Environment, "store" | "stores" | "now" | "cacheShare"> & {
+    readonly mirror: Pick<Mirror, "entries">
+  }
+  readonly program: Program
+  readonly log: Pick<Log, "name">
+  readonly slot: Slot
+  readonly partitions: number
+  readonly ration?: Ration
+  /**
+   * For jobs that must agree with the live generation: which events in a range it has not applied. Reactions
+   * `wait` for its dead letters, and an audit will `skip` them.
+   */
+  readonly withheld?: (after: number, upTo: number) => Effect.Effect<ReadonlyMap<number, "wait" | "skip">, StoreError>
+}
+
+/** One slot to fill by running a program over a stream. */
+export interface Job extends FoldJob {
+  readonly environment: Environment
+  readonly log: Log
+}
+
+/** The slot has another owner, or no longer exists. */
+export class Fenced extends Data.TaggedError("Fenced")<{ readonly message: string }> {}
+
+/** The error for a claim that no longer holds. */
+export const markerLost = (): Fenced => new Fenced({ message: "The marker has another owner, or was restored." })
+
+/** The work cannot go on as things are. */
+export class Stuck extends Data.TaggedError("Stuck")<{ readonly message: string }> {}
+
+/** Whether an error says that it should pass by itself, as Readside's and Effect's SQL errors do. */
+export const isTransient = (error: unknown): boolean =>
+  Predicate.hasProperty(error, "isRetryable") && error.isRetryable === true
+
+/** Why an actor stops. Its supervisor starts it again from the marker. */
+export type Crash = BrokerError | StoreError | Fenced | Stuck

@@ -1,0 +1,99 @@
+import type * as Event from "#core/Event"
+import { hash } from "#core/internal/hash"
+import { exceedsIdLimit, type Id, MAX_ID_BYTES } from "#core/internal/table"
+import { describe } from "#core/internal/text"
+import * as Wire from "#core/internal/wire"
+import { type Message, millisOf } from "#core/ports/Broker"
+import type { FoldJob } from "../program/job.ts"
+import type { Step } from "../program/program.ts"
+
+interface Addressed {
+  readonly message: Message
+  /** Missing if the message is no event. */
+  readonly envelope: Wire.Envelope | undefined
+  /** `null` if it could not be worked out. */
+  readonly key: string | null
+}
+
+/** An event that is ready for its handlers. */
+export interface Work extends Addressed {
+  readonly problem: undefined
+  readonly event: Event.Event
+  readonly steps: ReadonlyArray<Step>
+  /** For each step, the document that it folds. */
+  readonly targets: ReadonlyArray<Id | undefined>
+  /** Its entry in the table of ids seen. */
+  readonly seen: Id | undefined
+}
+
+/** A message for this partition: work, or the reason why it can be none. */
+export type Item = Work | (Addressed & { readonly problem: string })
+
+/** The partition that owns a key. Events without one go to the first. */
+export const partitionOf = (key: string | null, partitions: number): number =>
+  key === null || partitions === 1 ? 0 : hash(key) % partitions
+
+const toEvent = (job: FoldJob, message: Message, envelope: Wire.Envelope, data: unknown): Event.Event => ({
+  eventId: envelope.eventId ?? `${job.log.name}-${message.position}`,
+  eventType: envelope.eventType,
+  aggregateType: envelope.aggregateType,
+  aggregateId: envelope.aggregateId,
+  version: envelope.version,
+  timestamp: new Date(envelope.timestamp ?? millisOf(message)),
+  correlationId: envelope.correlationId,
+  causationId: envelope.causationId,
+  position: message.position,
+  data
+})
+
+const checkKey = (key: unknown): string => {
+  if (typeof key === "string" && key.isWellFormed() && !exceedsIdLimit(key)) return key
+  throw new Error(`keyBy must give well-formed text of at most ${MAX_ID_BYTES} bytes`)
+}
+
+const targetOf = (step: Step, event: Event.Event): Id | undefined => {
+  if (step.kind !== "fold") return undefined
+  const id = step.id(event)
+  return id === undefined || id === null ? undefined : step.table.id(id)
+}
+
+/** Reads a message, or gives nothing if it is not for this partition. The data is decoded only if it may be. */
+export const decode = (job: FoldJob, message: Message): Item | undefined => {
+  const { program, partitions, slot } = job
+  let envelope: Wire.Envelope | undefined
+  let key: string | null = null
+  try {
+    envelope = Wire.read(message)
+    const route = program.routes.get(envelope.eventType)
+    if (route === undefined) return undefined
+    if (program.key === undefined) {
+      key = envelope.aggregateId
+      if (partitionOf(key, partitions) !== slot.partition) return undefined
+    }
+    const event = toEvent(job, message, envelope, route.payload.decode(envelope))
+    if (program.key !== undefined) {
+      key = checkKey(program.key(event))
+      if (partitionOf(key, partitions) !== slot.partition) return undefined
+    }
+    const identity = program.seen === undefined ? undefined : Wire.identity(envelope)
+    return {
+      message,
+      envelope,
+      key,
+      problem: undefined,
+      event,
+      steps: route.steps,
+      targets: route.steps.map((step) => targetOf(step, event)),
+      seen: identity === undefined ? undefined : program.seen?.id(identity)
+    }
+  } catch (error) {
+    if (partitionOf(key, partitions) !== slot.partition) return undefined
+    return { message, envelope, key, problem: `${envelope === undefined ? "Not an event: " : ""}${describe(error)}` }
+  }
+}
+
+/** How messages name an event. */
+export const nameOf = ({ message, envelope }: Item): string =>
+  envelope === undefined
+    ? `message ${message.position}`
+    : `event ${message.position} (${describe([envelope.eventType, envelope.eventId].filter(Boolean).join(" "))})`

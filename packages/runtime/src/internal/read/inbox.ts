@@ -1,0 +1,107 @@
+import { consumerPrefix } from "#core/internal/board"
+import * as Continuity from "#core/internal/continuity"
+import type { Cursor } from "#core/internal/records"
+import type { Message, Reader } from "#core/ports/Broker"
+import type { Claim } from "#core/ports/Store"
+import { Effect, type Scope, ScopedRef } from "effect"
+import { type Crash, type Job, Stuck } from "../program/job.ts"
+
+/** The messages after the marker. They are kept until committed, so that a refused batch can be folded again. */
+export interface Inbox {
+  /** Takes what has arrived, and gives up to `limit` unfolded messages at or before a position. */
+  receive(limit: number, upTo: number): Effect.Effect<ReadonlyArray<Message>, Crash>
+  /** Waits until something arrives. Never ends while unfolded messages are at hand. */
+  readonly arrival: Effect.Effect<void>
+  /** Marks messages as folded. */
+  advance(count: number): void
+  /** Lets go of the folded messages, at the price of reading them again after a `rewind`. */
+  forget(): void
+  /** Marks all messages after the marker as unfolded. */
+  rewind(marker: Cursor): Effect.Effect<void, Crash>
+  committed(position: number): void
+  /** The position of the first unfolded message. */
+  next(): number | undefined
+  /** The position before which nothing is left to fold. */
+  passed(): number
+  /** How many messages were left to fold at the last delivery. */
+  remaining(): number
+  /** Whether the stream held no more than what is folded. */
+  isDrained(): boolean
+}
+
+/** The position before the first one that a delivery left out. */
+const beforeGap = (after: number, messages: ReadonlyArray<Message>, reached: number): number | undefined => {
+  if (reached - after === messages.length) return undefined
+  const gap = messages.findIndex(({ position }, index) => position !== after + index + 1)
+  return after + (gap === -1 ? messages.length : gap)
+}
+
+const read = Effect.fnUntraced(function* (
+  { log, program, slot }: Job,
+  cursor: Cursor,
+  epoch: number
+): Effect.fn.Return<Reader, Crash, Scope.Scope> {
+  const reader = yield* log.open({
+    after: cursor.position,
+    subject: program.subject,
+    durable: { name: `${consumerPrefix(slot.projection, slot.generation)}p${slot.partition}`, epoch }
+  })
+  // Checked once the consumer exists: had the stream changed before, it would be reading the new one.
+  const broken = yield* Continuity.check(log, slot.projection, cursor)
+  return broken === undefined ? reader : yield* new Stuck(broken)
+})
+
+/** Starts a fresh consumer after the claim's marker. */
+export const open = Effect.fnUntraced(function* (job: Job, claim: Claim): Effect.fn.Return<Inbox, Crash, Scope.Scope> {
+  const { log, slot } = job
+  const readers = yield* ScopedRef.fromAcquire(read(job, claim.cursor, claim.epoch))
+  let reader = yield* ScopedRef.get(readers)
+  let messages: ReadonlyArray<Message> = []
+  let folded = 0
+  let forgotten = 0
+  let reached = claim.cursor.position
+  let pending = Infinity
+
+  const refill = Effect.gen(function* () {
+    const delivery = yield* reader.poll
+    // A gap is harmless if single messages were deleted or filtered out, but not if retention overtook us.
+    const gap = beforeGap(reached, delivery.messages, delivery.reached)
+    const lost = gap === undefined ? undefined : Continuity.trimmed(log, slot.projection, gap, yield* log.bounds)
+    if (lost !== undefined) return yield* new Stuck(lost)
+    if (delivery.messages.length > 0) messages = messages.concat(delivery.messages)
+    reached = delivery.reached
+    pending = delivery.pending
+  })
+
+  return {
+    receive: Effect.fnUntraced(function* (limit, upTo) {
+      if (folded === messages.length) yield* refill
+      const batch = messages.slice(folded, folded + limit)
+      return (batch.at(-1)?.position ?? 0) <= upTo ? batch : batch.filter(({ position }) => position <= upTo)
+    }),
+    arrival: Effect.suspend(() => (folded === messages.length ? reader.ready : Effect.never)),
+    advance: (count) => (folded += count),
+    forget: () => {
+      forgotten = messages[folded - 1]?.position ?? forgotten
+      messages = messages.slice(folded)
+      folded = 0
+    },
+    rewind: Effect.fnUntraced(function* (cursor) {
+      folded = 0
+      if (forgotten <= cursor.position) return
+      yield* ScopedRef.set(readers, read(job, cursor, claim.epoch))
+      reader = yield* ScopedRef.get(readers)
+      ;[messages, forgotten, reached, pending] = [[], 0, cursor.position, Infinity]
+    }),
+    committed: (position) => {
+      const done = messages.findLastIndex((message) => message.position <= position) + 1
+      messages = messages.slice(done)
+      folded -= done
+      reader.ack(position)
+    },
+    next: () => messages[folded]?.position,
+    passed: () => (messages[folded]?.position ?? reached + 1) - 1,
+    remaining: () => pending + messages.length - folded,
+    isDrained: () => pending === 0 && folded === messages.length
+  }
+})

@@ -1,0 +1,203 @@
+import { slotsOf } from "#core/internal/board"
+import * as Continuity from "#core/internal/continuity"
+import { checked, type Failure } from "#core/internal/query/execute"
+import { parseId } from "#core/internal/query/json"
+import { startingAt } from "#core/internal/records"
+import { refused, unavailable } from "#core/internal/refusals"
+import type { Explanation } from "#core/internal/requests"
+import { equals } from "#core/internal/row"
+import type { Id, Table } from "#core/internal/table"
+import type { Message } from "#core/ports/Broker"
+import type { Claim } from "#core/ports/Store"
+import { Effect, type Scope } from "effect"
+import { Book } from "../dead-letters/parked.ts"
+import * as Policy from "../dead-letters/policy.ts"
+import * as Withheld from "../dead-letters/unapplied.ts"
+import { fold } from "../fold/fold.ts"
+import * as Load from "../fold/load.ts"
+import * as Workspace from "../fold/workspace.ts"
+import type { Environment, Job } from "../program/job.ts"
+import type { Hosted, Program } from "../program/program.ts"
+import { Timing } from "../program/timing.ts"
+import { decode, type Item, nameOf, partitionOf } from "../read/decode.ts"
+import * as Registry from "../rebuild/catalog.ts"
+import * as Scratch from "./scratch.ts"
+import { Story } from "./steps.ts"
+
+/** What is folded moves to the scratch generation after this many events or bytes. */
+const BATCH = { events: 5000, bytes: 8 * 1024 * 1024 }
+/** How often, in milliseconds, the live actors get the event loop. */
+const BREATH = 2
+
+/** The document that is followed, and which events the live generation has applied. */
+interface Subject {
+  readonly table: Table
+  readonly id: Id
+  readonly withheld: NonNullable<Job["withheld"]>
+  /** Whether the event's partition has come as far as it. */
+  readonly isReached: (item: Item) => boolean
+}
+
+/** The same handlers, with timings of their own, stopping at a failure. */
+const forReplay = (program: Program): Program => ({
+  ...program,
+  onFailure: "halt",
+  routes: new Map(
+    Array.from(program.routes, ([type, route]) => [
+      type,
+      { ...route, steps: route.steps.map((step) => ({ ...step, timing: new Timing(step.timing.info) })) }
+    ])
+  )
+})
+
+/** What a general handler would have written is unknown, so the event's key and aggregate count as well. */
+const isMeantFor = ({ table, id }: Subject, story: Story, item: Item): boolean =>
+  item.key === id.key ||
+  story.involves(item.envelope?.aggregateId) ||
+  (item.problem === undefined &&
+    item.steps.some(
+      (step, index) => step.kind === "fold" && step.table === table && item.targets[index]?.key === id.key
+    ))
+
+/** Folds events one at a time, as any of them may write the document, and looks at it after each. */
+const follow = Effect.fnUntraced(function* (job: Job, claim: Claim, subject: Subject) {
+  const { table, id } = subject
+  const { now } = job.environment
+  const memory = { workspace: yield* Workspace.open(job), book: new Book([]) }
+  const { workspace } = memory
+  const policy = Policy.make(job)
+  const refusals = new Map<number, string>()
+  const story = new Story()
+  const failures: { count: number; first?: string } = { count: 0 }
+  let breathed = now()
+
+  const commit = Effect.fnUntraced(function* (position: number) {
+    const batch = { cursor: startingAt(position), writes: workspace.seal(), ...memory.book.seal() }
+    const outcome = yield* claim.commit(batch)
+    if (outcome._tag === "committed") return
+    return yield* refused(
+      outcome._tag === "refused"
+        ? `The store refused the recomputed documents: ${outcome.reason}`
+        : "The scratch generation was taken away. Try again."
+    )
+  })
+
+  const apply = Effect.fnUntraced(function* (item: Item) {
+    while (true) {
+      const { hold } = yield* fold(job, memory, policy, [item.message], refusals)
+      if (hold === undefined) break
+      if (hold.blocked && hold.transient) return yield* unavailable(`Cannot recompute ${nameOf(item)}: ${hold.reason}`)
+      if (hold.blocked) {
+        failures.count++
+        failures.first ??= `${nameOf(item)}: ${hold.reason}`
+        return
+      }
+      yield* Effect.sleep(hold.delay)
+    }
+    // A document that has left the cache was not written since the last commit.
+    const known = workspace.peek(table, id.key)
+    if (known !== undefined && known.stored?.row !== story.row) story.applied(item, known.stored?.row)
+  })
+
+  const take = Effect.fnUntraced(function* (messages: ReadonlyArray<Message>) {
+    const items = messages.flatMap((message) => decode(job, message) ?? []).filter(subject.isReached)
+    const [first, last] = [items[0]?.message.position, items.at(-1)?.message.position]
+    if (first === undefined || last === undefined) return
+    const withheld = yield* subject.withheld(first - 1, last)
+    yield* Load.ahead(job, workspace, items)
+    for (const item of items) {
+      const held = withheld.get(item.message.position)
+      if (held === undefined) yield* apply(item)
+      else if (isMeantFor(subject, story, item)) story.passedOver(item, held === "wait" ? "dead-letter" : "discarded")
+      if (item.message.position === last || workspace.growth > BATCH.bytes) yield* commit(item.message.position)
+      if (now() - breathed > BREATH) {
+        yield* Effect.yieldNow
+        breathed = now()
+      }
+    }
+  })
+  return { story, failures, take }
+})
+
+/** Hands over the messages between two positions, and gives how many of them the stream no longer holds. */
+const readHistory = Effect.fnUntraced(function* <E>(
+  { log, program: { subject } }: Job,
+  start: number,
+  upTo: number,
+  take: (messages: ReadonlyArray<Message>) => Effect.Effect<void, E>
+) {
+  const reader = yield* log.open({ after: start, subject })
+  let seen = 0
+  for (let isDone = upTo <= start; !isDone;) {
+    const { messages, reached, pending } = yield* Effect.andThen(reader.ready, reader.poll)
+    const wanted = messages.filter(({ position }) => position <= upTo)
+    for (let at = 0; at < wanted.length; at += BATCH.events) yield* take(wanted.slice(at, at + BATCH.events))
+    seen += wanted.length
+    isDone = reached >= upTo || pending === 0
+  }
+  // Behind a filter, a removed event looks like one of another subject, so only the stream's start tells.
+  return Math.max(
+    subject === undefined ? upTo - start - seen : Math.min((yield* log.bounds).first - 1, upTo) - start,
+    0
+  )
+})
+
+/**
+ * Tells how a document came to be, by folding its projection's history into a scratch generation. All partitions
+ * are folded as one, since a document that is deleted and made again may change hands.
+ */
+export const explain = Effect.fnUntraced(function* (
+  environment: Environment,
+  hosted: Hosted,
+  table: Table,
+  request: { readonly id: string; readonly at: number | null }
+): Effect.fn.Return<Explanation, Registry.Trouble | Failure, Scope.Scope> {
+  const { store, broker } = environment
+  const { name: projection, program } = hosted
+  const id = yield* checked(() => table.id(parseId(table, request.id)))
+  const catalog = yield* Registry.read(environment, projection)
+  if (catalog?.live.version !== hosted.version)
+    return yield* unavailable(`${projection} has just switched to another version. Try again.`)
+  const { live } = catalog
+  const place = { projection, generation: live.number }
+  const log = broker.log(catalog.stream)
+
+  const stored = Effect.map(store.load(table, place, [id]), ([found]) => found)
+  const earlier = yield* stored
+  const cursors = yield* Effect.forEach(slotsOf(projection, live), (slot) =>
+    Effect.map(store.marker(slot), (cursor) => cursor ?? startingAt(live.start))
+  )
+  const current = yield* stored
+  const furthest = cursors.reduce((a, b) => (b.position > a.position ? b : a))
+  const broken = yield* Continuity.check(log, projection, furthest)
+  if (broken?.kind === "replaced") return yield* refused(broken.message)
+  const position = Math.min(request.at ?? Infinity, furthest.position)
+
+  // The live generation has already decided what unique indexes let through.
+  const tables = program.tables.map((each) => ({ ...each, indexes: [] }))
+  const { slot, claim } = yield* Scratch.reserve(environment, { projection, partition: 0 }, tables)
+  const job: Job = { environment, log, slot, partitions: 1, program: forReplay(program) }
+  const { story, failures, take } = yield* follow(job, claim, {
+    table,
+    id,
+    withheld: Withheld.by(store, () => place, "wait"),
+    isReached: ({ key, message }) => message.position <= (cursors[partitionOf(key, live.partitions)]?.position ?? 0)
+  })
+  const missing = yield* readHistory(job, live.start, position, take)
+
+  const isComparable = position === furthest.position && earlier?.version === current?.version && missing === 0
+  const warnings = [
+    missing > 0 &&
+      `Stream ${log.name} no longer holds ${missing} of the events up to ${position}. The steps and the document lack what those did.`,
+    (request.at ?? 0) > position && `${projection} has only come as far as event ${position}.`,
+    failures.count > 0 &&
+      `Recomputing failed on ${failures.count} of the events that the live views have applied, first on ${failures.first}`,
+    live.fingerprint !== hosted.fingerprint &&
+      `The code of ${projection} has changed since its views were built. These steps are those of today's code.`,
+    program.follows.length > 0 && `Handlers read the views of ${program.follows.join(", ")} as they are now.`,
+    isComparable &&
+      !equals(current?.row, story.row) &&
+      `The live document differs from this one. \`readside verify ${projection}\` shows how.`
+  ].filter((warning) => warning !== false)
+  return { view: table.name, id: id.key, projection, position, ...story.told(), warnings }
+}, Effect.scoped)
