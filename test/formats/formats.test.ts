@@ -1,4 +1,4 @@
-import { FORMAT } from "#core/internal/records"
+import { FORMAT } from "#core/internal/records/records"
 import { BigDecimal } from "effect"
 import { execFileSync } from "node:child_process"
 import { readFileSync } from "node:fs"

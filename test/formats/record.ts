@@ -1,6 +1,6 @@
 // Records what this version stores, as the fixture of a new format. Needs redis-server and PostGIS's PostgreSQL.
 // Usage: node test/formats/record.ts
-import { FORMAT } from "#core/internal/records"
+import { FORMAT } from "#core/internal/records/records"
 import { BigDecimal, Effect } from "effect"
 import { execFileSync } from "node:child_process"
 import { mkdirSync, writeFileSync } from "node:fs"

@@ -1,5 +1,5 @@
+import * as Tables from "#core/internal/documents/table"
 import * as Stores from "#core/internal/stores"
-import * as Tables from "#core/internal/table"
 import { and } from "#core/ports/Selection"
 import { script } from "#sql/internal/ddl"
 import * as PostgresDialect from "#sql/internal/postgres-dialect"

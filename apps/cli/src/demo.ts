@@ -1,5 +1,5 @@
+import * as Table from "#core/internal/documents/table"
 import { documentJson } from "#core/internal/query/json"
-import * as Table from "#core/internal/table"
 import { Broker } from "#core/ports/Broker"
 import { generate } from "#orders/history"
 import { CustomerStats, OrderSummaries, ProductSales, Summaries } from "#orders/read/summaries"

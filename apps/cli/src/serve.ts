@@ -1,4 +1,4 @@
-import { viewsOf } from "#core/internal/owned"
+import { viewsOf } from "#core/internal/definitions/owned-views"
 import { describe } from "#core/internal/text"
 import { isLoopback } from "#http/internal/guard"
 import * as Routes from "#http/internal/node"

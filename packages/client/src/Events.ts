@@ -1,6 +1,6 @@
 import { BrokerError, type EventTooLarge, type InvalidEvent, VersionConflict } from "#core/Errors"
 import type * as Event from "#core/Event"
-import * as Wire from "#core/internal/wire"
+import * as Wire from "#core/internal/events/envelope"
 import type { Broker, Log, Outgoing } from "#core/ports/Broker"
 import { Array as Arr, Context, Effect, Layer, Schedule, type Scope } from "effect"
 import { prepare } from "./internal/outgoing.ts"

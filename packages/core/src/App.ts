@@ -1,7 +1,7 @@
 import { Layer } from "effect"
 import type * as Command from "./Command.ts"
 import type * as Event from "./Event.ts"
-import { describeHandlers } from "./internal/handlers.ts"
+import { describeHandlers } from "./internal/definitions/handlers.ts"
 import type * as Projection from "./Projection.ts"
 
 /** What an app is made of. */

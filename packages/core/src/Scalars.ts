@@ -1,6 +1,6 @@
 import { type BigDecimal, Effect, Schema, SchemaIssue, SchemaTransformation } from "effect"
-import * as Decimal from "./internal/decimal.ts"
-import * as Time from "./internal/time.ts"
+import * as Decimal from "./internal/documents/decimal.ts"
+import * as Time from "./internal/events/time.ts"
 
 const strictly = <T, E>(
   expected: string,

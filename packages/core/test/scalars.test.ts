@@ -1,5 +1,5 @@
-import * as Decimal from "#core/internal/decimal"
-import * as Time from "#core/internal/time"
+import * as Decimal from "#core/internal/documents/decimal"
+import * as Time from "#core/internal/events/time"
 import { BigDecimal } from "effect"
 import { expect, it } from "vitest"
 import { seeded } from "../../../test/support/random.ts"

@@ -1,5 +1,5 @@
 import { type QueryError, StoreError, type ViewNotBuilt } from "#core/Errors"
-import * as Raw from "#core/internal/raw"
+import * as Raw from "#core/internal/query/raw"
 import * as Stores from "#core/internal/stores"
 import type { Store } from "#core/ports/Store"
 import type * as View from "#core/View"

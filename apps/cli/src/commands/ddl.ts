@@ -1,5 +1,5 @@
 import { DefinitionError } from "#core/Errors"
-import { problems } from "#core/internal/check"
+import { problems } from "#core/internal/definitions/check"
 import { compile } from "#runtime/internal/program/program"
 import { script } from "#sql/internal/ddl"
 import * as Postgres from "#sql/internal/postgres-dialect"

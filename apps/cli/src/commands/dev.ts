@@ -1,4 +1,4 @@
-import { commandProblems, problems } from "#core/internal/check"
+import { commandProblems, problems } from "#core/internal/definitions/check"
 import { redact } from "#core/internal/text"
 import { Console, Effect, Layer } from "effect"
 import { Command, Flag } from "effect/cli"

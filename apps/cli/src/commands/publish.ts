@@ -1,7 +1,7 @@
 import * as Sync from "#client/internal/sync"
 import type { BrokerError } from "#core/Errors"
+import * as Wire from "#core/internal/events/envelope"
 import { describe } from "#core/internal/text"
-import * as Wire from "#core/internal/wire"
 import { Broker, type Log } from "#core/ports/Broker"
 import { Console, Effect, Fiber, type Scope, Stream } from "effect"
 import { Argument, Command } from "effect/cli"

@@ -1,6 +1,6 @@
 import { EventTooLarge } from "#core/Errors"
+import * as Wire from "#core/internal/events/envelope"
 import { describe } from "#core/internal/text"
-import * as Wire from "#core/internal/wire"
 import type { Log, Outgoing } from "#core/ports/Broker"
 import { Effect } from "effect"
 import { createReadStream } from "node:fs"

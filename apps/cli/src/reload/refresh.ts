@@ -1,5 +1,5 @@
-import { catalogs } from "#core/internal/board"
-import type { Generation } from "#core/internal/records"
+import { catalogs } from "#core/internal/records/keys"
+import type { Generation } from "#core/internal/records/records"
 import { describe } from "#core/internal/text"
 import { Broker } from "#core/ports/Broker"
 import { compile } from "#runtime/internal/program/program"

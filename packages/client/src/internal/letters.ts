@@ -1,5 +1,5 @@
-import { checkpoints, reactionSlots, slotsOf } from "#core/internal/board"
-import type { Settled } from "#core/internal/requests"
+import { checkpoints, reactionSlots, slotsOf } from "#core/internal/records/keys"
+import type { Settled } from "#core/internal/records/requests"
 import type { Slot } from "#core/ports/Store"
 import { Effect, Option, Stream } from "effect"
 import type { DeadLetter } from "../Cluster.ts"

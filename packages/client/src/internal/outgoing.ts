@@ -1,9 +1,9 @@
 import { EventTooLarge, InvalidEvent } from "#core/Errors"
 import type * as Event from "#core/Event"
-import * as Payload from "#core/internal/payload"
+import * as Wire from "#core/internal/events/envelope"
+import * as Payload from "#core/internal/events/payload"
+import * as Trace from "#core/internal/events/trace"
 import { describe } from "#core/internal/text"
-import * as Trace from "#core/internal/trace"
-import * as Wire from "#core/internal/wire"
 import type { Log, Outgoing } from "#core/ports/Broker"
 import { Clock, Effect } from "effect"
 

@@ -1,6 +1,6 @@
 import type { BrokerError } from "#core/Errors"
-import { members } from "#core/internal/board"
-import type { Member } from "#core/internal/records"
+import { members } from "#core/internal/records/keys"
+import type { Member } from "#core/internal/records/records"
 import { Broker, type BrokerService, type Mirror } from "#core/ports/Broker"
 import { Context, Effect, Layer, RcRef, type Scope } from "effect"
 

@@ -9,8 +9,8 @@ import {
   relay,
   RELAY_SLOT,
   slotsOf
-} from "#core/internal/board"
-import type { Catalog, Generation, Member } from "#core/internal/records"
+} from "#core/internal/records/keys"
+import type { Catalog, Generation, Member } from "#core/internal/records/records"
 import { type BrokerService, millisOf, type Mirror } from "#core/ports/Broker"
 import type { Slot } from "#core/ports/Store"
 import { Effect } from "effect"

@@ -1,6 +1,6 @@
 import { Context, type Effect, type Scope } from "effect"
 import type { BrokerError } from "../Errors.ts"
-import type { Headers } from "../internal/wire.ts"
+import type { Headers } from "../internal/events/envelope.ts"
 
 /** A message in a stream. */
 export interface Message {

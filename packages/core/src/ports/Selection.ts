@@ -1,7 +1,7 @@
 import type * as Geo from "../Geo.ts"
-import type { Value } from "../internal/row.ts"
-import type { Shape } from "../internal/shape.ts"
-import type { Id } from "../internal/table.ts"
+import type { Value } from "../internal/documents/row.ts"
+import type { Shape } from "../internal/documents/shape.ts"
+import type { Id } from "../internal/documents/table.ts"
 import type { Operator } from "../Spec.ts"
 import type { Computed } from "../View.ts"
 

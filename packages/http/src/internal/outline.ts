@@ -1,7 +1,7 @@
+import { at, type Shape } from "#core/internal/documents/shape"
+import * as Tables from "#core/internal/documents/table"
+import type { Table } from "#core/internal/documents/table"
 import { allowedOutside } from "#core/internal/query/attribute"
-import { at, type Shape } from "#core/internal/shape"
-import * as Tables from "#core/internal/table"
-import type { Table } from "#core/internal/table"
 import type * as View from "#core/View"
 
 /** A field that a client may filter by. The type of a list is that of its items. */

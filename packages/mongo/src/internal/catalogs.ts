@@ -1,4 +1,4 @@
-import { ownedViews, readCatalog, viewsTaken } from "#core/internal/records"
+import { ownedViews, readCatalog, viewsTaken } from "#core/internal/records/records"
 import type { StoreService } from "#core/ports/Store"
 import type { Connection } from "./connection.ts"
 import { attempt, Code, hasCode } from "./errors.ts"

@@ -1,4 +1,4 @@
-import { FORMAT } from "#core/internal/records"
+import { FORMAT } from "#core/internal/records/records"
 import type { Journal, OutboxRow, Recording } from "#core/ports/Journal"
 import type { ClientSession, Document } from "mongodb"
 import type { Connection } from "./connection.ts"

@@ -1,4 +1,4 @@
-import { decodeStored, FORMAT } from "#core/internal/records"
+import { decodeStored, FORMAT } from "#core/internal/records/records"
 import type { Letter, Slot, StoreService } from "#core/ports/Store"
 import { Schema } from "effect"
 import type { Document } from "mongodb"

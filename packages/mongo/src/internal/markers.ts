@@ -1,6 +1,6 @@
 import { StoreError } from "#core/Errors"
-import { slotName } from "#core/internal/board"
-import { FORMAT, readCursor, startingAt } from "#core/internal/records"
+import { slotName } from "#core/internal/records/keys"
+import { FORMAT, readCursor, startingAt } from "#core/internal/records/records"
 import { describe } from "#core/internal/text"
 import type { Batch, Claim, Outcome, Slot, StoreService } from "#core/ports/Store"
 import { Effect } from "effect"

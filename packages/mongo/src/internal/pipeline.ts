@@ -1,7 +1,7 @@
 import type * as Geo from "#core/Geo"
+import type { Table } from "#core/internal/documents/table"
 import { unsupported } from "#core/internal/query/attribute"
 import { leaves } from "#core/internal/query/evaluate"
-import type { Table } from "#core/internal/table"
 import type { Field, Grouping, OrderKey, Predicate } from "#core/ports/Selection"
 import type { Document } from "mongodb"
 import { TERMS } from "./bson.ts"

@@ -1,4 +1,4 @@
-import type { Headers } from "#core/internal/wire"
+import type { Headers } from "#core/internal/events/envelope"
 import type { Message } from "#core/ports/Broker"
 import type { Msg, MsgHdrs } from "@nats-io/transport-node"
 import type { Pulled } from "./pull.ts"

@@ -1,6 +1,6 @@
 import { StoreError } from "#core/Errors"
-import { ownedViews, readCatalog, viewsTaken } from "#core/internal/records"
-import { hasUnique } from "#core/internal/unique"
+import { hasUnique } from "#core/internal/documents/unique"
+import { ownedViews, readCatalog, viewsTaken } from "#core/internal/records/records"
 import type { StoreService } from "#core/ports/Store"
 import { Effect } from "effect"
 import type { Connection } from "./connection.ts"

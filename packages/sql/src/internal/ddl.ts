@@ -1,5 +1,5 @@
+import { type Index, indexesWithReferences, type Table } from "#core/internal/documents/table"
 import { hash } from "#core/internal/hash"
-import { type Index, indexesWithReferences, type Table } from "#core/internal/table"
 import type { Place } from "#core/ports/Store"
 import type { Dialect } from "./dialect.ts"
 import { quoted } from "./driver.ts"

@@ -1,6 +1,6 @@
 import type * as Geo from "#core/Geo"
-import type { Value } from "#core/internal/row"
-import type { Shape } from "#core/internal/shape"
+import type { Value } from "#core/internal/documents/row"
+import type { Shape } from "#core/internal/documents/shape"
 import type { Glyph, Predicate } from "#core/ports/Selection"
 import type { Cell, Statement } from "./driver.ts"
 

@@ -1,6 +1,6 @@
 import type * as Geo from "#core/Geo"
-import { fromText } from "#core/internal/json-row"
-import { toJson, type Value } from "#core/internal/row"
+import { fromText } from "#core/internal/documents/json-row"
+import { toJson, type Value } from "#core/internal/documents/row"
 import { EARTH_RADIUS, type Glyph } from "#core/ports/Selection"
 import { Array as Arr } from "effect"
 import type { Bind, Dialect, Type } from "./dialect.ts"

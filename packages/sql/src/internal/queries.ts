@@ -1,6 +1,6 @@
 import { QueryError, type StoreError } from "#core/Errors"
+import type { Table } from "#core/internal/documents/table"
 import { invalid, tookTooLong } from "#core/internal/query/attribute"
-import type { Table } from "#core/internal/table"
 import { describe } from "#core/internal/text"
 import type { Filter } from "#core/ports/Selection"
 import type { Place, StoreService } from "#core/ports/Store"

@@ -1,6 +1,6 @@
 import { StoreError } from "#core/Errors"
-import { type Catalog, ownedViews, readCatalog } from "#core/internal/records"
-import type { Table } from "#core/internal/table"
+import type { Table } from "#core/internal/documents/table"
+import { type Catalog, ownedViews, readCatalog } from "#core/internal/records/records"
 import type { Place, StoreService } from "#core/ports/Store"
 import { viewConflict } from "#core/StoreAdapter"
 import { Effect } from "effect"

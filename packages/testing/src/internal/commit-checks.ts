@@ -1,4 +1,4 @@
-import * as Tables from "#core/internal/table"
+import * as Tables from "#core/internal/documents/table"
 import type { Letter } from "#core/ports/Store"
 import * as View from "#core/View"
 import { Effect, Fiber, Schema } from "effect"

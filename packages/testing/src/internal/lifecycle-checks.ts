@@ -1,4 +1,4 @@
-import * as Tables from "#core/internal/table"
+import * as Tables from "#core/internal/documents/table"
 import * as View from "#core/View"
 import { Effect, Schema } from "effect"
 import assert from "node:assert/strict"

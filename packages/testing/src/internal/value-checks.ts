@@ -1,6 +1,6 @@
 import * as Geo from "#core/Geo"
-import { toJson } from "#core/internal/row"
-import * as Tables from "#core/internal/table"
+import { toJson } from "#core/internal/documents/row"
+import * as Tables from "#core/internal/documents/table"
 import { Int64, Money, Timestamp } from "#core/Scalars"
 import * as View from "#core/View"
 import { BigDecimal, Effect, Schema } from "effect"

@@ -1,7 +1,7 @@
 import { QueryError } from "../../Errors.ts"
 import type { Field } from "../../ports/Selection.ts"
-import { ANYTHING, type Shape } from "../shape.ts"
-import type { Table } from "../table.ts"
+import { ANYTHING, type Shape } from "../documents/shape.ts"
+import type { Table } from "../documents/table.ts"
 import { clip, printable } from "../text.ts"
 
 const MAX_STEPS = 16

@@ -1,6 +1,6 @@
 import type { Conditions, Spec, Tree } from "../../Spec.ts"
 import type * as View from "../../View.ts"
-import { toJson, type Value } from "../row.ts"
+import { toJson, type Value } from "../documents/row.ts"
 
 /** One condition as JSON. Whether its value fits is found out when it is compiled. */
 const leaf = (attr: string, op: PropertyKey, value?: unknown): Tree => ({

@@ -1,9 +1,9 @@
 import { Option, Schema } from "effect"
 import * as Base64Url from "effect/encoding/Base64Url"
 import { and, type Field, not, or, type OrderKey, type Predicate } from "../../ports/Selection.ts"
+import { at, type Row, toJson, type Value } from "../documents/row.ts"
+import { type Table, toId } from "../documents/table.ts"
 import { hash } from "../hash.ts"
-import { at, type Row, toJson, type Value } from "../row.ts"
-import { type Table, toId } from "../table.ts"
 import { fieldOf, invalid } from "./attribute.ts"
 import { scalar } from "./operand.ts"
 

@@ -1,6 +1,6 @@
 import type { Field, OrderKey, Predicate } from "../../ports/Selection.ts"
-import { at, compare, equals, isRow, pack, type Row, type Value } from "../row.ts"
-import type { Id, Table } from "../table.ts"
+import { at, compare, equals, isRow, pack, type Row, type Value } from "../documents/row.ts"
+import type { Id, Table } from "../documents/table.ts"
 import { unsupported } from "./attribute.ts"
 import { isLike, termsOf, wordsOf } from "./words.ts"
 

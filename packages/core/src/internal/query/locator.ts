@@ -1,9 +1,9 @@
 import { Effect } from "effect"
 import { type StoreError, ViewNotBuilt } from "../../Errors.ts"
 import type { Place, StoreService } from "../../ports/Store.ts"
-import { POINTER_LIFETIME } from "../pointer.ts"
-import type { Catalog } from "../records.ts"
-import type { Table } from "../table.ts"
+import type { Table } from "../documents/table.ts"
+import type { Catalog } from "../records/records.ts"
+import { POINTER_LIFETIME } from "./pointer.ts"
 
 /** The projection whose live generation has a view, and its store. */
 export interface Home {

@@ -1,8 +1,8 @@
 import { Option, Predicate, Result, Schema } from "effect"
 import * as Base64 from "effect/encoding/Base64"
 import { Int64, Money, Timestamp } from "../../Scalars.ts"
-import { put, type Value } from "../row.ts"
-import { ANYTHING, type Shape } from "../shape.ts"
+import { put, type Value } from "../documents/row.ts"
+import { ANYTHING, type Shape } from "../documents/shape.ts"
 import { invalid, quote, tooCostly } from "./attribute.ts"
 
 const MAX_PATTERN_DEPTH = 8

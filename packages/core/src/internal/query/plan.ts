@@ -1,6 +1,6 @@
 import { and, or, type OrderKey, type Predicate } from "../../ports/Selection.ts"
-import * as Tables from "../table.ts"
-import type { Table } from "../table.ts"
+import * as Tables from "../documents/table.ts"
+import type { Table } from "../documents/table.ts"
 import { type Allowed, checkAllowed, EVERYTHING, fieldOf, invalid, isOrdered, quote, tooCostly } from "./attribute.ts"
 import { compile, type Lookup } from "./compile.ts"
 import * as Cursor from "./cursor.ts"

@@ -2,7 +2,7 @@ import { Effect } from "effect"
 import type { StoreError } from "../../Errors.ts"
 import { and } from "../../ports/Selection.ts"
 import type { Place, Stored, StoreService } from "../../ports/Store.ts"
-import type { Id, Table } from "../table.ts"
+import type { Id, Table } from "../documents/table.ts"
 import { TRUSTED } from "./plan.ts"
 
 /** Some documents after an id. Every store can do this, even one that has no filters. */

@@ -1,5 +1,5 @@
 import type { Glyph } from "../../ports/Selection.ts"
-import { at, type Row, type Value } from "../row.ts"
+import { at, type Row, type Value } from "../documents/row.ts"
 
 /** The characters that words are made of, as a regular expression. */
 export const WORD_CHARACTER = "[\\p{L}\\p{N}\\p{M}]"

@@ -1,6 +1,6 @@
-import { catalogs, committed, pauses } from "#core/internal/board"
 import { InsideProjection } from "#core/internal/inside"
-import type { Checkpoint } from "#core/internal/records"
+import { catalogs, committed, pauses } from "#core/internal/records/keys"
+import type { Checkpoint } from "#core/internal/records/records"
 import type { Claim } from "#core/ports/Store"
 import { Effect, Option, type Scope } from "effect"
 import type { Announcer } from "../commit/checkpoint.ts"

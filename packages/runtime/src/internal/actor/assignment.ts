@@ -1,5 +1,5 @@
-import { activeSlots, catalogs, slotName } from "#core/internal/board"
-import type { Catalog, Generation } from "#core/internal/records"
+import { activeSlots, catalogs, slotName } from "#core/internal/records/keys"
+import type { Catalog, Generation } from "#core/internal/records/records"
 import type { Place, Slot } from "#core/ports/Store"
 import * as Withheld from "../dead-letters/unapplied.ts"
 import type { Environment, Job } from "../program/job.ts"

@@ -1,5 +1,5 @@
 import { ClusterError } from "#core/Errors"
-import { unavailable } from "#core/internal/refusals"
+import { unavailable } from "#core/internal/records/refusals"
 import { describe } from "#core/internal/text"
 import { Cause, Deferred, Effect, Exit, Latch } from "effect"
 import type { Hold } from "../dead-letters/policy.ts"

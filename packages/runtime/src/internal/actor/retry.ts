@@ -1,4 +1,4 @@
-import type { Settled } from "#core/internal/requests"
+import type { Settled } from "#core/internal/records/requests"
 import type { Letter } from "#core/ports/Store"
 import { Clock, Effect, Stream } from "effect"
 import { letters } from "../dead-letters/parked.ts"

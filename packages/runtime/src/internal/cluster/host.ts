@@ -1,6 +1,6 @@
-import { catalogs, type Entries, leases, members, ownerOf, RELAY_SLOT, slotName } from "#core/internal/board"
 import { Metrics, record } from "#core/internal/metrics"
-import { FORMAT, type Member } from "#core/internal/records"
+import { catalogs, type Entries, leases, members, ownerOf, RELAY_SLOT, slotName } from "#core/internal/records/keys"
+import { FORMAT, type Member } from "#core/internal/records/records"
 import type { Entry } from "#core/ports/Broker"
 import type { Slot } from "#core/ports/Store"
 import { Array as Arr, Effect, type Fiber, FiberSet, type Scope } from "effect"

@@ -1,4 +1,4 @@
-import type { Member } from "#core/internal/records"
+import type { Member } from "#core/internal/records/records"
 import type { Mirrored } from "#core/ports/Broker"
 
 /** A heartbeat as it stands on the board. */

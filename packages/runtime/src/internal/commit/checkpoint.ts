@@ -1,5 +1,5 @@
-import { checkpoints } from "#core/internal/board"
-import { type Checkpoint, FORMAT } from "#core/internal/records"
+import { checkpoints } from "#core/internal/records/keys"
+import { type Checkpoint, FORMAT } from "#core/internal/records/records"
 import type { Slot } from "#core/ports/Store"
 import { Clock, Effect } from "effect"
 import { type Crash, type Environment, Fenced } from "../program/job.ts"

@@ -1,5 +1,5 @@
 import { Metrics, record } from "#core/internal/metrics"
-import type { Checkpoint } from "#core/internal/records"
+import type { Checkpoint } from "#core/internal/records/records"
 import { describe } from "#core/internal/text"
 import { Effect, Metric } from "effect"
 import type { Landed } from "../actor/pipeline.ts"

@@ -1,5 +1,5 @@
 import type { StoreError } from "#core/Errors"
-import { type Checkpoint, RECENT_LETTERS } from "#core/internal/records"
+import { type Checkpoint, RECENT_LETTERS } from "#core/internal/records/records"
 import type { Message } from "#core/ports/Broker"
 import type { Batch, Discard, Letter, LetterQuery, StoreService } from "#core/ports/Store"
 import { Effect, Option, Stream } from "effect"

@@ -1,6 +1,6 @@
-import { weigh } from "#core/internal/row"
-import type { Table } from "#core/internal/table"
-import { hasUnique } from "#core/internal/unique"
+import { weigh } from "#core/internal/documents/row"
+import type { Table } from "#core/internal/documents/table"
+import { hasUnique } from "#core/internal/documents/unique"
 import type { Stored, Write } from "#core/ports/Store"
 
 /** What is known of a document: `stored` is `undefined` if it does not exist. */

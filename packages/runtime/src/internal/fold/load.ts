@@ -1,5 +1,5 @@
 import type { StoreError } from "#core/Errors"
-import { type Id, type Table, toId } from "#core/internal/table"
+import { type Id, type Table, toId } from "#core/internal/documents/table"
 import type { Message } from "#core/ports/Broker"
 import { Effect } from "effect"
 import type { FoldJob } from "../program/job.ts"

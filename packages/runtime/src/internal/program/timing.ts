@@ -1,5 +1,5 @@
 import type { HandlerInfo } from "#core/App"
-import type { Reply } from "#core/internal/requests"
+import type { Reply } from "#core/internal/records/requests"
 
 /** Reading the clock costs about as much as a small fold, so a fast handler is timed one run in this many. */
 const SAMPLE = 32

@@ -1,4 +1,4 @@
-import { type Catalog, FORMAT, type Generation } from "#core/internal/records"
+import { type Catalog, FORMAT, type Generation } from "#core/internal/records/records"
 import type { Hosted } from "../program/program.ts"
 
 // The changes that a catalog can go through, as pure functions. Saving one raises its revision.

@@ -1,6 +1,6 @@
 import { StoreError } from "#core/Errors"
-import { unavailable } from "#core/internal/refusals"
-import type { Table } from "#core/internal/table"
+import type { Table } from "#core/internal/documents/table"
+import { unavailable } from "#core/internal/records/refusals"
 import type { Claim, Slot } from "#core/ports/Store"
 import { Effect, type Scope } from "effect"
 import type { Environment } from "../program/job.ts"

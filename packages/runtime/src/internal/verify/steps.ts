@@ -1,5 +1,5 @@
-import type { Explanation } from "#core/internal/requests"
-import { at, equals, isRow, type Row, toJson, type Value } from "#core/internal/row"
+import { at, equals, isRow, type Row, toJson, type Value } from "#core/internal/documents/row"
+import type { Explanation } from "#core/internal/records/requests"
 import { millisOf } from "#core/ports/Broker"
 import type { Item } from "../read/decode.ts"
 

@@ -1,7 +1,7 @@
 import { Effect, type Scope } from "effect"
-import type { BrokerError } from "../Errors.ts"
-import type { Aggregate, Log, Message } from "../ports/Broker.ts"
-import * as Wire from "./wire.ts"
+import type { BrokerError } from "../../Errors.ts"
+import type { Aggregate, Log, Message } from "../../ports/Broker.ts"
+import * as Wire from "./envelope.ts"
 
 /** Up to this many events are asked for one by one, which is cheaper than a consumer. */
 const FEW = 4

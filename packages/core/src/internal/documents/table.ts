@@ -1,10 +1,10 @@
 import { Result, Schema, SchemaAST, SchemaParser } from "effect"
-import { InvalidDocument } from "../Errors.ts"
-import type * as View from "../View.ts"
+import { InvalidDocument } from "../../Errors.ts"
+import type * as View from "../../View.ts"
+import { clip, firstIssue } from "../text.ts"
+import * as Shortcuts from "./converters.ts"
 import { isRow, pack, type Row, unpack, Unstorable, type Value } from "./row.ts"
 import * as Shapes from "./shape.ts"
-import * as Shortcuts from "./shortcut.ts"
-import { clip, firstIssue } from "./text.ts"
 
 /** The longest text in an id, in UTF-8 bytes. SQL indexes end at little more than twice that. */
 export const MAX_ID_BYTES = 1024

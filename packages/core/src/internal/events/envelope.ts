@@ -1,7 +1,7 @@
 import { Predicate } from "effect"
-import { InvalidEvent } from "../Errors.ts"
-import { exceedsIdLimit, MAX_ID_BYTES } from "./table.ts"
-import { clip, describe } from "./text.ts"
+import { InvalidEvent } from "../../Errors.ts"
+import { exceedsIdLimit, MAX_ID_BYTES } from "../documents/table.ts"
+import { clip, describe } from "../text.ts"
 import * as Time from "./time.ts"
 
 /** What every event has, read without the schema of its data. Checked by hand: this runs for every message. */

@@ -1,6 +1,6 @@
 import { Predicate, Result, Schema } from "effect"
-import { StoreError } from "../Errors.ts"
-import { describe } from "./text.ts"
+import { StoreError } from "../../Errors.ts"
+import { describe } from "../text.ts"
 
 /** The version of every record here, and of the documents and dead letters of a generation. */
 export const FORMAT = 1

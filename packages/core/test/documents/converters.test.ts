@@ -1,9 +1,9 @@
-import * as Shortcuts from "#core/internal/shortcut"
-import * as Table from "#core/internal/table"
+import * as Shortcuts from "#core/internal/documents/converters"
+import * as Table from "#core/internal/documents/table"
 import { BigDecimal, Schema } from "effect"
 import { Int64, Money, Timestamp, View } from "readside"
 import { expect, it } from "vitest"
-import { seeded } from "../../../test/support/random.ts"
+import { seeded } from "../../../../test/support/random.ts"
 
 const decimal = BigDecimal.fromStringUnsafe
 

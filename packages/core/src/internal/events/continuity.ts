@@ -1,7 +1,7 @@
 import { Effect } from "effect"
-import type { BrokerError } from "../Errors.ts"
-import type { Bounds, Log } from "../ports/Broker.ts"
-import type { Cursor } from "./records.ts"
+import type { BrokerError } from "../../Errors.ts"
+import type { Bounds, Log } from "../../ports/Broker.ts"
+import type { Cursor } from "../records/records.ts"
 
 /** Why a stream does not continue from a cursor, and the way out. */
 export interface Break {

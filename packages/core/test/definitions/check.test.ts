@@ -1,4 +1,4 @@
-import { problems } from "#core/internal/check"
+import { problems } from "#core/internal/definitions/check"
 import { Effect, Schema } from "effect"
 import { Event, Projection, View } from "readside"
 import { expect, it } from "vitest"

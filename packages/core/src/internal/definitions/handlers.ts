@@ -1,7 +1,7 @@
 import { Duration } from "effect"
-import type { HandlerInfo } from "../App.ts"
-import type * as Event from "../Event.ts"
-import type * as Projection from "../Projection.ts"
+import type { HandlerInfo } from "../../App.ts"
+import type * as Event from "../../Event.ts"
+import type * as Projection from "../../Projection.ts"
 
 const DEFAULT_PRIORITY = 10
 const DEFAULT_SYNC_TIMEOUT = "2 seconds"

@@ -1,5 +1,5 @@
-import type * as Projection from "../Projection.ts"
-import type * as View from "../View.ts"
+import type * as Projection from "../../Projection.ts"
+import type * as View from "../../View.ts"
 
 /** The views that a projection writes, each after those that it refers to. */
 export const viewsOf = (projection: Projection.Any): ReadonlyArray<View.Any> => {

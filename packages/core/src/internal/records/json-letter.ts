@@ -1,5 +1,5 @@
 import { Schema } from "effect"
-import type { Letter } from "../ports/Store.ts"
+import type { Letter } from "../../ports/Store.ts"
 import { decodeStored, FORMAT } from "./records.ts"
 
 const Text = Schema.NullOr(Schema.String)

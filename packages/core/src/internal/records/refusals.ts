@@ -1,4 +1,4 @@
-import { ClusterError } from "../Errors.ts"
+import { ClusterError } from "../../Errors.ts"
 
 /** The operation cannot be done as things stand. */
 export const refused = (message: string): ClusterError => new ClusterError({ message })

@@ -1,11 +1,11 @@
 import { Predicate, Result, Schema, SchemaAST, SchemaParser } from "effect"
 import * as SchemaJITCompiler from "effect/schema/SchemaJITCompiler"
-import { InvalidEvent } from "../Errors.ts"
-import type * as Event from "../Event.ts"
-import { put } from "./row.ts"
-import { members, representation } from "./shape.ts"
-import { firstIssue } from "./text.ts"
-import type { Envelope } from "./wire.ts"
+import { InvalidEvent } from "../../Errors.ts"
+import type * as Event from "../../Event.ts"
+import { put } from "../documents/row.ts"
+import { members, representation } from "../documents/shape.ts"
+import { firstIssue } from "../text.ts"
+import type { Envelope } from "./envelope.ts"
 
 /** Converts the data of one kind of event. Both directions throw `InvalidEvent`. */
 export interface Payload {

@@ -1,7 +1,7 @@
 import { Effect, Option, Schema } from "effect"
-import type { BrokerError } from "../Errors.ts"
-import type { Board, Entry, Mirrored } from "../ports/Broker.ts"
-import type { Slot } from "../ports/Store.ts"
+import type { BrokerError } from "../../Errors.ts"
+import type { Board, Entry, Mirrored } from "../../ports/Broker.ts"
+import type { Slot } from "../../ports/Store.ts"
 import * as Records from "./records.ts"
 
 /** The board's content at one moment. */

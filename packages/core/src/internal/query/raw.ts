@@ -1,12 +1,12 @@
 import { Effect } from "effect"
-import type { QueryError, StoreError, ViewNotBuilt } from "../Errors.ts"
-import type { Store } from "../ports/Store.ts"
-import type * as View from "../View.ts"
-import { stopwatch } from "./clock.ts"
-import { unsupported } from "./query/attribute.ts"
-import * as Locator from "./query/locator.ts"
-import * as Stores from "./stores.ts"
-import * as Table from "./table.ts"
+import type { QueryError, StoreError, ViewNotBuilt } from "../../Errors.ts"
+import type { Store } from "../../ports/Store.ts"
+import type * as View from "../../View.ts"
+import { stopwatch } from "../clock.ts"
+import * as Table from "../documents/table.ts"
+import * as Stores from "../stores.ts"
+import { unsupported } from "./attribute.ts"
+import * as Locator from "./locator.ts"
 
 /** Why a raw door does not open. */
 type RawError = StoreError | ViewNotBuilt | QueryError
