@@ -2,10 +2,10 @@ import { BrokerError } from "#core/Errors"
 import { TOKEN } from "#core/internal/limits"
 import { Broker, type Log } from "#core/ports/Broker"
 import { Config, Effect, Layer, type Redacted } from "effect"
-import * as Board from "./internal/board.ts"
-import * as Connection from "./internal/connection.ts"
-import * as Logs from "./internal/log.ts"
-import * as Switchboard from "./internal/switchboard.ts"
+import * as Connection from "./internal/connection/connection.ts"
+import * as Board from "./internal/kv/bucket.ts"
+import * as Switchboard from "./internal/requests/requests.ts"
+import * as Logs from "./internal/stream/log.ts"
 
 /** How to reach NATS. */
 export interface Options {

@@ -2,8 +2,8 @@ import type { BrokerError } from "#core/Errors"
 import type { Switchboard } from "#core/ports/Broker"
 import { createInbox, type Msg } from "@nats-io/transport-node"
 import { Effect, FiberSet, Queue } from "effect"
-import type { Connection } from "./connection.ts"
-import { outage, toError } from "./errors.ts"
+import type { Connection } from "../connection/connection.ts"
+import { outage, toError } from "../connection/errors.ts"
 
 /** A node at work says so this often, and counts as gone after `SILENCE`. */
 const KEEP_ALIVE = 1000

@@ -1,7 +1,7 @@
 import type { Headers } from "#core/internal/events/envelope"
 import type { Message } from "#core/ports/Broker"
 import type { Msg, MsgHdrs } from "@nats-io/transport-node"
-import type { Pulled } from "./pull.ts"
+import type { Pulled } from "../consumer/pull.ts"
 
 /** The CloudEvents attributes among a message's headers. */
 export const cloudHeaders = (headers: MsgHdrs | undefined): Headers | undefined => {

@@ -3,8 +3,8 @@ import { describe } from "#core/internal/text"
 import type { Appended, Outgoing } from "#core/ports/Broker"
 import { createInbox, headers, type Msg, type Subscription } from "@nats-io/transport-node"
 import { Effect } from "effect"
-import type { Connection } from "./connection.ts"
-import { Code, outage, toError } from "./errors.ts"
+import type { Connection } from "../connection/connection.ts"
+import { Code, outage, toError } from "../connection/errors.ts"
 import { subjectOf, token } from "./subject.ts"
 
 /** How long the stream may stay silent while answers are due. */

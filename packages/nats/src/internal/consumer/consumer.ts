@@ -2,8 +2,8 @@ import type { BrokerError } from "#core/Errors"
 import type { ConsumerConfig, ConsumerInfo, StreamInfo } from "@nats-io/jetstream"
 import { nanos, nuid } from "@nats-io/transport-node"
 import { Effect, type Scope } from "effect"
-import type { Connection } from "./connection.ts"
-import { absentOn, attempt, Code } from "./errors.ts"
+import type { Connection } from "../connection/connection.ts"
+import { absentOn, attempt, Code } from "../connection/errors.ts"
 
 /** A name that no other consumer has had: an old reader would keep taking messages from a reused one. */
 export const freshName = (prefix: string): string => `${prefix}~${nuid.next().slice(-10)}`

@@ -12,7 +12,7 @@ import {
 } from "@nats-io/transport-node"
 import { Effect, Redacted, type Scope } from "effect"
 import { readFile } from "node:fs/promises"
-import type { Options } from "../Nats.ts"
+import type { Options } from "../../Nats.ts"
 
 /** How long a JetStream request may take. Short, as every caller retries. */
 export const REQUEST_TIMEOUT = 3000

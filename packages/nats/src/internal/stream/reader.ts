@@ -3,10 +3,10 @@ import type { Delivery, Message, Reader, ReaderOptions } from "#core/ports/Broke
 import { AckPolicy, DeliverPolicy, RetentionPolicy } from "@nats-io/jetstream"
 import { nanos } from "@nats-io/transport-node"
 import { Effect, Latch, type Scope } from "effect"
-import type { Connection } from "./connection.ts"
-import * as Consumer from "./consumer.ts"
+import type { Connection } from "../connection/connection.ts"
+import * as Consumer from "../consumer/consumer.ts"
+import * as Pull from "../consumer/pull.ts"
 import { Delivered } from "./delivered.ts"
-import * as Pull from "./pull.ts"
 
 /** No more is requested while this much waits for a poll. More would outlive the young generation of the heap. */
 const BUFFERED_MESSAGES = 1000

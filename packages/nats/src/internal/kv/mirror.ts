@@ -3,10 +3,10 @@ import { stopwatch } from "#core/internal/clock"
 import type { Mirror, Mirrored } from "#core/ports/Broker"
 import { AckPolicy, DeliverPolicy } from "@nats-io/jetstream"
 import { Deferred, Effect, type Scope } from "effect"
-import type { Connection } from "./connection.ts"
-import * as Consumer from "./consumer.ts"
-import { outage } from "./errors.ts"
-import * as Pull from "./pull.ts"
+import type { Connection } from "../connection/connection.ts"
+import { outage } from "../connection/errors.ts"
+import * as Consumer from "../consumer/consumer.ts"
+import * as Pull from "../consumer/pull.ts"
 
 /** By then every mirror has seen the removal of a key, or will start afresh; its tombstone can go. */
 const TOMBSTONE_AGE = 600_000

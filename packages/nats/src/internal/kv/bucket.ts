@@ -3,8 +3,8 @@ import type { Board } from "#core/ports/Broker"
 import { jetstream, StorageType } from "@nats-io/jetstream"
 import { Kvm } from "@nats-io/kv"
 import { Effect } from "effect"
-import { type Connection, REQUEST_TIMEOUT } from "./connection.ts"
-import { absentOn, attempt, Code } from "./errors.ts"
+import { type Connection, REQUEST_TIMEOUT } from "../connection/connection.ts"
+import { absentOn, attempt, Code } from "../connection/errors.ts"
 import * as Mirror from "./mirror.ts"
 
 /** The board in a JetStream key-value bucket. Watching creates the bucket, also after it was deleted. */

@@ -1,8 +1,8 @@
 import type { BrokerError } from "#core/Errors"
 import { createInbox, type Msg, nanos } from "@nats-io/transport-node"
 import { Effect, type Scope } from "effect"
-import type { Connection } from "./connection.ts"
-import { outage, toError } from "./errors.ts"
+import type { Connection } from "../connection/connection.ts"
+import { outage, toError } from "../connection/errors.ts"
 
 /** What one request asks for. The next follows only when the receiver has room. */
 const PULL_MESSAGES = 1500
