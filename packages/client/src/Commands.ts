@@ -14,8 +14,8 @@ import type { Broker } from "#core/ports/Broker"
 import type { Store } from "#core/ports/Store"
 import { Context, Effect, Layer } from "effect"
 import type { Pending } from "./Events.ts"
-import * as Executor from "./internal/executor.ts"
-import { Session } from "./internal/session.ts"
+import { Session } from "./internal/status/session.ts"
+import * as Executor from "./internal/write/executor.ts"
 
 /** Proof that a command was stored. Give it to a read to see its effect. */
 export interface CommandReceipt {

@@ -3,11 +3,11 @@ import type * as Event from "#core/Event"
 import * as Wire from "#core/internal/events/envelope"
 import type { Broker, Log, Outgoing } from "#core/ports/Broker"
 import { Array as Arr, Context, Effect, Layer, Schedule, type Scope } from "effect"
-import { prepare } from "./internal/outgoing.ts"
-import { Session } from "./internal/session.ts"
-import * as Sync from "./internal/sync.ts"
+import { Session } from "./internal/status/session.ts"
+import * as Sync from "./internal/wait/sync.ts"
+import { prepare } from "./internal/write/outgoing.ts"
 
-export type { Pending } from "./internal/sync.ts"
+export type { Pending } from "./internal/wait/sync.ts"
 
 /** Proof of a publish. Give it to a read to see the event's effect. It is plain JSON, so it can cross processes. */
 export interface Receipt {

@@ -5,9 +5,9 @@ import type { Broker } from "#core/ports/Broker"
 import type { Store } from "#core/ports/Store"
 import type * as View from "#core/View"
 import { Effect, Layer } from "effect"
-import * as ReadYourWrites from "./internal/read-your-writes.ts"
-import * as Readers from "./internal/reader.ts"
-import { Session } from "./internal/session.ts"
+import * as ReadYourWrites from "./internal/read/read-your-writes.ts"
+import * as Readers from "./internal/read/reader.ts"
+import { Session } from "./internal/status/session.ts"
 import type { Reader } from "./Reader.ts"
 
 /** The service that reading views needs. */

@@ -1,4 +1,4 @@
-import * as Readers from "#client/internal/reader"
+import * as Readers from "#client/internal/read/reader"
 import type { Reader } from "#client/Reader"
 import type { Views } from "#client/Views"
 import type * as Event from "#core/Event"

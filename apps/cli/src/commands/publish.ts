@@ -1,4 +1,4 @@
-import * as Sync from "#client/internal/sync"
+import * as Sync from "#client/internal/wait/sync"
 import type { BrokerError } from "#core/Errors"
 import * as Wire from "#core/internal/events/envelope"
 import { describe } from "#core/internal/text"

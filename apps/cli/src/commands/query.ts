@@ -1,4 +1,4 @@
-import { askAboutView } from "#client/internal/control"
+import { askAboutView } from "#client/internal/control/control"
 import { describe } from "#core/internal/text"
 import { Broker } from "#core/ports/Broker"
 import { Console, Effect } from "effect"

@@ -1,4 +1,4 @@
-import { type After, Backend, catchUp, type Views } from "#client/internal/reader"
+import { type After, Backend, catchUp, type Views } from "#client/internal/read/reader"
 import { DocumentNotFound } from "#core/Errors"
 import * as Tables from "#core/internal/documents/table"
 import type { Table } from "#core/internal/documents/table"

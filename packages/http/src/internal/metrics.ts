@@ -1,5 +1,5 @@
-import { Session } from "#client/internal/session"
-import { ofCluster } from "#client/internal/status"
+import { Session } from "#client/internal/status/session"
+import { ofCluster } from "#client/internal/status/status"
 import type * as Status from "#client/Status"
 import { Metrics, record } from "#core/internal/metrics"
 import { activeSlots, catalogs, type Entries, RELAY_SLOT } from "#core/internal/records/keys"

@@ -1,4 +1,4 @@
-import * as Readers from "#client/internal/reader"
+import * as Readers from "#client/internal/read/reader"
 import type { Query, ReadError, Reader } from "#client/Reader"
 import * as Geo from "#core/Geo"
 import { toJson, type Value } from "#core/internal/documents/row"

@@ -1,4 +1,4 @@
-import { toOutgoing } from "#client/internal/outgoing"
+import { toOutgoing } from "#client/internal/write/outgoing"
 import { DefinitionError } from "#core/Errors"
 import type * as Event from "#core/Event"
 import { problems } from "#core/internal/definitions/check"

@@ -6,8 +6,8 @@ import { catalogs, checkpoints, committed, slotsOf } from "#core/internal/record
 import type { Catalog, Checkpoint } from "#core/internal/records/records"
 import type { BrokerService, Mirror } from "#core/ports/Broker"
 import { type Duration, Effect, Option } from "effect"
-import type { Receipt } from "../Events.ts"
-import * as Status from "./status.ts"
+import type { Receipt } from "../../Events.ts"
+import * as Status from "../status/status.ts"
 
 /** How long a wait lasts unless told otherwise. */
 export const DEFAULT_TIMEOUT: Duration.Input = "5 seconds"

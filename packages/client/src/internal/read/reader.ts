@@ -11,7 +11,7 @@ import { millisOf } from "#core/ports/Broker"
 import * as Spec from "#core/Spec"
 import type * as View from "#core/View"
 import { Context, type Duration, Effect, Stream } from "effect"
-import type { ReadError, Reader, Target, WaitOptions } from "../Reader.ts"
+import type { ReadError, Reader, Target, WaitOptions } from "../../Reader.ts"
 
 /** What readers run on. */
 export interface Backend {

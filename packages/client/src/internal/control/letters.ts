@@ -2,7 +2,7 @@ import { checkpoints, reactionSlots, slotsOf } from "#core/internal/records/keys
 import type { Settled } from "#core/internal/records/requests"
 import type { Slot } from "#core/ports/Store"
 import { Effect, Option, Stream } from "effect"
-import type { DeadLetter } from "../Cluster.ts"
+import type { DeadLetter } from "../../Cluster.ts"
 import { askAny, askOwner, type Failure, type Subject } from "./control.ts"
 
 const sources = ({ catalog }: Subject): Record<DeadLetter["source"], Array<Slot>> => ({

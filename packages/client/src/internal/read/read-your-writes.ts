@@ -7,10 +7,10 @@ import { slotsOf } from "#core/internal/records/keys"
 import { clip } from "#core/internal/text"
 import type { Log } from "#core/ports/Broker"
 import { Duration, Effect, Option, Schedule, type Scope } from "effect"
-import type { AggregateVersion, ReadError, Target } from "../Reader.ts"
+import type { AggregateVersion, ReadError, Target } from "../../Reader.ts"
+import type { Session } from "../status/session.ts"
+import * as Wait from "../wait/wait.ts"
 import type { Backend } from "./reader.ts"
-import type { Session } from "./session.ts"
-import * as Wait from "./wait.ts"
 
 /** An aggregate's versions since it was last created anew. */
 const latestLife = Effect.fnUntraced(function* (log: Log, aggregate: AggregateVersion, upTo: number) {

@@ -6,10 +6,10 @@ import { Refusal, Replies, type Reply, type Request } from "#core/internal/recor
 import type { BrokerService, Mirror } from "#core/ports/Broker"
 import type { Slot } from "#core/ports/Store"
 import { Effect, Option, Schema } from "effect"
-import type * as Status from "../Status.ts"
-import { runningNodes } from "./session.ts"
-import { objection, ofProjection } from "./status.ts"
-import { unknownProjection } from "./wait.ts"
+import type * as Status from "../../Status.ts"
+import { runningNodes } from "../status/session.ts"
+import { objection, ofProjection } from "../status/status.ts"
+import { unknownProjection } from "../wait/wait.ts"
 
 /** How long, in milliseconds, an operation waits for a partition to get an owner or to obey. */
 const PATIENCE = 15_000

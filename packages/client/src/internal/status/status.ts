@@ -14,7 +14,7 @@ import type { Catalog, Generation, Member } from "#core/internal/records/records
 import { type BrokerService, millisOf, type Mirror } from "#core/ports/Broker"
 import type { Slot } from "#core/ports/Store"
 import { Effect } from "effect"
-import type * as Status from "../Status.ts"
+import type * as Status from "../../Status.ts"
 import { runningNodes } from "./session.ts"
 
 /** A partition with events waiting that has said nothing for this many seconds is stalled, whatever it last said. */
