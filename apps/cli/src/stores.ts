@@ -1,7 +1,7 @@
 import type { StoreError } from "#core/Errors"
 import { STORE_NAME } from "#core/internal/limits"
 import type { Store } from "#core/ports/Store"
-import { pathOf } from "#sql/internal/sqlite-address"
+import { pathOf } from "#sql/internal/sqlite/address"
 import { Config, Effect, Layer } from "effect"
 import { Flag } from "effect/cli"
 import { WrongUsage } from "./errors.ts"

@@ -5,8 +5,8 @@ import type { Store } from "#core/ports/Store"
 import type * as View from "#core/View"
 import type { PgPool } from "@effect/sql-pg/PgPool"
 import { Config, Effect, Layer, Redacted } from "effect"
-import * as Dialect from "./internal/postgres-dialect.ts"
-import * as Driver from "./internal/postgres-driver.ts"
+import * as Dialect from "./internal/postgres/dialect.ts"
+import * as Driver from "./internal/postgres/driver.ts"
 import * as SqlStore from "./internal/store.ts"
 
 /** How to reach PostgreSQL. */

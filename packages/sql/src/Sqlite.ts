@@ -5,9 +5,9 @@ import type { Store } from "#core/ports/Store"
 import type * as View from "#core/View"
 import { Config, Effect, Layer, Redacted } from "effect"
 import type { DatabaseSync } from "node:sqlite"
-import { pathOf } from "./internal/sqlite-address.ts"
-import { dialect } from "./internal/sqlite-dialect.ts"
-import * as Driver from "./internal/sqlite-driver.ts"
+import { pathOf } from "./internal/sqlite/address.ts"
+import { dialect } from "./internal/sqlite/dialect.ts"
+import * as Driver from "./internal/sqlite/driver.ts"
 import * as SqlStore from "./internal/store.ts"
 
 /** Where the database is. */

@@ -1,14 +1,14 @@
 import type { StoreError } from "#core/Errors"
 import type { StoreService } from "#core/ports/Store"
 import { Effect } from "effect"
-import * as Commits from "./commits.ts"
-import { systemTables } from "./ddl.ts"
+import * as Commits from "./commit/commits.ts"
+import * as Journal from "./commit/journal.ts"
 import type { Dialect } from "./dialect.ts"
 import type { Driver } from "./driver.ts"
-import * as Journal from "./journal.ts"
-import * as Queries from "./queries.ts"
-import * as Schema from "./schema.ts"
+import * as Queries from "./query/queries.ts"
 import * as Session from "./session.ts"
+import { systemTables } from "./tables/ddl.ts"
+import * as Schema from "./tables/schema.ts"
 
 /** A store over a driver, with Readside's own tables in place. */
 export const open = Effect.fnUntraced(function* (

@@ -8,10 +8,10 @@ import { type Cursor, startingAt } from "#core/internal/records/records"
 import { describe } from "#core/internal/text"
 import type { Batch, Claim, Outcome, Slot, StoreService, Write } from "#core/ports/Store"
 import { Effect } from "effect"
-import type { Dialect, Typed } from "./dialect.ts"
-import { type Cell, Failure, quoted, type Statement } from "./driver.ts"
-import * as Layout from "./layout.ts"
-import { guard, reading, recovering, type Session } from "./session.ts"
+import type { Dialect, Typed } from "../dialect.ts"
+import { type Cell, Failure, quoted, type Statement } from "../driver.ts"
+import { guard, reading, recovering, type Session } from "../session.ts"
+import * as Layout from "../tables/layout.ts"
 
 const TAKEOVER_ATTEMPTS = 4
 

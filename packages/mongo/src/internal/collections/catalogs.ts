@@ -1,7 +1,7 @@
 import { ownedViews, readCatalog, viewsTaken } from "#core/internal/records/records"
 import type { StoreService } from "#core/ports/Store"
-import type { Connection } from "./connection.ts"
-import { attempt, Code, hasCode } from "./errors.ts"
+import type { Connection } from "../connection.ts"
+import { attempt, Code, hasCode } from "../errors.ts"
 
 /** Catalogs, one document per projection. A unique index on `views` gives each view one owner. */
 export const make = ({ catalogs, read }: Connection): Pick<StoreService, "catalogs" | "saveCatalog"> => ({

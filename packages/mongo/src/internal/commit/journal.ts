@@ -1,8 +1,8 @@
 import { FORMAT } from "#core/internal/records/records"
 import type { Journal, OutboxRow, Recording } from "#core/ports/Journal"
 import type { ClientSession, Document } from "mongodb"
-import type { Connection } from "./connection.ts"
-import { attempt, Code, hasCode, ignoring } from "./errors.ts"
+import type { Connection } from "../connection.ts"
+import { attempt, Code, hasCode, ignoring } from "../errors.ts"
 import { inTransaction } from "./transaction.ts"
 
 const WRITE_CONFLICT = 112

@@ -1,7 +1,7 @@
 import { decodeStored, FORMAT } from "#core/internal/records/records"
 import type { Journal } from "#core/ports/Journal"
 import { Array as Arr, Effect, Schema } from "effect"
-import { guard, reading, recovering, type Session } from "./session.ts"
+import { guard, reading, recovering, type Session } from "../session.ts"
 
 const readRow = decodeStored(
   "an outbox row",

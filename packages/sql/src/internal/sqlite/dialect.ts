@@ -5,8 +5,8 @@ import { contains } from "#core/internal/query/evaluate"
 import { wordsOf } from "#core/internal/query/words"
 import type { Glyph } from "#core/ports/Selection"
 import { Array as Arr, BigDecimal } from "effect"
-import type { Dialect, Type } from "./dialect.ts"
-import type { Cell } from "./driver.ts"
+import type { Dialect, Type } from "../dialect.ts"
+import type { Cell } from "../driver.ts"
 
 const VARIABLES_PER_STATEMENT = 2000
 const EXPONENT_BIAS = 2 * (MAX_SCALE + MAX_DIGITS)

@@ -3,8 +3,8 @@ import { fromText } from "#core/internal/documents/json-row"
 import { toJson, type Value } from "#core/internal/documents/row"
 import { EARTH_RADIUS, type Glyph } from "#core/ports/Selection"
 import { Array as Arr } from "effect"
-import type { Bind, Dialect, Type } from "./dialect.ts"
-import type { Cell } from "./driver.ts"
+import type { Bind, Dialect, Type } from "../dialect.ts"
+import type { Cell } from "../driver.ts"
 
 const ROWS_PER_STATEMENT = 5000
 /** The sphere on which PostGIS measures. */

@@ -1,8 +1,8 @@
 import { type Index, indexesWithReferences, type Table } from "#core/internal/documents/table"
 import { hash } from "#core/internal/hash"
 import type { Place } from "#core/ports/Store"
-import type { Dialect } from "./dialect.ts"
-import { quoted } from "./driver.ts"
+import type { Dialect } from "../dialect.ts"
+import { quoted } from "../driver.ts"
 import * as Layout from "./layout.ts"
 
 /** The statements that create Readside's own tables. */

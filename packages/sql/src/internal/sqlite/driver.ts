@@ -5,8 +5,8 @@ import { Effect, Predicate, Schedule, type Scope } from "effect"
 import { mkdirSync } from "node:fs"
 import { dirname } from "node:path"
 import type { DatabaseSync, SQLInputValue, StatementSync } from "node:sqlite"
-import { type Cell, type Driver, Failure, type Statement } from "./driver.ts"
-import { functions } from "./sqlite-dialect.ts"
+import { type Cell, type Driver, Failure, type Statement } from "../driver.ts"
+import { functions } from "./dialect.ts"
 
 const CACHED_STATEMENTS = 200
 /** How long to wait for another process's write, in milliseconds. The waiting is done here, as SQLite's own would block the event loop. */

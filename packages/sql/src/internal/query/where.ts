@@ -4,10 +4,10 @@ import type { Table } from "#core/internal/documents/table"
 import { fieldOf, unsupported } from "#core/internal/query/attribute"
 import type { Field, OrderKey, Predicate } from "#core/ports/Selection"
 import type { SqlContext } from "#core/Spec"
-import { direction, keyColumn } from "./ddl.ts"
-import type { Bind, Dialect, Type } from "./dialect.ts"
-import { quoted } from "./driver.ts"
-import * as Layout from "./layout.ts"
+import type { Bind, Dialect, Type } from "../dialect.ts"
+import { quoted } from "../driver.ts"
+import { direction, keyColumn } from "../tables/ddl.ts"
+import * as Layout from "../tables/layout.ts"
 
 const SIGNS = { eq: "=", gt: ">", gte: ">=", lt: "<", lte: "<=" }
 

@@ -4,10 +4,10 @@ import { type Catalog, ownedViews, readCatalog } from "#core/internal/records/re
 import type { Place, StoreService } from "#core/ports/Store"
 import { viewConflict } from "#core/StoreAdapter"
 import { Effect } from "effect"
+import { type Failure, quoted, type Statement } from "../driver.ts"
+import { guard, reading, recovering, type Session } from "../session.ts"
 import * as Ddl from "./ddl.ts"
-import { type Failure, quoted, type Statement } from "./driver.ts"
 import * as Layout from "./layout.ts"
-import { guard, reading, recovering, type Session } from "./session.ts"
 
 const plain = (sql: string): Statement => ({ sql })
 

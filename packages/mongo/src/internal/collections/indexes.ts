@@ -2,7 +2,7 @@ import * as Shapes from "#core/internal/documents/shape"
 import { type Index, indexesWithReferences, type Table } from "#core/internal/documents/table"
 import { Array as Arr } from "effect"
 import type { IndexDescription, IndexDirection } from "mongodb"
-import { pathOf, TERMS } from "./bson.ts"
+import { pathOf, TERMS } from "../bson.ts"
 
 interface Described extends IndexDescription {
   readonly key: Map<string, IndexDirection>

@@ -6,8 +6,8 @@ import type { Id, Table } from "#core/internal/documents/table"
 import { hash } from "#core/internal/hash"
 import { termsOf } from "#core/internal/query/words"
 import type { Place, Stored } from "#core/ports/Store"
-import type { Dialect, Type, Typed } from "./dialect.ts"
-import type { Cell } from "./driver.ts"
+import type { Dialect, Type, Typed } from "../dialect.ts"
+import type { Cell } from "../driver.ts"
 
 /** PostgreSQL's limit, kept on both. */
 const MAX_NAME = 63

@@ -4,7 +4,7 @@ import type { PgConnection } from "@effect/sql-pg/PgConnection"
 import * as PgPool from "@effect/sql-pg/PgPool"
 import { Effect, Predicate, Redacted, type Scope } from "effect"
 import type { SqlError } from "effect/sql/SqlError"
-import { type Driver, Failure, type Statement } from "./driver.ts"
+import { type Driver, Failure, type Statement } from "../driver.ts"
 
 /** In milliseconds: how long a takeover and DDL wait for a lock, and how long the server may take to answer at all. */
 const LOCK_PATIENCE = { takeover: 200, ddl: 5000 }

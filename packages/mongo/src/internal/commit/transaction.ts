@@ -1,5 +1,5 @@
 import type { ClientSession } from "mongodb"
-import { hasLabel } from "./errors.ts"
+import { hasLabel } from "../errors.ts"
 
 const ATTEMPTS = 4
 

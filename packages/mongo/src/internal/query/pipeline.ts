@@ -4,8 +4,8 @@ import { unsupported } from "#core/internal/query/attribute"
 import { leaves } from "#core/internal/query/evaluate"
 import type { Field, Grouping, OrderKey, Predicate } from "#core/ports/Selection"
 import type { Document } from "mongodb"
-import { TERMS } from "./bson.ts"
-import { KIND } from "./connection.ts"
+import { TERMS } from "../bson.ts"
+import { KIND } from "../connection.ts"
 import { nameOf, toFilter, toRegex } from "./filter.ts"
 
 /** The stage that adds the computed fields which a query uses, if it uses any. Throws `QueryError`. */

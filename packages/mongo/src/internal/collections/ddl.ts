@@ -1,8 +1,8 @@
 import { StoreError } from "#core/Errors"
 import type { StoreService } from "#core/ports/Store"
 import type { CollectionInfo } from "mongodb"
-import { collectionPrefix, type Connection } from "./connection.ts"
-import { attempt, Code, ignoring } from "./errors.ts"
+import { collectionPrefix, type Connection } from "../connection.ts"
+import { attempt, Code, ignoring } from "../errors.ts"
 import { indexesOf } from "./indexes.ts"
 
 const sourceOf = (info: CollectionInfo): string => String(info.options?.["viewOn"] ?? "")

@@ -4,8 +4,8 @@ import { unsupported } from "#core/internal/query/attribute"
 import { anyCase, segments, WORD_CHARACTER } from "#core/internal/query/words"
 import { EARTH_RADIUS, type Field, type Glyph, type Predicate } from "#core/ports/Selection"
 import type { Document } from "mongodb"
-import { pathOf, TERMS, toBson, toKey } from "./bson.ts"
-import { KIND } from "./connection.ts"
+import { pathOf, TERMS, toBson, toKey } from "../bson.ts"
+import { KIND } from "../connection.ts"
 
 const NOTHING = { _id: { $in: [] } }
 const NOT_ARRAY = { $not: { $type: "array" } }

@@ -2,8 +2,8 @@ import { decodeStored, FORMAT } from "#core/internal/records/records"
 import type { Letter, Slot, StoreService } from "#core/ports/Store"
 import { Schema } from "effect"
 import type { Document } from "mongodb"
-import type { Connection } from "./connection.ts"
-import { attempt } from "./errors.ts"
+import type { Connection } from "../connection.ts"
+import { attempt } from "../errors.ts"
 
 const Text = Schema.NullOr(Schema.String)
 
