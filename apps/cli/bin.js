@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import module from "node:module"
-import { shrinkYoungGeneration } from "../../dist/apps/cli/src/heap.js"
+import { shrinkYoungGeneration } from "../../dist/apps/cli/src/app/heap.js"
 
 if (process.argv[2] === "node") shrinkYoungGeneration()
 module.enableCompileCache?.()

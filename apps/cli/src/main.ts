@@ -6,7 +6,7 @@ import { CliConfig, CliError, CliOutput, Command, GlobalFlag } from "effect/cli"
 import { createRequire } from "node:module"
 import { DefinitionError } from "readside"
 import { Reported } from "./errors.ts"
-import * as Logger from "./logger.ts"
+import * as Logger from "./terminal/logger.ts"
 import { readside } from "./program.ts"
 
 /** After a signal, the process ends within this many milliseconds, whatever is stuck. */

@@ -4,7 +4,7 @@ import { Config, Effect, Layer } from "effect"
 import { Argument, Flag } from "effect/cli"
 import { Cluster } from "readside"
 import { Nats } from "readside/nats"
-import * as Discovery from "./discovery.ts"
+import * as Discovery from "./dev/discovery.ts"
 import { WrongUsage } from "./errors.ts"
 
 /** A flag that may be left out. */

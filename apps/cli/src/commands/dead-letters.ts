@@ -2,7 +2,7 @@ import { Console, Effect, Option, Stream } from "effect"
 import { Command } from "effect/cli"
 import type { Cluster } from "readside"
 import { Failed, WrongUsage } from "../errors.ts"
-import * as Output from "../output.ts"
+import * as Output from "../terminal/output.ts"
 import * as Settings from "../settings.ts"
 
 const { json, nats, projection, toggle, withCluster } = Settings

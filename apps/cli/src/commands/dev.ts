@@ -5,17 +5,17 @@ import { Command, Flag } from "effect/cli"
 import { resolve } from "node:path"
 import { DefinitionError } from "readside"
 import { Nats } from "readside/nats"
-import * as App from "../app.ts"
-import * as Discovery from "../discovery.ts"
+import * as App from "../app/load.ts"
+import * as Discovery from "../dev/discovery.ts"
 import { WrongUsage } from "../errors.ts"
-import { table } from "../output.ts"
-import { refresh } from "../reload/refresh.ts"
-import * as Sources from "../reload/sources.ts"
-import { supervise } from "../reload/supervise.ts"
-import * as Worker from "../reload/worker.ts"
-import { serve } from "../serve.ts"
+import { table } from "../terminal/output.ts"
+import { refresh } from "../dev/refresh.ts"
+import * as Sources from "../dev/sources.ts"
+import { supervise } from "../dev/supervise.ts"
+import * as Worker from "../dev/worker.ts"
+import { serve } from "../app/serve.ts"
 import * as Settings from "../settings.ts"
-import { untilStopped } from "../stop.ts"
+import { untilStopped } from "../terminal/stop.ts"
 import * as Stores from "../stores.ts"
 
 interface Options {
@@ -70,7 +70,7 @@ const greet = (
 const runOnce = Effect.fnUntraced(function* (app: App.Loaded, options: Options, demo: boolean) {
   const servers = yield* startServers(options)
   const { node, url, services } = yield* startNode(app, options, { ...servers, port: options.port, isReload: false })
-  if (demo) yield* Effect.provideContext((yield* Effect.promise(() => import("../demo.ts"))).run, services)
+  if (demo) yield* Effect.provideContext((yield* Effect.promise(() => import("../dev/demo.ts"))).run, services)
   yield* greet(url, servers, ["Data", options.data])
   return yield* Effect.raceFirst(servers.failure, node.failure)
 })

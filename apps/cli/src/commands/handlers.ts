@@ -1,6 +1,6 @@
 import { Console, Effect } from "effect"
 import { Command } from "effect/cli"
-import * as Output from "../output.ts"
+import * as Output from "../terminal/output.ts"
 import * as Settings from "../settings.ts"
 
 /** `readside handlers`. */

@@ -4,7 +4,7 @@ import { Argument, Command } from "effect/cli"
 import { existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs"
 import { dirname, join, resolve } from "node:path"
 import { Failed } from "../errors.ts"
-import * as Manifest from "../manifest.ts"
+import * as Manifest from "../init/manifest.ts"
 
 const TEMPLATE = join(Manifest.home, "apps/cli/template")
 

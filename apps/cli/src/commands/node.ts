@@ -1,10 +1,10 @@
 import { Effect, Layer } from "effect"
 import { Command, Flag } from "effect/cli"
-import * as App from "../app.ts"
-import * as Discovery from "../discovery.ts"
-import { serve } from "../serve.ts"
+import * as App from "../app/load.ts"
+import * as Discovery from "../dev/discovery.ts"
+import { serve } from "../app/serve.ts"
 import * as Settings from "../settings.ts"
-import { untilStopped } from "../stop.ts"
+import { untilStopped } from "../terminal/stop.ts"
 import * as Stores from "../stores.ts"
 
 /** `readside node`. */

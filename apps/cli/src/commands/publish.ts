@@ -10,7 +10,7 @@ import { Failed } from "../errors.ts"
 import { IdSet } from "../files/id-set.ts"
 import * as Source from "../files/source.ts"
 import { BadInput } from "../files/text.ts"
-import { count, plural, type Progress, progress } from "../output.ts"
+import { count, plural, type Progress, progress } from "../terminal/output.ts"
 import * as Settings from "../settings.ts"
 
 const ID_PREFIX_LENGTH = 24

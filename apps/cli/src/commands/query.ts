@@ -4,7 +4,7 @@ import { Broker } from "#core/ports/Broker"
 import { Console, Effect } from "effect"
 import { Argument, Command, Flag } from "effect/cli"
 import { WrongUsage } from "../errors.ts"
-import * as Output from "../output.ts"
+import * as Output from "../terminal/output.ts"
 import * as Settings from "../settings.ts"
 
 const { names, optional, whole } = Settings

@@ -3,7 +3,7 @@ import { Console, Effect } from "effect"
 import { Command } from "effect/cli"
 import type { SwitchOptions } from "readside"
 import { WrongUsage } from "../errors.ts"
-import { progress } from "../output.ts"
+import { progress } from "../terminal/output.ts"
 import * as Settings from "../settings.ts"
 import { describeRebuild } from "./status.ts"
 

@@ -2,9 +2,9 @@ import { describe, printable } from "#core/internal/text"
 import { Console, Effect } from "effect"
 import { Command } from "effect/cli"
 import type { Cluster, Status } from "readside"
-import * as Output from "../output.ts"
+import * as Output from "../terminal/output.ts"
 import * as Settings from "../settings.ts"
-import { untilStopped } from "../stop.ts"
+import { untilStopped } from "../terminal/stop.ts"
 
 const { count, plural } = Output
 

@@ -4,8 +4,8 @@ import { Flag } from "effect/cli"
 import { existsSync } from "node:fs"
 import { resolve } from "node:path"
 import * as readside from "readside"
-import { Failed, WrongUsage } from "./errors.ts"
-import { optional, toggle } from "./settings.ts"
+import { Failed, WrongUsage } from "../errors.ts"
+import { optional, toggle } from "../settings.ts"
 
 const { Effect, Predicate } = effect
 

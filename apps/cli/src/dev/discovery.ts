@@ -3,7 +3,7 @@ import { isAlive } from "#embedded/internal/lock"
 import { Effect, Option, Schema, type Scope } from "effect"
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { dirname } from "node:path"
-import { Failed } from "./errors.ts"
+import { Failed } from "../errors.ts"
 
 const FILE = ".readside/dev.json"
 

@@ -5,7 +5,7 @@ import { generate } from "#orders/history"
 import { CustomerStats, OrderSummaries, ProductSales, Summaries } from "#orders/read/summaries"
 import { Console, Effect } from "effect"
 import { Cluster, Events, type Page, type View, Views } from "readside"
-import { documents, plural } from "./output.ts"
+import { documents, plural } from "../terminal/output.ts"
 
 const ORDERS = 2000
 const SEED = 1

@@ -2,7 +2,7 @@ import { describe } from "#core/internal/text"
 import { Cause, ConfigProvider, Effect, Layer, References, Tracer } from "effect"
 import { FetchHttpClient, HttpMiddleware } from "effect/http"
 import { OtlpSerialization, OtlpTracer } from "effect/observability"
-import { WrongUsage } from "./errors.ts"
+import { WrongUsage } from "../errors.ts"
 
 const UNTRACED = ["/healthz", "/readyz", "/metrics"]
 
