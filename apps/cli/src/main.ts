@@ -1,13 +1,13 @@
+import { DefinitionError } from "#core/Errors"
 import { describe, printable, redact } from "#core/internal/text"
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import * as NodeServices from "@effect/platform-node/NodeServices"
 import { Cause, Console, Effect, Exit, Layer, Predicate } from "effect"
 import { CliConfig, CliError, CliOutput, Command, GlobalFlag } from "effect/cli"
 import { createRequire } from "node:module"
-import { DefinitionError } from "readside"
 import { Reported } from "./errors.ts"
-import * as Logger from "./terminal/logger.ts"
 import { readside } from "./program.ts"
+import * as Logger from "./terminal/logger.ts"
 
 /** After a signal, the process ends within this many milliseconds, whatever is stuck. */
 const GRACE = 9000

@@ -1,9 +1,9 @@
+import { Cluster } from "#client/Cluster"
 import type { BrokerError } from "#core/Errors"
 import type { Broker } from "#core/ports/Broker"
 import { Config, Effect, Layer } from "effect"
 import { Argument, Flag } from "effect/cli"
-import { Cluster } from "readside"
-import { Nats } from "readside/nats"
+import type { Nats } from "readside/nats"
 import * as Discovery from "./dev/discovery.ts"
 import { WrongUsage } from "./errors.ts"
 
@@ -63,6 +63,21 @@ export const stream: Flag.Flag<string | undefined> = setting("stream", "The even
 /** The flag that guards a node's HTTP routes. */
 export const token: Flag.Flag<string | undefined> = setting("token", "The bearer token that HTTP requests must carry")
 
+/** The flags that choose an app. */
+export const app = {
+  module: optional(
+    Flag.String("app").pipe(Flag.withMetavar("MODULE")),
+    "A TypeScript or JavaScript module whose default export is an App"
+  ),
+  example: toggle("example", "Use the built-in orders example")
+}
+
+/** The values of `app`. */
+export interface AppSettings {
+  readonly module: string | undefined
+  readonly example: boolean
+}
+
 /** The flags that say how to reach NATS. */
 export const nats = {
   url: setting("nats-url", "NATS addresses, comma-separated (default: the dev running in this folder)"),
@@ -85,10 +100,11 @@ const missing = (what: string, name: string): WrongUsage =>
     message: `No ${what} is set and no dev runs in this folder. Set ${variable(name)} or --${name}, or start \`readside dev\`.`
   })
 
-/** NATS as the settings give it, or else as the running `dev` does. */
+/** NATS as the settings give it, or else as the running `dev` does. Its driver is loaded only now. */
 export const broker = (settings: NatsSettings): Layer.Layer<Broker, BrokerError | WrongUsage> =>
   Layer.unwrap(
     Effect.gen(function* () {
+      const { Nats } = yield* Effect.promise(() => import("readside/nats"))
       if (settings.url !== undefined) return Nats.layer({ ...settings, url: settings.url })
       const dev = yield* Discovery.find
       if (dev === undefined) return yield* missing("NATS address", "nats-url")

@@ -1,11 +1,10 @@
 import { describe } from "#core/internal/text"
 import * as effect from "effect"
-import { Flag } from "effect/cli"
 import { existsSync } from "node:fs"
 import { resolve } from "node:path"
 import * as readside from "readside"
 import { Failed, WrongUsage } from "../errors.ts"
-import { optional, toggle } from "../settings.ts"
+import type { AppSettings } from "../settings.ts"
 
 const { Effect, Predicate } = effect
 
@@ -19,15 +18,6 @@ export interface Loaded {
   readonly routes?: effect.Layer.Layer<never, unknown, unknown> | undefined
   /** Run by `dev` at each start. */
   readonly seed?: effect.Effect.Effect<unknown, unknown, Services> | undefined
-}
-
-/** The flags that choose an app. */
-export const flags = {
-  module: optional(
-    Flag.String("app").pipe(Flag.withMetavar("MODULE")),
-    "A TypeScript or JavaScript module whose default export is an App"
-  ),
-  example: toggle("example", "Use the built-in orders example")
 }
 
 const isApp = (value: unknown): value is Loaded =>
@@ -50,13 +40,7 @@ const importApp = Effect.fnUntraced(function* (module: string) {
 })
 
 /** Loads the chosen app. */
-export const load = ({
-  module,
-  example
-}: {
-  readonly module: string | undefined
-  readonly example: boolean
-}): effect.Effect.Effect<Loaded, Failed | WrongUsage> => {
+export const load = ({ module, example }: AppSettings): effect.Effect.Effect<Loaded, Failed | WrongUsage> => {
   if (example === (module !== undefined))
     return Effect.fail(new WrongUsage({ message: "Choose one app: --app MODULE or --example." }))
   return module === undefined ? Effect.promise(() => import("#orders/app")) : importApp(module)

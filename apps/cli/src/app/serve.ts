@@ -7,9 +7,9 @@ import { Context, Effect, Layer, Predicate, Redacted, type Scope } from "effect"
 import { HttpRouter, HttpServer } from "effect/http"
 import { createServer } from "node:http"
 import { type Broker, Client, Node, type NodeOptions, type Store } from "readside"
-import type { Loaded, Services } from "./load.ts"
 import { Failed, WrongUsage } from "../errors.ts"
 import { tuneHeap } from "./heap.ts"
+import type { Loaded, Services } from "./load.ts"
 import * as Tracing from "./tracing.ts"
 
 /** Where a node listens. */

@@ -2,8 +2,8 @@ import { Console, Effect, Option, Stream } from "effect"
 import { Command } from "effect/cli"
 import type { Cluster } from "readside"
 import { Failed, WrongUsage } from "../errors.ts"
-import * as Output from "../terminal/output.ts"
 import * as Settings from "../settings.ts"
+import * as Output from "../terminal/output.ts"
 
 const { json, nats, projection, toggle, withCluster } = Settings
 
@@ -40,7 +40,7 @@ const firstFailed = (cluster: Cluster["Service"], projection: string): Effect.Ef
     Effect.map((letter) => Option.getOrUndefined(letter)?.position)
   )
 
-const settle = <const Action extends "retry" | "discard">(action: Action) =>
+const retryOrDiscard = <const Action extends "retry" | "discard">(action: Action) =>
   Command.make(
     action,
     {
@@ -80,7 +80,9 @@ export const deadLetters = Command.make("dead-letters").pipe(
   Command.withDescription("List, retry or discard the events that a projection could not apply"),
   Command.withSubcommands([
     list,
-    settle("retry").pipe(Command.withDescription("Apply failed events again, and those queued behind them")),
-    settle("discard").pipe(Command.withDescription("Drop failed events for good, and apply those queued behind them"))
+    retryOrDiscard("retry").pipe(Command.withDescription("Apply failed events again, and those queued behind them")),
+    retryOrDiscard("discard").pipe(
+      Command.withDescription("Drop failed events for good, and apply those queued behind them")
+    )
   ])
 )

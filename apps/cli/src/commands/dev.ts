@@ -1,114 +1,14 @@
-import { commandProblems, problems } from "#core/internal/definitions/check"
-import { redact } from "#core/internal/text"
-import { Console, Effect, Layer } from "effect"
+import { Effect } from "effect"
 import { Command, Flag } from "effect/cli"
-import { resolve } from "node:path"
-import { DefinitionError } from "readside"
-import { Nats } from "readside/nats"
-import * as App from "../app/load.ts"
-import * as Discovery from "../dev/discovery.ts"
-import { WrongUsage } from "../errors.ts"
-import { table } from "../terminal/output.ts"
-import { refresh } from "../dev/refresh.ts"
-import * as Sources from "../dev/sources.ts"
-import { supervise } from "../dev/supervise.ts"
-import * as Worker from "../dev/worker.ts"
-import { serve } from "../app/serve.ts"
 import * as Settings from "../settings.ts"
-import { untilStopped } from "../terminal/stop.ts"
 import * as Stores from "../stores.ts"
-
-interface Options {
-  readonly data: string
-  readonly port: number
-  readonly stream: string
-  readonly token: string | undefined
-  readonly stores: Stores.Settings
-}
-
-/** Stores that are set beside another NATS belong to that cluster, and events from here would corrupt them. */
-const ownStores = Effect.fnUntraced(function* (stores: Stores.Settings): Effect.fn.Return<Stores.Settings> {
-  const foreign = Object.keys(process.env).filter((name) => name.startsWith("READSIDE_STORE_URL"))
-  if (!process.env["READSIDE_NATS_URL"] || foreign.length === 0) return stores
-  yield* Effect.logWarning(`dev ignores ${foreign.join(", ")}, as READSIDE_NATS_URL names another cluster.`)
-  return Stores.fromFlagsAlone(stores)
-})
-
-const startServers = Effect.fnUntraced(function* ({ data, stream, stores }: Options) {
-  const { Embedded } = yield* Effect.promise(() => import("readside/embedded"))
-  const servers = yield* Embedded.start({ data })
-  // Another store's address may hold a password, so it stays out of the file.
-  yield* Discovery.advertise({
-    natsUrl: servers.natsUrl,
-    storeUrl: stores.url === undefined ? servers.storeUrl : undefined,
-    stream
-  })
-  return { ...servers, storeUrl: stores.url ?? servers.storeUrl }
-})
-
-const startNode = Effect.fnUntraced(function* (
-  app: App.Loaded,
-  { stream, stores, token }: Options,
-  { natsUrl, storeUrl, port, isReload }: Worker.Orders
-) {
-  const servers = Layer.merge(Nats.layer({ url: natsUrl, stream }), Stores.layer(stores, Effect.succeed(storeUrl)))
-  const serving = yield* serve(app, servers, { host: "127.0.0.1", port, token }, { id: "dev" })
-  if (app.seed !== undefined && !isReload) yield* Effect.provideContext(app.seed, serving.services)
-  return serving
-})
-
-const greet = (
-  url: string,
-  { natsUrl, storeUrl }: Pick<Worker.Orders, "natsUrl" | "storeUrl">,
-  ...more: ReadonlyArray<readonly [string, string]>
-): Effect.Effect<void> =>
-  Console.log(
-    `${table(["Readside is running", url], [["NATS", natsUrl], ["Store", redact(storeUrl)], ...more], 200)}\n\n` +
-      "Try `readside status` or `readside publish FILE` in this folder. Ctrl-C stops everything."
-  )
-
-const runOnce = Effect.fnUntraced(function* (app: App.Loaded, options: Options, demo: boolean) {
-  const servers = yield* startServers(options)
-  const { node, url, services } = yield* startNode(app, options, { ...servers, port: options.port, isReload: false })
-  if (demo) yield* Effect.provideContext((yield* Effect.promise(() => import("../dev/demo.ts"))).run, services)
-  yield* greet(url, servers, ["Data", options.data])
-  return yield* Effect.raceFirst(servers.failure, node.failure)
-})
-
-const runReloading = Effect.fnUntraced(function* (module: string, options: Options) {
-  const entry = resolve(module)
-  const { change } = yield* Sources.watch(entry)
-  const first = yield* Worker.spawn
-  yield* first.loaded
-  const servers = yield* startServers(options)
-  // Named again, so that it stops before the servers do.
-  yield* Effect.addFinalizer(() => first.stop)
-  const addresses = { natsUrl: servers.natsUrl, storeUrl: servers.storeUrl }
-  const url = yield* first.start({ ...addresses, port: options.port, isReload: false })
-  yield* greet(url, servers, ["Data", options.data], ["Reloading", `when ${module} or a file that it imports changes`])
-  const port = options.port || Number(new URL(url).port)
-  return yield* Effect.raceFirst(servers.failure, supervise(entry, first, change, { ...addresses, port }))
-})
-
-const runWorker = Effect.fnUntraced(function* (module: string, options: Options) {
-  yield* Worker.followParent
-  const app = yield* App.load({ module, example: false })
-  const { projections, commands = [] } = app.default
-  // Found now, a wrong definition leaves the previous code running.
-  const found = [...problems(projections), ...commandProblems(commands)]
-  if (found.length > 0) return yield* new DefinitionError({ problems: found })
-  const orders = yield* Worker.awaitOrders
-  const { node, url, services } = yield* startNode(app, options, orders)
-  yield* Worker.announce(url)
-  yield* Effect.forkScoped(Effect.provideContext(refresh(projections, orders.isReload), services))
-  return yield* node.failure
-})
+import { untilStopped } from "../terminal/stop.ts"
 
 /** `readside dev`. */
 export const dev = Command.make(
   "dev",
   {
-    app: App.flags,
+    app: Settings.app,
     data: Settings.optional(
       Flag.String("data").pipe(Flag.withMetavar("DIR")),
       "Where the servers keep their data (default: .readside/data)"
@@ -123,23 +23,13 @@ export const dev = Command.make(
     stores: Stores.flags,
     stream: Settings.stream
   },
-  Effect.fnUntraced(function* ({
-    app: { module, example },
-    data = ".readside/data",
-    port = 4400,
-    demo,
-    reload = true,
-    token,
-    stores,
-    stream = "events"
-  }) {
-    if (demo && module !== undefined)
-      return yield* new WrongUsage({ message: "--demo feeds the example, so it does not go with --app." })
-    const options = { data, port, stream, token, stores: yield* ownStores(stores) }
-    if (module === undefined || example || !reload)
-      return yield* runOnce(yield* App.load({ module, example: example || module === undefined }), options, demo)
-    return yield* Worker.isWorker ? runWorker(module, options) : runReloading(module, options)
-  }, untilStopped)
+  (input) =>
+    untilStopped(
+      Effect.flatMap(
+        Effect.promise(() => import("../dev/dev.ts")),
+        ({ run }) => run(input)
+      )
+    )
 ).pipe(
   Command.withDescription("Start embedded NATS and MongoDB servers and one node; with no app, the example"),
   Command.withExamples([{ command: "readside dev --app app.ts" }])

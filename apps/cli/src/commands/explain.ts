@@ -2,8 +2,8 @@ import { clip, printable } from "#core/internal/text"
 import { Console, Effect } from "effect"
 import { Argument, Command, Flag } from "effect/cli"
 import type { Explanation } from "readside"
-import * as Output from "../terminal/output.ts"
 import * as Settings from "../settings.ts"
+import * as Output from "../terminal/output.ts"
 
 const { count, plural } = Output
 

@@ -10,8 +10,8 @@ import { Failed } from "../errors.ts"
 import { IdSet } from "../files/id-set.ts"
 import * as Source from "../files/source.ts"
 import { BadInput } from "../files/text.ts"
-import { count, plural, type Progress, progress } from "../terminal/output.ts"
 import * as Settings from "../settings.ts"
+import { count, plural, type Progress, progress } from "../terminal/output.ts"
 
 const ID_PREFIX_LENGTH = 24
 

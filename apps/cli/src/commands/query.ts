@@ -4,8 +4,8 @@ import { Broker } from "#core/ports/Broker"
 import { Console, Effect } from "effect"
 import { Argument, Command, Flag } from "effect/cli"
 import { WrongUsage } from "../errors.ts"
-import * as Output from "../terminal/output.ts"
 import * as Settings from "../settings.ts"
+import * as Output from "../terminal/output.ts"
 
 const { names, optional, whole } = Settings
 

@@ -3,8 +3,8 @@ import { Console, Effect } from "effect"
 import { Command } from "effect/cli"
 import type { SwitchOptions } from "readside"
 import { WrongUsage } from "../errors.ts"
-import { progress } from "../terminal/output.ts"
 import * as Settings from "../settings.ts"
+import { progress } from "../terminal/output.ts"
 import { describeRebuild } from "./status.ts"
 
 const { nats, projection, withCluster } = Settings

@@ -2,8 +2,8 @@ import { describe, printable } from "#core/internal/text"
 import { Console, Effect } from "effect"
 import { Command } from "effect/cli"
 import type { Cluster, Status } from "readside"
-import * as Output from "../terminal/output.ts"
 import * as Settings from "../settings.ts"
+import * as Output from "../terminal/output.ts"
 import { untilStopped } from "../terminal/stop.ts"
 
 const { count, plural } = Output

@@ -2,8 +2,8 @@ import { Console, Effect } from "effect"
 import { Command, Flag } from "effect/cli"
 import type { Drift } from "readside"
 import { Failed } from "../errors.ts"
-import * as Output from "../terminal/output.ts"
 import * as Settings from "../settings.ts"
+import * as Output from "../terminal/output.ts"
 
 const { nats, projection, withCluster } = Settings
 

@@ -3,8 +3,8 @@ import { Broker } from "#core/ports/Broker"
 import { Console, Effect, Result } from "effect"
 import { Argument, Command } from "effect/cli"
 import type { Cluster } from "readside"
-import { count, plural, progress } from "../terminal/output.ts"
 import * as Settings from "../settings.ts"
+import { count, plural, progress } from "../terminal/output.ts"
 
 /** Without --timeout, the wait ends after this many milliseconds in which nothing was committed. */
 const STANDSTILL = 60_000

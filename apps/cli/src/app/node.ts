@@ -1,0 +1,48 @@
+import { Effect, Layer } from "effect"
+import * as Discovery from "../dev/discovery.ts"
+import * as Settings from "../settings.ts"
+import * as Stores from "../stores.ts"
+import * as App from "./load.ts"
+import { serve } from "./serve.ts"
+
+interface Input {
+  readonly app: Settings.AppSettings
+  readonly id: string | undefined
+  readonly only: ReadonlyArray<string> | undefined
+  readonly port: number | undefined
+  readonly host: string | undefined
+  readonly leaseTtl: number | undefined
+  readonly rollbackWindow: number | undefined
+  readonly cache: number | undefined
+  readonly token: string | undefined
+  readonly stores: Stores.Settings
+  readonly nats: Settings.NatsSettings
+}
+
+/** Runs one cluster node until it fails. */
+export const run = Effect.fnUntraced(function* ({
+  app,
+  id,
+  only,
+  port = 0,
+  host = "127.0.0.1",
+  leaseTtl,
+  rollbackWindow,
+  cache,
+  token,
+  stores,
+  nats
+}: Input) {
+  // Another cluster's NATS must not be paired with the store of a dev that happens to run here.
+  const devStore = Effect.map(Discovery.find, (dev) =>
+    (nats.url ?? dev?.natsUrl) === dev?.natsUrl ? dev?.storeUrl : undefined
+  )
+  const { node, url } = yield* serve(
+    yield* App.load(app),
+    Layer.merge(Settings.broker(nats), Stores.layer(stores, devStore)),
+    { host, port, token },
+    { id, only, leaseTtl, rollbackWindow, cacheBytes: cache && cache * 1024 * 1024 }
+  )
+  yield* Effect.logInfo(`Node ${node.id} is running at ${url}`)
+  return yield* node.failure
+})
