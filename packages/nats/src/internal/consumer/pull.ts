@@ -49,71 +49,101 @@ const numberIn = (text: string, from: number, to: number): number => {
   return number
 }
 
-/**
- * Pulls from a consumer with backpressure, and fails on anything that may have cost a message. The client
- * library offers neither: its callback mode has no backpressure, and it only mentions a deleted consumer.
- * Gives a function to call when the receiver has made room.
- */
-export const start = Effect.fnUntraced(function* (
-  { client, onBreak }: Connection,
-  { stream, consumer, heartbeat }: Source,
-  receiver: Receiver
-): Effect.fn.Return<() => void, BrokerError, Scope.Scope> {
-  const inbox = createInbox()
-  const maxBytes = Math.max(PULL_BYTES, (client.info?.max_payload ?? 0) + 65_536)
-  let open: { readonly subject: string; messages: number; bytes: number } | undefined
-  let requests = 0
-  let delivered = 0
+/** Keeps one request open while the receiver has room, and checks that no delivery is missing. */
+class Puller {
+  readonly #client: Connection["client"]
+  readonly #source: Source
+  readonly #receiver: Receiver
+  readonly #inbox = createInbox()
+  readonly #maxBytes: number
+  #open: { readonly subject: string; messages: number; bytes: number } | undefined
+  #requests = 0
+  #delivered = 0
   /** Every reply subject of a consumer starts with the same names. */
-  let skipped: number | undefined
-  let silence = 0
-  let stopped = false
+  #skipped: number | undefined
+  #silence = 0
+  #stopped = false
 
-  const fail = (reason: string): void => {
-    if (stopped) return
-    stopped = true
-    receiver.fail(outage(`Reading stream ${stream} broke off: ${reason}`))
+  constructor(client: Connection["client"], source: Source, receiver: Receiver) {
+    this.#client = client
+    this.#source = source
+    this.#receiver = receiver
+    this.#maxBytes = Math.max(PULL_BYTES, (client.info?.max_payload ?? 0) + 65_536)
   }
 
-  const request = (): void => {
-    if (stopped || open !== undefined || !receiver.hasRoom()) return
-    if (client.isClosed()) return fail("the connection is closed")
-    open = { subject: `${inbox}.${++requests}`, messages: PULL_MESSAGES, bytes: maxBytes }
-    silence = 0
+  /** Listens for deliveries, and gives the function that stops it. */
+  subscribe(onBreak: Connection["onBreak"]): () => void {
+    const subscription = this.#client.subscribe(`${this.#inbox}.*`, {
+      callback: (error, message) => {
+        if (error !== null) return this.#fail(error.message)
+        if (this.#stopped) return
+        this.#silence = 0
+        const { reply } = message
+        if (reply === undefined || reply === "") this.#onStatus(message)
+        else this.#onMessage(message, reply)
+      }
+    })
+    const forget = onBreak(() => this.#fail("the connection was interrupted"))
+    return () => {
+      this.#stopped = true
+      forget()
+      subscription.unsubscribe()
+    }
+  }
+
+  request(): void {
+    if (this.#stopped || this.#open !== undefined || !this.#receiver.hasRoom()) return
+    if (this.#client.isClosed()) return this.#fail("the connection is closed")
+    const { stream, consumer, heartbeat } = this.#source
+    this.#open = { subject: `${this.#inbox}.${++this.#requests}`, messages: PULL_MESSAGES, bytes: this.#maxBytes }
+    this.#silence = 0
     const body = {
       batch: PULL_MESSAGES,
-      max_bytes: maxBytes,
+      max_bytes: this.#maxBytes,
       expires: nanos(PULL_EXPIRY),
       idle_heartbeat: nanos(heartbeat)
     }
-    client.publish(`$JS.API.CONSUMER.MSG.NEXT.${stream}.${consumer}`, JSON.stringify(body), { reply: open.subject })
+    this.#client.publish(`$JS.API.CONSUMER.MSG.NEXT.${stream}.${consumer}`, JSON.stringify(body), {
+      reply: this.#open.subject
+    })
   }
 
-  const next = (): void => {
-    open = undefined
-    request()
+  /** Counts turns instead of time, so that a pause of this process is not taken for the server's silence. */
+  checkHeartbeat(): void {
+    if (this.#open !== undefined && ++this.#silence > MISSED_HEARTBEATS) this.#fail("the server sent no heartbeat")
   }
 
-  const onStatus = ({ subject, headers }: Msg): void => {
-    if (subject !== open?.subject || headers === undefined) return
+  #fail(reason: string): void {
+    if (this.#stopped) return
+    this.#stopped = true
+    this.#receiver.fail(outage(`Reading stream ${this.#source.stream} broke off: ${reason}`))
+  }
+
+  #next(): void {
+    this.#open = undefined
+    this.request()
+  }
+
+  #onStatus({ subject, headers }: Msg): void {
+    if (subject !== this.#open?.subject || headers === undefined) return
     if (headers.code === 100) {
-      if (Number(headers.get("Nats-Last-Consumer")) !== delivered) return fail("a delivery was lost")
-      return receiver.idle(Number(headers.get("Nats-Last-Stream")))
+      if (Number(headers.get("Nats-Last-Consumer")) !== this.#delivered) return this.#fail("a delivery was lost")
+      return this.#receiver.idle(Number(headers.get("Nats-Last-Stream")))
     }
-    if (headers.code === 408 || /MaxBytes|Batch Completed/i.test(headers.description)) return next()
-    fail(headers.code === 503 ? "its consumer is gone" : headers.description.toLowerCase())
+    if (headers.code === 408 || /MaxBytes|Batch Completed/i.test(headers.description)) return this.#next()
+    this.#fail(headers.code === 503 ? "its consumer is gone" : headers.description.toLowerCase())
   }
 
-  const onMessage = (message: Msg, reply: string): void => {
+  #onMessage(message: Msg, reply: string): void {
     // $JS.ACK.[<domain>.<account>.]<stream>.<consumer>.<count>.<sequence>.<delivery>.<stamp>.<pending>
-    skipped ??= lengthOfNames(reply)
-    const sequence = reply.indexOf(".", skipped) + 1
+    this.#skipped ??= lengthOfNames(reply)
+    const sequence = reply.indexOf(".", this.#skipped) + 1
     const delivery = reply.indexOf(".", sequence) + 1
     const stamp = reply.indexOf(".", delivery) + 1
     const pending = reply.indexOf(".", stamp) + 1
-    if (numberIn(reply, delivery, stamp - 1) !== ++delivered) return fail("a delivery was lost")
+    if (numberIn(reply, delivery, stamp - 1) !== ++this.#delivered) return this.#fail("a delivery was lost")
     const end = reply.indexOf(".", pending)
-    receiver.receive({
+    this.#receiver.receive({
       message,
       body: message.data,
       sequence: numberIn(reply, sequence, delivery - 1),
@@ -121,42 +151,32 @@ export const start = Effect.fnUntraced(function* (
       nanos: numberIn(reply, pending - 10, pending - 1),
       pending: numberIn(reply, pending, end === -1 ? reply.length : end)
     })
-    if (open === undefined) return
-    open.messages--
-    open.bytes -= "size" in message && typeof message.size === "function" ? message.size() : message.data.length
-    if (open.messages === 0 || open.bytes <= 0) next()
+    if (this.#open === undefined) return
+    this.#open.messages--
+    this.#open.bytes -= "size" in message && typeof message.size === "function" ? message.size() : message.data.length
+    if (this.#open.messages === 0 || this.#open.bytes <= 0) this.#next()
   }
+}
 
-  const subscribe = (): (() => void) => {
-    const subscription = client.subscribe(`${inbox}.*`, {
-      callback: (error, message) => {
-        if (error !== null) return fail(error.message)
-        if (stopped) return
-        silence = 0
-        const { reply } = message
-        if (reply === undefined || reply === "") onStatus(message)
-        else onMessage(message, reply)
-      }
-    })
-    const forget = onBreak(() => fail("the connection was interrupted"))
-    return () => {
-      stopped = true
-      forget()
-      subscription.unsubscribe()
-    }
-  }
-
-  yield* Effect.acquireRelease(Effect.try({ try: subscribe, catch: (error) => toError("subscribe", error) }), (close) =>
-    Effect.sync(close)
-  )
-  // Counts turns instead of time, so that a pause of this process is not taken for the server's silence.
-  const watchdog = (): void => {
-    if (open !== undefined && ++silence > MISSED_HEARTBEATS) fail("the server sent no heartbeat")
-  }
+/**
+ * Pulls from a consumer with backpressure, and fails on anything that may have cost a message. The client
+ * library offers neither: its callback mode has no backpressure, and it only mentions a deleted consumer.
+ * Gives a function to call when the receiver has made room.
+ */
+export const start = Effect.fnUntraced(function* (
+  { client, onBreak }: Connection,
+  source: Source,
+  receiver: Receiver
+): Effect.fn.Return<() => void, BrokerError, Scope.Scope> {
+  const puller = new Puller(client, source, receiver)
   yield* Effect.acquireRelease(
-    Effect.sync(() => setInterval(watchdog, Math.max(heartbeat, 1000))),
+    Effect.try({ try: () => puller.subscribe(onBreak), catch: (error) => toError("subscribe", error) }),
+    (close) => Effect.sync(close)
+  )
+  yield* Effect.acquireRelease(
+    Effect.sync(() => setInterval(() => puller.checkHeartbeat(), Math.max(source.heartbeat, 1000))),
     (timer) => Effect.sync(() => clearInterval(timer))
   )
-  request()
-  return request
+  puller.request()
+  return () => puller.request()
 })

@@ -1,7 +1,7 @@
 import type { BrokerError } from "#core/Errors"
 import { stopwatch } from "#core/internal/clock"
 import type { Mirror, Mirrored } from "#core/ports/Broker"
-import { AckPolicy, DeliverPolicy } from "@nats-io/jetstream"
+import { AckPolicy, DeliverPolicy, type StreamInfo } from "@nats-io/jetstream"
 import { Deferred, Effect, type Scope } from "effect"
 import type { Connection } from "../connection/connection.ts"
 import { outage } from "../connection/errors.ts"
@@ -10,6 +10,117 @@ import * as Pull from "../consumer/pull.ts"
 
 /** By then every mirror has seen the removal of a key, or will start afresh; its tombstone can go. */
 const TOMBSTONE_AGE = 600_000
+
+type Copy = Map<string, Mirrored>
+
+/** The copy that readers see, and those who wait for it to change. */
+class Contents {
+  /** Done at the first complete copy, or at a failure before it. */
+  readonly started = Deferred.makeUnsafe<void, BrokerError>()
+  current: Copy = new Map()
+  readonly #waiters = new Set<() => void>()
+  readonly #changes = new Map<string, number>()
+  #copies = 0
+  #notifying = false
+
+  adopt(copy: Copy): void {
+    this.current = copy
+    this.#copies++
+    Deferred.doneUnsafe(this.started, Effect.void)
+    this.notify()
+  }
+
+  countChange(key: string): void {
+    const [section = ""] = key.split(".", 1)
+    this.#changes.set(section, (this.#changes.get(section) ?? 0) + 1)
+  }
+
+  changes(section: string): number {
+    return this.#copies + (this.#changes.get(section) ?? 0)
+  }
+
+  notify(): void {
+    if (this.#notifying) return
+    this.#notifying = true
+    queueMicrotask(() => {
+      this.#notifying = false
+      for (const waiter of Array.from(this.#waiters)) waiter()
+    })
+  }
+
+  until<A>(check: () => A | undefined): Effect.Effect<A> {
+    return Effect.callback<A>((resume) => {
+      const waiter = (): void => {
+        const value = check()
+        if (value === undefined) return
+        this.#waiters.delete(waiter)
+        resume(Effect.succeed(value))
+      }
+      this.#waiters.add(waiter)
+      waiter()
+      return Effect.sync(() => this.#waiters.delete(waiter))
+    })
+  }
+}
+
+interface Watch {
+  readonly connection: Connection
+  readonly bucket: string
+  readonly contents: Contents
+  readonly now: () => number
+}
+
+/** Fills a new copy, which replaces the current one once it has all that the bucket held at `info`. */
+const copying = (
+  { connection, bucket, contents, now }: Watch,
+  info: StreamInfo,
+  fail: Pull.Receiver["fail"]
+): Pull.Receiver => {
+  const prefix = `$KV.${bucket}.`
+  const copy: Copy = new Map()
+  if (info.state.messages === 0) contents.adopt(copy)
+  return {
+    hasRoom: () => true,
+    receive: ({ message, sequence, seconds, nanos, pending }) => {
+      const key = message.subject.slice(prefix.length)
+      // Both times are the server's, so the clocks of nodes play no part.
+      const age = contents.current === copy ? 0 : Math.max(0, Consumer.serverTime(info) - seconds * 1000 - nanos / 1e6)
+      const written = now() - age
+      if (message.data.length > 0)
+        copy.set(key, { value: message.string(), revision: sequence, age: () => now() - written })
+      else copy.delete(key)
+      if (message.data.length === 0 && age > TOMBSTONE_AGE) {
+        connection.manager.streams
+          .purge(`KV_${bucket}`, { filter: message.subject, seq: sequence + 1 })
+          .catch(() => undefined)
+      }
+      contents.countChange(key)
+      if (contents.current === copy) contents.notify()
+      else if (pending === 0 && sequence >= info.state.last_seq) contents.adopt(copy)
+    },
+    idle: () => (contents.current === copy ? undefined : contents.adopt(copy)),
+    fail
+  }
+}
+
+/** Copies the bucket and keeps the copy up to date, until anything is in doubt. */
+const follow = Effect.fnUntraced(function* (watch: Watch, create: Effect.Effect<void, BrokerError>) {
+  const { connection, bucket } = watch
+  const stream = `KV_${bucket}`
+  const lookUp = Consumer.streamInfo(connection, stream)
+  const info = (yield* lookUp) ?? (yield* Effect.andThen(create, lookUp))
+  if (info === undefined) return yield* outage(`Bucket ${bucket} disappeared as it was created.`)
+  const { name } = yield* Consumer.create(connection, stream, {
+    name: Consumer.freshName("readside-watch"),
+    deliver_policy: DeliverPolicy.LastPerSubject,
+    filter_subject: `$KV.${bucket}.>`,
+    ack_policy: AckPolicy.None
+  })
+  const broken = yield* Deferred.make<never, BrokerError>()
+  const receiver = copying(watch, info, (error) => Deferred.doneUnsafe(broken, Effect.fail(error)))
+  yield* Pull.start(connection, { stream, consumer: name, heartbeat: 1000 }, receiver)
+  return yield* Deferred.await(broken)
+})
 
 /**
  * Follows a bucket. The client library's watcher can miss an update during a reconnect and stays silent when
@@ -20,96 +131,17 @@ export const open = Effect.fnUntraced(function* (
   bucket: string,
   create: Effect.Effect<void, BrokerError>
 ): Effect.fn.Return<Mirror, BrokerError, Scope.Scope> {
-  const stream = `KV_${bucket}`
-  const prefix = `$KV.${bucket}.`
-  const started = yield* Deferred.make<void, BrokerError>()
-  const waiters = new Set<() => void>()
-  const now = yield* stopwatch
-  let current = new Map<string, Mirrored>()
-  const changes = new Map<string, number>()
-  let copies = 0
-  let notifying = false
-
-  const notify = (): void => {
-    if (notifying) return
-    notifying = true
-    queueMicrotask(() => {
-      notifying = false
-      for (const waiter of Array.from(waiters)) waiter()
-    })
-  }
-
-  const follow = Effect.gen(function* () {
-    const lookUp = Consumer.streamInfo(connection, stream)
-    const info = (yield* lookUp) ?? (yield* Effect.andThen(create, lookUp))
-    if (info === undefined) return yield* outage(`Bucket ${bucket} disappeared as it was created.`)
-    const { name } = yield* Consumer.create(connection, stream, {
-      name: Consumer.freshName("readside-watch"),
-      deliver_policy: DeliverPolicy.LastPerSubject,
-      filter_subject: `${prefix}>`,
-      ack_policy: AckPolicy.None
-    })
-    const broken = yield* Deferred.make<never, BrokerError>()
-    const copy = new Map<string, Mirrored>()
-    const adopt = (): void => {
-      current = copy
-      copies++
-      Deferred.doneUnsafe(started, Effect.void)
-      notify()
-    }
-    if (info.state.messages === 0) adopt()
-    yield* Pull.start(
-      connection,
-      { stream, consumer: name, heartbeat: 1000 },
-      {
-        hasRoom: () => true,
-        receive: ({ message, sequence, seconds, nanos, pending }) => {
-          const key = message.subject.slice(prefix.length)
-          // Both times are the server's, so the clocks of nodes play no part.
-          const age = current === copy ? 0 : Math.max(0, Consumer.serverTime(info) - seconds * 1000 - nanos / 1e6)
-          const written = now() - age
-          if (message.data.length > 0)
-            copy.set(key, { value: message.string(), revision: sequence, age: () => now() - written })
-          else copy.delete(key)
-          if (message.data.length === 0 && age > TOMBSTONE_AGE) {
-            connection.manager.streams
-              .purge(stream, { filter: message.subject, seq: sequence + 1 })
-              .catch(() => undefined)
-          }
-          const [section = ""] = key.split(".", 1)
-          changes.set(section, (changes.get(section) ?? 0) + 1)
-          if (current === copy) notify()
-          else if (pending === 0 && sequence >= info.state.last_seq) adopt()
-        },
-        idle: () => (current === copy ? undefined : adopt()),
-        fail: (error) => Deferred.doneUnsafe(broken, Effect.fail(error))
-      }
-    )
-    return yield* Deferred.await(broken)
-  })
-
-  yield* follow.pipe(
+  const contents = new Contents()
+  yield* follow({ connection, bucket, contents, now: yield* stopwatch }, create).pipe(
     Effect.scoped,
-    Effect.catch((error) => Effect.andThen(Deferred.fail(started, error), Effect.sleep(100))),
+    Effect.catch((error) => Effect.andThen(Deferred.fail(contents.started, error), Effect.sleep(100))),
     Effect.forever,
     Effect.forkScoped
   )
-  yield* Deferred.await(started)
-
+  yield* Deferred.await(contents.started)
   return {
-    entries: () => current,
-    changes: (section) => copies + (changes.get(section) ?? 0),
-    until: <A>(check: () => A | undefined) =>
-      Effect.callback<A>((resume) => {
-        const waiter = (): void => {
-          const value = check()
-          if (value === undefined) return
-          waiters.delete(waiter)
-          resume(Effect.succeed(value))
-        }
-        waiters.add(waiter)
-        waiter()
-        return Effect.sync(() => waiters.delete(waiter))
-      })
+    entries: () => contents.current,
+    changes: (section) => contents.changes(section),
+    until: (check) => contents.until(check)
   }
 })
