@@ -52,5 +52,12 @@ export const recovering =
   <A, R>(effect: Effect.Effect<A, Failure, R>): Effect.Effect<A | B, Failure, R> =>
     Effect.catch(effect, (error) => (kinds.includes(error.kind) ? Effect.succeed(value) : Effect.fail(error)))
 
+/** The first cell of each row, as text. */
+export const column = (driver: Driver, statement: Statement): Effect.Effect<Array<string>, Failure> =>
+  Effect.map(driver.query(statement), (rows) => rows.map(([cell]) => String(cell)))
+
+/** A statement without values. */
+export const plain = (sql: string): Statement => ({ sql })
+
 /** The same statement, which must change a row. */
 export const guard = (statement: Statement): Statement => ({ ...statement, mustChange: true })

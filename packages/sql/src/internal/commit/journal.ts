@@ -1,6 +1,7 @@
 import { decodeStored, FORMAT } from "#core/internal/records/records"
-import type { Journal } from "#core/ports/Journal"
+import type { Journal, Recording } from "#core/ports/Journal"
 import { Array as Arr, Effect, Schema } from "effect"
+import type { Statement } from "../driver.ts"
 import { guard, reading, recovering, type Session } from "../session.ts"
 
 const readRow = decodeStored(
@@ -19,6 +20,42 @@ const readRow = decodeStored(
 
 const marks = (count: number): string => Array<string>(count).fill("?").join(", ")
 
+/** The statements that store a command. A guard fails if the aggregate has moved on, or the reply's key is in use. */
+const recordStatements = (
+  sql: Session["sql"],
+  { snapshot: { type, id, revision, content }, reply, events, now }: Recording
+): Array<Statement> => {
+  const state =
+    revision === 1
+      ? sql(
+          "INSERT INTO _readside_aggregates (type, id, revision, content) VALUES (?, ?, 1, ?) ON CONFLICT DO NOTHING",
+          type,
+          id,
+          content
+        )
+      : sql(
+          "UPDATE _readside_aggregates SET revision = ?, content = ? WHERE type = ? AND id = ? AND revision = ?",
+          revision,
+          content,
+          type,
+          id,
+          revision - 1
+        )
+  const keyed =
+    "INSERT INTO _readside_replies AS r (id, content, expires_at) VALUES (?, ?, ?) ON CONFLICT (id) DO UPDATE SET content = excluded.content, expires_at = excluded.expires_at WHERE r.expires_at <= ?"
+  const outbox = Arr.chunksOf(events, 500).map((rows) =>
+    sql(
+      `INSERT INTO _readside_outbox (id, aggregate_id, "order", content) VALUES ${rows.map(() => "(?, ?, ?, ?)").join(", ")}`,
+      ...rows.flatMap((row) => [row.eventId, row.aggregateId, row.order, JSON.stringify({ format: FORMAT, ...row })])
+    )
+  )
+  return [
+    guard(state),
+    ...(reply === undefined ? [] : [guard(sql(keyed, reply.key, reply.content, reply.expiresAt, now))]),
+    ...outbox
+  ]
+}
+
 /** Aggregates, replies and the outbox. */
 export const make = ({ driver, sql, doing }: Session): Journal => ({
   snapshot: (type, id) =>
@@ -33,39 +70,10 @@ export const make = ({ driver, sql, doing }: Session): Journal => ({
       doing("read a reply")
     ),
 
-  record: ({ snapshot: { type, id, revision, content }, reply, events, now }) => {
-    const state =
-      revision === 1
-        ? sql(
-            "INSERT INTO _readside_aggregates (type, id, revision, content) VALUES (?, ?, 1, ?) ON CONFLICT DO NOTHING",
-            type,
-            id,
-            content
-          )
-        : sql(
-            "UPDATE _readside_aggregates SET revision = ?, content = ? WHERE type = ? AND id = ? AND revision = ?",
-            revision,
-            content,
-            type,
-            id,
-            revision - 1
-          )
-    const keyed =
-      "INSERT INTO _readside_replies AS r (id, content, expires_at) VALUES (?, ?, ?) ON CONFLICT (id) DO UPDATE SET content = excluded.content, expires_at = excluded.expires_at WHERE r.expires_at <= ?"
-    const outbox = Arr.chunksOf(events, 500).map((rows) =>
-      sql(
-        `INSERT INTO _readside_outbox (id, aggregate_id, "order", content) VALUES ${rows.map(() => "(?, ?, ?, ?)").join(", ")}`,
-        ...rows.flatMap((row) => [row.eventId, row.aggregateId, row.order, JSON.stringify({ format: FORMAT, ...row })])
-      )
-    )
-    return driver
-      .transact([
-        guard(state),
-        ...(reply === undefined ? [] : [guard(sql(keyed, reply.key, reply.content, reply.expiresAt, now))]),
-        ...outbox
-      ])
-      .pipe(Effect.as(true), recovering(false, "unmet"), doing("store a command"))
-  },
+  record: (recording) =>
+    driver
+      .transact(recordStatements(sql, recording))
+      .pipe(Effect.as(true), recovering(false, "unmet"), doing("store a command")),
 
   pending: (limit, except) =>
     driver

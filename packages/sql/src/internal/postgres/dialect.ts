@@ -54,6 +54,33 @@ const regexGlyph = (glyph: Glyph): string =>
 const geography = (json: string): string => `ST_GeomFromGeoJSON(${json})::geography`
 const given = (geometry: Geo.Geometry, bind: Bind): string => geography(`${bind(JSON.stringify(geometry))}::jsonb`)
 
+const geometry = (hasPostgis: boolean): Pick<Dialect, "geo" | "distance"> => ({
+  geo: (predicate, json, bind) => {
+    if (!hasPostgis) return undefined
+    if (predicate.op !== "near")
+      return `${predicate.op === "geo_within" ? "ST_CoveredBy" : "ST_Intersects"}(${geography(json)}, ${given(predicate.geometry, bind)})`
+    return `ST_DWithin(${geography(json)}, ${given(predicate.point, bind)}, ${operand("number", (predicate.distance * POSTGIS_RADIUS) / EARTH_RADIUS, bind)}, false)`
+  },
+  distance: (json, point, bind) =>
+    hasPostgis ? `ST_Distance(${geography(json)}, ${given(point, bind)}, false)` : undefined
+})
+
+const jsonb: Pick<Dialect, Extract<keyof Dialect, `json${string}`>> = {
+  jsonAt: (column, keys, bind) => `(${[`${column}::jsonb`, ...keys.map((key) => `${bind(key)}::text`)].join(" -> ")})`,
+  jsonPresent: (json) => `${json} <> 'null'::jsonb`,
+  jsonScalar: (type, json) => {
+    const written = type === "integer" || type === "number" ? "number" : type === "boolean" ? "boolean" : "string"
+    const text = `(${json} #>> '{}')`
+    return `(CASE WHEN jsonb_typeof(${json}) = '${written}' THEN ${type === "bytes" ? `decode(${text}, 'base64')` : `${text}::${casts[type]}`} END)`
+  },
+  jsonContains: (json, wanted, bind) => `${json} @> ${bind(wanted)}::jsonb`,
+  jsonHasKey: (json, key, bind) => `(${json} -> ${bind(key)}::text) <> 'null'::jsonb`,
+  jsonItems: (json) => ({
+    from: `jsonb_array_elements(CASE WHEN jsonb_typeof(${json}) = 'array' THEN ${json} END) e(item)`,
+    item: "e.item"
+  })
+}
+
 /** PostgreSQL, with or without PostGIS. */
 export const make = (hasPostgis: boolean): Dialect => ({
   name: "postgres",
@@ -102,28 +129,8 @@ export const make = (hasPostgis: boolean): Dialect => ({
     return `(${starts} AND EXISTS (SELECT FROM unnest(tsvector_to_array(${sql})) w WHERE w LIKE ${bind(pattern)}))`
   },
   word: () => undefined,
-  geo: (predicate, json, bind) => {
-    if (!hasPostgis) return undefined
-    if (predicate.op !== "near")
-      return `${predicate.op === "geo_within" ? "ST_CoveredBy" : "ST_Intersects"}(${geography(json)}, ${given(predicate.geometry, bind)})`
-    return `ST_DWithin(${geography(json)}, ${given(predicate.point, bind)}, ${operand("number", (predicate.distance * POSTGIS_RADIUS) / EARTH_RADIUS, bind)}, false)`
-  },
-  distance: (json, point, bind) =>
-    hasPostgis ? `ST_Distance(${geography(json)}, ${given(point, bind)}, false)` : undefined,
-
-  jsonAt: (column, keys, bind) => `(${[`${column}::jsonb`, ...keys.map((key) => `${bind(key)}::text`)].join(" -> ")})`,
-  jsonPresent: (json) => `${json} <> 'null'::jsonb`,
-  jsonScalar: (type, json) => {
-    const written = type === "integer" || type === "number" ? "number" : type === "boolean" ? "boolean" : "string"
-    const text = `(${json} #>> '{}')`
-    return `(CASE WHEN jsonb_typeof(${json}) = '${written}' THEN ${type === "bytes" ? `decode(${text}, 'base64')` : `${text}::${casts[type]}`} END)`
-  },
-  jsonContains: (json, wanted, bind) => `${json} @> ${bind(wanted)}::jsonb`,
-  jsonHasKey: (json, key, bind) => `(${json} -> ${bind(key)}::text) <> 'null'::jsonb`,
-  jsonItems: (json) => ({
-    from: `jsonb_array_elements(CASE WHEN jsonb_typeof(${json}) = 'array' THEN ${json} END) e(item)`,
-    item: "e.item"
-  }),
+  ...geometry(hasPostgis),
+  ...jsonb,
 
   rows: (columns, cells) =>
     Arr.chunksOf(cells, ROWS_PER_STATEMENT).map((chunk) => ({

@@ -45,25 +45,7 @@ const DIVISION_BY_ZERO = "22012"
 
 const refuse = (message: string, isRetryable = false): StoreError => new StoreError({ message, isRetryable })
 
-/** Connects for the life of the scope, and says whether PostGIS is there. */
-export const open = Effect.fnUntraced(function* (
-  url: string
-): Effect.fn.Return<{ readonly driver: Driver; readonly hasPostgis: boolean }, StoreError, Scope.Scope> {
-  if (!URL.canParse(url))
-    return yield* refuse(
-      "The PostgreSQL address is malformed. Write it as postgres://user:password@host:5432/database."
-    )
-  const where = new URL(url).host
-  const pool = yield* PgPool.make({
-    url: Redacted.make(url),
-    applicationName: "readside",
-    connectTimeout: 5000,
-    keepAlive: 5000,
-    maxConnections: 10
-  }).pipe(
-    Effect.mapError((error) => refuse(`The PostgreSQL address will not do: ${describe(toFailure(error).message)}.`))
-  )
-
+const overPool = (pool: PgPool.PgPool): Driver => {
   const using = <A>(
     run: (connection: PgConnection) => Effect.Effect<A, SqlError>,
     timeLimit: number | undefined,
@@ -121,6 +103,11 @@ export const open = Effect.fnUntraced(function* (
       )
     )
 
+  return { query, transact, evict, native: { pool } }
+}
+
+/** Refuses a server that Readside cannot work with, and says whether PostGIS is there. */
+const checkServer = Effect.fnUntraced(function* ({ query }: Driver, where: string) {
   const facts =
     "SELECT current_setting('server_version_num'), current_setting('server_encoding'), to_regproc('postgis_version') IS NOT NULL"
   const [[version, encoding, postgis] = []] = yield* Effect.mapError(query({ sql: facts }), ({ kind, message }) =>
@@ -132,5 +119,26 @@ export const open = Effect.fnUntraced(function* (
   if (Number(version) < 140_000) return yield* refuse(`PostgreSQL at ${where} is too old. Upgrade to 14 or later.`)
   if (encoding !== "UTF8")
     return yield* refuse(`The database at ${where} is in ${String(encoding)}. Create it with ENCODING 'UTF8'.`)
-  return { driver: { query, transact, evict, native: { pool } }, hasPostgis: postgis === "t" }
+  return postgis === "t"
+})
+
+/** Connects for the life of the scope, and says whether PostGIS is there. */
+export const open = Effect.fnUntraced(function* (
+  url: string
+): Effect.fn.Return<{ readonly driver: Driver; readonly hasPostgis: boolean }, StoreError, Scope.Scope> {
+  if (!URL.canParse(url))
+    return yield* refuse(
+      "The PostgreSQL address is malformed. Write it as postgres://user:password@host:5432/database."
+    )
+  const pool = yield* PgPool.make({
+    url: Redacted.make(url),
+    applicationName: "readside",
+    connectTimeout: 5000,
+    keepAlive: 5000,
+    maxConnections: 10
+  }).pipe(
+    Effect.mapError((error) => refuse(`The PostgreSQL address will not do: ${describe(toFailure(error).message)}.`))
+  )
+  const driver = overPool(pool)
+  return { driver, hasPostgis: yield* checkServer(driver, new URL(url).host) }
 })

@@ -1,11 +1,11 @@
 import { QueryError, type StoreError } from "#core/Errors"
-import type { Table } from "#core/internal/documents/table"
+import type { Id, Table } from "#core/internal/documents/table"
 import { invalid, tookTooLong } from "#core/internal/query/attribute"
 import { describe } from "#core/internal/text"
 import type { Filter } from "#core/ports/Selection"
 import type { Place, StoreService } from "#core/ports/Store"
 import { Effect } from "effect"
-import type { Bind, Typed } from "../dialect.ts"
+import type { Bind, Dialect, Typed } from "../dialect.ts"
 import { type Cell, Parameters, quoted } from "../driver.ts"
 import { reading, recovering, type Session } from "../session.ts"
 import * as Layout from "../tables/layout.ts"
@@ -15,95 +15,101 @@ type Rows = ReadonlyArray<ReadonlyArray<Cell>>
 
 const NO_ROWS: Rows = []
 
+const from = (table: Table, at: Place): string => `${quoted(Layout.tableName(table.name, at))} t`
+
+const selecting = (dialect: Dialect, columns: ReadonlyArray<Typed>): string =>
+  columns.map(({ name, type }) => dialect.select(type, `t.${quoted(name)}`)).join(", ")
+
+/** SQLite keeps to a time limit only by asking at each row. */
+const timed = (dialect: Dialect, condition: string): string =>
+  dialect.name === "sqlite" ? `readside_in_time() AND ${condition}` : condition
+
+const ask = <A>(
+  { dialect, driver, doing }: Session,
+  table: Table,
+  { where, timeLimit }: Filter,
+  build: (compiler: Where.Compiler, condition: string, bind: Bind) => readonly [sql: string, read: (rows: Rows) => A]
+): Effect.Effect<A, StoreError | QueryError> =>
+  Effect.suspend(() => {
+    const { bind, values } = new Parameters(dialect.sign)
+    try {
+      const compiler = new Where.Compiler(dialect, table, bind)
+      const [sql, read] = build(compiler, compiler.where(where), bind)
+      return driver.query({ sql, params: values }, timeLimit).pipe(
+        recovering(NO_ROWS, "no-table"),
+        Effect.catch((error): Effect.Effect<never, StoreError | QueryError> => {
+          if (error.kind === "timeout") return Effect.fail(tookTooLong(table, timeLimit))
+          return error.kind === "data"
+            ? Effect.fail(invalid(`${dialect.kind} refuses the query: ${describe(error.message)}`))
+            : doing(`query ${table.name}`)(Effect.fail(error))
+        }),
+        Effect.flatMap((rows) => reading(() => read(rows)))
+      )
+    } catch (error) {
+      return error instanceof QueryError
+        ? Effect.fail(error)
+        : reading(() => {
+            throw error
+          })
+    }
+  })
+
+const load = Effect.fnUntraced(function* (
+  { dialect, driver }: Session,
+  table: Table,
+  at: Place,
+  ids: ReadonlyArray<Id>
+) {
+  const layout = yield* reading(() => Layout.of(dialect, table))
+  const { columns, read } = layout.reading()
+  const keys = layout.ids.map(({ name }) => `t.${quoted(name)}`).join(", ")
+  const [only, ...others] = ids.filter(({ values }) => !Layout.holdsNul(values)).map((id) => layout.idCells(id))
+  const one = { sql: layout.ids.map((_, index) => `${dialect.sign}${index + 1}`).join(", "), params: only }
+  const parts =
+    only === undefined
+      ? []
+      : others.length === 0
+        ? [{ ...one, op: "=" }]
+        : dialect.rows(layout.ids, [only, ...others]).map((part) => ({ ...part, op: "IN" }))
+  const found = yield* Effect.forEach(parts, ({ sql, params, op }) =>
+    recovering(
+      NO_ROWS,
+      "no-table"
+    )(
+      driver.query({
+        sql: `SELECT ${selecting(dialect, columns)} FROM ${from(table, at)} WHERE (${keys}) ${op} (${sql})`,
+        params
+      })
+    )
+  )
+  return yield* reading(() => found.flat().map(read))
+})
+
 /** Reads documents. A table that does not exist yet, or any more, has none. */
-export const make = ({
-  dialect,
-  driver,
-  doing
-}: Session): Pick<StoreService, "load" | "find" | "count" | "group" | "native"> => {
-  const from = (table: Table, at: Place): string => `${quoted(Layout.tableName(table.name, at))} t`
-  const selecting = (columns: ReadonlyArray<Typed>): string =>
-    columns.map(({ name, type }) => dialect.select(type, `t.${quoted(name)}`)).join(", ")
-  /** SQLite keeps to a time limit only by asking at each row. */
-  const timed = (condition: string): string =>
-    dialect.name === "sqlite" ? `readside_in_time() AND ${condition}` : condition
-
-  const ask = <A>(
-    table: Table,
-    { where, timeLimit }: Filter,
-    build: (compiler: Where.Compiler, condition: string, bind: Bind) => readonly [sql: string, read: (rows: Rows) => A]
-  ): Effect.Effect<A, StoreError | QueryError> =>
-    Effect.suspend(() => {
-      const { bind, values } = new Parameters(dialect.sign)
-      try {
-        const compiler = Where.make(dialect, table, bind)
-        const [sql, read] = build(compiler, compiler.where(where), bind)
-        return driver.query({ sql, params: values }, timeLimit).pipe(
-          recovering(NO_ROWS, "no-table"),
-          Effect.catch((error): Effect.Effect<never, StoreError | QueryError> => {
-            if (error.kind === "timeout") return Effect.fail(tookTooLong(table, timeLimit))
-            return error.kind === "data"
-              ? Effect.fail(invalid(`${dialect.kind} refuses the query: ${describe(error.message)}`))
-              : doing(`query ${table.name}`)(Effect.fail(error))
-          }),
-          Effect.flatMap((rows) => reading(() => read(rows)))
-        )
-      } catch (error) {
-        return error instanceof QueryError
-          ? Effect.fail(error)
-          : reading(() => {
-              throw error
-            })
-      }
-    })
-
+export const make = (session: Session): Pick<StoreService, "load" | "find" | "count" | "group" | "native"> => {
+  const { dialect, driver, doing } = session
   return {
-    load: (table, at, ids) =>
-      Effect.gen(function* () {
-        const layout = yield* reading(() => Layout.of(dialect, table))
-        const { columns, read } = layout.reading()
-        const keys = layout.ids.map(({ name }) => `t.${quoted(name)}`).join(", ")
-        const [only, ...others] = ids.filter(({ values }) => !Layout.holdsNul(values)).map((id) => layout.idCells(id))
-        const one = { sql: layout.ids.map((_, index) => `${dialect.sign}${index + 1}`).join(", "), params: only }
-        const parts =
-          only === undefined
-            ? []
-            : others.length === 0
-              ? [{ ...one, op: "=" }]
-              : dialect.rows(layout.ids, [only, ...others]).map((part) => ({ ...part, op: "IN" }))
-        const found = yield* Effect.forEach(parts, ({ sql, params, op }) =>
-          recovering(
-            NO_ROWS,
-            "no-table"
-          )(
-            driver.query({
-              sql: `SELECT ${selecting(columns)} FROM ${from(table, at)} WHERE (${keys}) ${op} (${sql})`,
-              params
-            })
-          )
-        )
-        return yield* reading(() => found.flat().map(read))
-      }).pipe(doing(`read ${table.name}`)),
+    load: (table, at, ids) => doing(`read ${table.name}`)(load(session, table, at, ids)),
 
     find: (table, at, selection) =>
-      ask(table, selection, (compiler, condition) => {
+      ask(session, table, selection, (compiler, condition) => {
         const { columns, read } = Layout.of(dialect, table).reading(selection.fields)
         const { order, limit, offset } = selection
         return [
-          `SELECT ${selecting(columns)} FROM ${from(table, at)} WHERE ${timed(condition)} ORDER BY ${compiler.orderBy(order)} LIMIT ${limit} OFFSET ${offset}`,
+          `SELECT ${selecting(dialect, columns)} FROM ${from(table, at)} WHERE ${timed(dialect, condition)} ORDER BY ${compiler.orderBy(order)} LIMIT ${limit} OFFSET ${offset}`,
           (rows) => rows.map(read)
         ]
       }),
 
     count: (table, at, filter) =>
-      ask(table, filter, (_, condition) => [
+      ask(session, table, filter, (_, condition) => [
         // Without a condition, SQLite counts without reading the rows.
-        `SELECT count(*) FROM ${from(table, at)}${condition === "TRUE" ? "" : ` WHERE ${timed(condition)}`}`,
+        `SELECT count(*) FROM ${from(table, at)}${condition === "TRUE" ? "" : ` WHERE ${timed(dialect, condition)}`}`,
         (rows) => Number(rows[0]?.[0] ?? 0)
       ]),
 
     group: (table, at, grouping) =>
-      ask(table, grouping, (compiler, condition, bind) => {
+      ask(session, table, grouping, (compiler, condition, bind) => {
         const { field, pattern, limit } = grouping
         const items =
           field.shape.kind === "array"
@@ -114,7 +120,7 @@ export const make = ({
           items && item
             ? { type: items.type, value: item, key: dialect.comparable(items.type, item) }
             : compiler.scalar(field)
-        const matches = `SELECT ${items ? "DISTINCT" : ""} ${dialect.rowId} AS r, ${value} AS v, ${key} AS k FROM ${from(table, at)}${items ? `, ${items.from}` : ""} WHERE ${timed(condition)}`
+        const matches = `SELECT ${items ? "DISTINCT" : ""} ${dialect.rowId} AS r, ${value} AS v, ${key} AS k FROM ${from(table, at)}${items ? `, ${items.from}` : ""} WHERE ${timed(dialect, condition)}`
         const kept = pattern === undefined ? "k IS NOT NULL" : dialect.like("k", pattern, bind)
         return [
           `SELECT ${dialect.select(type, "v")}, count(*) FROM (${matches}) m WHERE ${kept} GROUP BY k, v ORDER BY 2 DESC, k LIMIT ${limit}`,

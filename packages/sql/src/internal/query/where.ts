@@ -18,146 +18,168 @@ export interface Scalar {
   readonly key: string
 }
 
-/** Turns the parts of one query into SQL over the table `t`. Its functions throw `QueryError`. */
-export interface Compiler {
-  where(predicate: Predicate): string
-  orderBy(order: ReadonlyArray<OrderKey>): string
-  scalar(field: Field): Scalar
-  json(field: Field): string
-}
-
 const looseType = (value: Value | undefined): Type =>
   typeof value === "string" ? "text" : typeof value === "number" ? "number" : "boolean"
 
-/** A compiler whose values go to `bind`. */
-export const make = (dialect: Dialect, table: Table, bind: Bind): Compiler => {
-  const layout = Layout.of(dialect, table)
-  const inTable = ({ name }: { readonly name: string }): string => `t.${quoted(name)}`
-  const lacking = (what: string): never => {
-    throw unsupported(dialect.kind, what)
-  }
-  const checked = <V extends Value>(value: V): V => (Layout.holdsNul(value) ? lacking("NUL in text") : value)
-  /** The column that has a field, or the JSON column that it is inside of. */
-  const columnOf = ({ path }: Field): Layout.Column | undefined =>
-    layout.columns.find((column) => column.role === "value" && column.path.every((step, index) => path[index] === step))
+const inTable = ({ name }: { readonly name: string }): string => `t.${quoted(name)}`
 
-  const json = (field: Field): string => {
-    const column = columnOf(field) ?? lacking(`${field.path.join(".")} as JSON`)
-    return dialect.jsonAt(inTable(column), field.path.slice(column.path.length), bind)
-  }
+/** Turns the parts of one query into SQL over the table `t`. Values go to `bind`. Its methods throw `QueryError`. */
+export class Compiler {
+  readonly #dialect: Dialect
+  readonly #table: Table
+  readonly #bind: Bind
+  readonly #layout: Layout.Layout
 
-  const context: SqlContext = {
-    dialect: dialect.name,
-    column: (path) => {
-      const field = fieldOf(table, path)
-      return Layout.typeOf(field.shape) === "json" ? json(field) : scalar(field).value
-    },
-    parameter: (value) =>
-      dialect.operand(
-        typeof value === "bigint" ? "int64" : Number.isSafeInteger(value) ? "integer" : looseType(value),
-        checked(value),
-        bind
-      )
+  constructor(dialect: Dialect, table: Table, bind: Bind) {
+    this.#dialect = dialect
+    this.#table = table
+    this.#bind = bind
+    this.#layout = Layout.of(dialect, table)
   }
 
-  const scalar = (field: Field, loose: Type = "text"): Scalar => {
+  // SQL's unknown acts as false everywhere but under NOT, so only negation has to mind it.
+  where(predicate: Predicate): string {
+    switch (predicate.op) {
+      case "and":
+      case "or": {
+        if (predicate.of.length === 0) return predicate.op === "and" ? "TRUE" : "FALSE"
+        const group = `(${predicate.of.map((each) => this.where(each)).join(` ${predicate.op.toUpperCase()} `)})`
+        return predicate.implies === undefined ? group : `(${this.where(predicate.implies)} AND ${group})`
+      }
+      case "not": {
+        const inner = this.where(predicate.of)
+        return /^t\."[^"]+" IS NOT NULL$/.test(inner) ? inner.replace(/NOT NULL$/, "NULL") : `(${inner}) IS NOT TRUE`
+      }
+      case "term":
+      case "term_like":
+        return this.#dialect.term(predicate, `t.${Layout.TERMS}`, this.#bind)
+      case "id_after":
+        return `(${this.#layout.ids.map(inTable).join(", ")}) > (${this.#layout.ids.map(({ type }, index) => this.#dialect.operand(type, this.#checked(predicate.id.values[index] ?? null), this.#bind)).join(", ")})`
+      default:
+        return this.#onField(predicate)
+    }
+  }
+
+  orderBy(order: ReadonlyArray<OrderKey>): string {
+    return [...order.map((key) => this.#orderKey(key)), ...this.#layout.ids.map(inTable)].join(", ")
+  }
+
+  scalar(field: Field, loose: Type = "text"): Scalar {
     const type = field.shape.kind === "any" ? loose : Layout.typeOf(field.shape)
-    const derived = (value: string): Scalar => ({ type, value, key: dialect.comparable(type, value) })
+    const derived = (value: string): Scalar => ({ type, value, key: this.#dialect.comparable(type, value) })
     if (field.computed !== undefined)
       return derived(
-        `(${field.computed.sql?.(context) ?? lacking(`computed field ${field.path[0]}, which has no sql hook`)})`
+        `(${field.computed.sql?.(this.#context()) ?? this.#lacking(`computed field ${field.path[0]}, which has no sql hook`)})`
       )
-    const column = columnOf(field)
-    if (column === undefined || column.type === "json") return derived(dialect.jsonScalar(type, json(field)))
-    return { type, value: inTable(column), key: inTable(keyColumn(layout, field.path.join(".")) ?? column) }
+    const column = this.#columnOf(field)
+    if (column === undefined || column.type === "json") return derived(this.#dialect.jsonScalar(type, this.json(field)))
+    return { type, value: inTable(column), key: inTable(keyColumn(this.#layout, field.path.join(".")) ?? column) }
   }
 
-  const present = (field: Field): string => {
-    if (field.computed !== undefined) return `${scalar(field).value} IS NOT NULL`
-    const own = keyColumn(layout, field.path.join("."))
-    if (own !== undefined) return `${inTable(own)} IS NOT NULL`
-    // A value object without a flag of its own is always there.
-    return columnOf(field) === undefined ? "TRUE" : dialect.jsonPresent(json(field))
+  json(field: Field): string {
+    const column = this.#columnOf(field) ?? this.#lacking(`${field.path.join(".")} as JSON`)
+    return this.#dialect.jsonAt(inTable(column), field.path.slice(column.path.length), this.#bind)
   }
 
-  const onField = (predicate: Extract<Predicate, { field: Field }>): string => {
+  #onField(predicate: Extract<Predicate, { field: Field }>): string {
     const { field } = predicate
     switch (predicate.op) {
       case "present":
-        return present(field)
+        return this.#present(field)
       case "in": {
-        const { type, key } = scalar(field, looseType(predicate.values[0]))
-        return dialect.among(type, key, checked(predicate.values), bind)
+        const { type, key } = this.scalar(field, looseType(predicate.values[0]))
+        return this.#dialect.among(type, key, this.#checked(predicate.values), this.#bind)
       }
       case "like":
-        checked(predicate.pattern)
-        return dialect.like(scalar(field).key, predicate.pattern, bind)
+        this.#checked(predicate.pattern)
+        return this.#dialect.like(this.scalar(field).key, predicate.pattern, this.#bind)
       case "contains":
-        return dialect.jsonContains(
-          json(field),
-          JSON.stringify(JsonRow.encode(checked(predicate.value), field.shape)),
-          bind
+        return this.#dialect.jsonContains(
+          this.json(field),
+          JSON.stringify(JsonRow.encode(this.#checked(predicate.value), field.shape)),
+          this.#bind
         )
       case "has_key":
-        return dialect.jsonHasKey(json(field), predicate.key, bind)
+        return this.#dialect.jsonHasKey(this.json(field), predicate.key, this.#bind)
       case "word": {
         const isList = field.shape.kind === "array"
         return (
-          dialect.word(isList ? json(field) : scalar(field).value, isList, predicate.word, bind) ??
-          lacking("fts_match on a field that is not listed under `search`")
+          this.#dialect.word(
+            isList ? this.json(field) : this.scalar(field).value,
+            isList,
+            predicate.word,
+            this.#bind
+          ) ?? this.#lacking("fts_match on a field that is not listed under `search`")
         )
       }
       case "geo_within":
       case "geo_intersects":
       case "near":
         return (
-          dialect.geo(predicate, json(field), bind) ??
-          lacking(`${predicate.op}${dialect.name === "postgres" ? " without PostGIS" : ""}`)
+          this.#dialect.geo(predicate, this.json(field), this.#bind) ??
+          this.#lacking(`${predicate.op}${this.#dialect.name === "postgres" ? " without PostGIS" : ""}`)
         )
       case "custom": {
         const condition =
-          predicate.operator.sql?.(field.path.join("."), predicate.value, context) ??
-          lacking(`operator ${predicate.name}, which has no sql hook`)
-        return `(${present(field)} AND (${condition}))`
+          predicate.operator.sql?.(field.path.join("."), predicate.value, this.#context()) ??
+          this.#lacking(`operator ${predicate.name}, which has no sql hook`)
+        return `(${this.#present(field)} AND (${condition}))`
       }
       default: {
-        const { type, key } = scalar(field, looseType(predicate.value))
-        return `${key} ${SIGNS[predicate.op]} ${dialect.operand(type, checked(predicate.value), bind)}`
+        const { type, key } = this.scalar(field, looseType(predicate.value))
+        return `${key} ${SIGNS[predicate.op]} ${this.#dialect.operand(type, this.#checked(predicate.value), this.#bind)}`
       }
     }
   }
 
-  // SQL's unknown acts as false everywhere but under NOT, so only negation has to mind it.
-  const where = (predicate: Predicate): string => {
-    switch (predicate.op) {
-      case "and":
-      case "or": {
-        if (predicate.of.length === 0) return predicate.op === "and" ? "TRUE" : "FALSE"
-        const group = `(${predicate.of.map(where).join(` ${predicate.op.toUpperCase()} `)})`
-        return predicate.implies === undefined ? group : `(${where(predicate.implies)} AND ${group})`
-      }
-      case "not": {
-        const inner = where(predicate.of)
-        return /^t\."[^"]+" IS NOT NULL$/.test(inner) ? inner.replace(/NOT NULL$/, "NULL") : `(${inner}) IS NOT TRUE`
-      }
-      case "term":
-      case "term_like":
-        return dialect.term(predicate, `t.${Layout.TERMS}`, bind)
-      case "id_after":
-        return `(${layout.ids.map(inTable).join(", ")}) > (${layout.ids.map(({ type }, index) => dialect.operand(type, checked(predicate.id.values[index] ?? null), bind)).join(", ")})`
-      default:
-        return onField(predicate)
-    }
+  #present(field: Field): string {
+    if (field.computed !== undefined) return `${this.scalar(field).value} IS NOT NULL`
+    const own = keyColumn(this.#layout, field.path.join("."))
+    if (own !== undefined) return `${inTable(own)} IS NOT NULL`
+    // A value object without a flag of its own is always there.
+    return this.#columnOf(field) === undefined ? "TRUE" : this.#dialect.jsonPresent(this.json(field))
   }
 
-  const orderKey = (key: OrderKey): string => {
-    if (key.by === "field") return scalar(key.field).key + direction(dialect, key.descending, key.field.mayBeAbsent)
-    if (key.by === "distance") return dialect.distance(json(key.field), key.point, bind) ?? lacking("near")
+  #orderKey(key: OrderKey): string {
+    if (key.by === "field")
+      return this.scalar(key.field).key + direction(this.#dialect, key.descending, key.field.mayBeAbsent)
+    if (key.by === "distance")
+      return this.#dialect.distance(this.json(key.field), key.point, this.#bind) ?? this.#lacking("near")
     const scores = key.weights.map(
-      ([term, weight]) => `CASE WHEN ${where({ op: "term", terms: [term] })} THEN ${weight} ELSE 0 END`
+      ([term, weight]) => `CASE WHEN ${this.where({ op: "term", terms: [term] })} THEN ${weight} ELSE 0 END`
     )
     return `${["0 + 0", ...scores].join(" + ")} DESC`
   }
 
-  return { where, scalar, json, orderBy: (order) => [...order.map(orderKey), ...layout.ids.map(inTable)].join(", ") }
+  /** What the `sql` hooks of computed fields and operators are given. */
+  #context(): SqlContext {
+    return {
+      dialect: this.#dialect.name,
+      column: (path) => {
+        const field = fieldOf(this.#table, path)
+        return Layout.typeOf(field.shape) === "json" ? this.json(field) : this.scalar(field).value
+      },
+      parameter: (value) =>
+        this.#dialect.operand(
+          typeof value === "bigint" ? "int64" : Number.isSafeInteger(value) ? "integer" : looseType(value),
+          this.#checked(value),
+          this.#bind
+        )
+    }
+  }
+
+  /** The column that has a field, or the JSON column that it is inside of. */
+  #columnOf({ path }: Field): Layout.Column | undefined {
+    return this.#layout.columns.find(
+      (column) => column.role === "value" && column.path.every((step, index) => path[index] === step)
+    )
+  }
+
+  #checked<V extends Value>(value: V): V {
+    return Layout.holdsNul(value) ? this.#lacking("NUL in text") : value
+  }
+
+  #lacking(what: string): never {
+    throw unsupported(this.#dialect.kind, what)
+  }
 }

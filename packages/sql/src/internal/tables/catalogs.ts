@@ -1,0 +1,44 @@
+import type { StoreError } from "#core/Errors"
+import { type Catalog, ownedViews, readCatalog } from "#core/internal/records/records"
+import { viewConflict } from "#core/StoreAdapter"
+import { Effect } from "effect"
+import { column, guard, reading, recovering, type Session } from "../session.ts"
+
+/** The catalog of every projection. */
+export const all = ({ driver, sql, doing }: Session): Effect.Effect<Array<Catalog>, StoreError> =>
+  column(driver, sql("SELECT catalog FROM _readside_projections")).pipe(
+    Effect.flatMap((rows) => reading(() => rows.map((json) => readCatalog(JSON.parse(json))))),
+    doing("read the projections")
+  )
+
+/** Replaces the revision before this one, and records which views the projection owns. False if another came first. */
+export const save = Effect.fnUntraced(function* (session: Session, catalog: Catalog) {
+  const { driver, sql } = session
+  const { name, revision } = catalog
+  const json = JSON.stringify(catalog)
+  const outcome = yield* driver
+    .transact([
+      guard(
+        revision === 1
+          ? sql(
+              "INSERT INTO _readside_projections (name, revision, catalog) VALUES (?, 1, ?) ON CONFLICT DO NOTHING",
+              name,
+              json
+            )
+          : sql(
+              "UPDATE _readside_projections SET revision = ?, catalog = ? WHERE name = ? AND revision = ?",
+              revision,
+              json,
+              name,
+              revision - 1
+            )
+      ),
+      sql("DELETE FROM _readside_owners WHERE projection = ?", name),
+      ...ownedViews(catalog).map((view) =>
+        sql("INSERT INTO _readside_owners (view_name, projection) VALUES (?, ?)", view, name)
+      )
+    ])
+    .pipe(Effect.as("saved"), recovering("lost", "unmet"), recovering("taken", "data"))
+  const conflict = outcome === "taken" ? viewConflict(catalog, yield* all(session)) : undefined
+  return conflict === undefined ? outcome === "saved" : yield* conflict
+})
