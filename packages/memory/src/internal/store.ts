@@ -36,6 +36,8 @@ interface Projection {
   readonly discards: Map<number, Discard>
 }
 
+type Projections = Map<string, Projection>
+
 const entry = <K, V>(map: Map<K, V>, key: K, create: () => V): V => {
   const value = map.get(key) ?? create()
   map.set(key, value)
@@ -64,52 +66,82 @@ const refusal = (
   return undefined
 }
 
+const projectionOf = (projections: Projections, name: string): Projection =>
+  entry(projections, name, () => ({ generations: new Map(), discards: new Map() }))
+
+const generationOf = (projections: Projections, { projection, generation }: Place): Generation =>
+  entry(projectionOf(projections, projection).generations, generation, () => ({
+    tables: new Map(),
+    markers: new Map(),
+    letters: new Map()
+  }))
+
+const documents = (projections: Projections, table: Table, at: Place): Map<string, Stored> =>
+  entry(generationOf(projections, at).tables, table.name, () => new Map())
+
+const markerOf = (projections: Projections, slot: Slot, start: number): Marker =>
+  entry(generationOf(projections, slot).markers, slot.partition, () => ({
+    epoch: 0,
+    sealed: 0,
+    cursor: startingAt(start)
+  }))
+
+const commit = (projections: Projections, slot: Slot, marker: Marker, batch: Batch): Outcome => {
+  for (const [table, writes] of batch.writes) {
+    const reason = refusal(table, documents(projections, table, slot), writes)
+    if (reason !== undefined) return { _tag: "refused", reason }
+  }
+  for (const [table, writes] of batch.writes) {
+    for (const { id, stored, existed } of writes) {
+      if (stored !== undefined) documents(projections, table, slot).set(id.key, stored)
+      else if (existed) documents(projections, table, slot).delete(id.key)
+    }
+  }
+  const { letters } = generationOf(projections, slot)
+  for (const position of batch.settled) letters.delete(position)
+  for (const letter of batch.letters) letters.set(letter.message.position, { ...letter, partition: slot.partition })
+  for (const discard of batch.discards)
+    projectionOf(projections, slot.projection).discards.set(discard.position, discard)
+  marker.cursor = batch.cursor
+  return { _tag: "committed" }
+}
+
+const markers = (projections: Projections): Pick<StoreService, "claim" | "seal" | "marker"> => ({
+  claim: (slot, start, revision) =>
+    Effect.sync(() => {
+      const marker = markerOf(projections, slot, start)
+      if (marker.sealed >= revision) return undefined
+      const epoch = ++marker.epoch
+      const isHeld = (): boolean =>
+        generationOf(projections, slot).markers.get(slot.partition) === marker && marker.epoch === epoch
+      return {
+        epoch,
+        cursor: marker.cursor,
+        isHeld: Effect.sync(isHeld),
+        commit: (batch) => Effect.sync(() => (isHeld() ? commit(projections, slot, marker, batch) : { _tag: "fenced" }))
+      }
+    }),
+  seal: (slot, start, revision) =>
+    Effect.sync(() => {
+      const marker = markerOf(projections, slot, start)
+      marker.epoch++
+      marker.sealed = Math.max(marker.sealed, revision)
+      return marker.cursor
+    }),
+  marker: (slot) => Effect.sync(() => generationOf(projections, slot).markers.get(slot.partition)?.cursor)
+})
+
 /** An empty store. Every operation is one synchronous step, which makes it atomic. */
 export const make = (): StoreService => {
   const catalogs = new Map<string, Catalog>()
-  const projections = new Map<string, Projection>()
-  const projectionOf = (name: string): Projection =>
-    entry(projections, name, () => ({ generations: new Map(), discards: new Map() }))
-  const generationOf = ({ projection, generation }: Place): Generation =>
-    entry(projectionOf(projection).generations, generation, () => ({
-      tables: new Map(),
-      markers: new Map(),
-      letters: new Map()
-    }))
-  const documents = (table: Table, at: Place): Map<string, Stored> =>
-    entry(generationOf(at).tables, table.name, () => new Map())
-  const markerOf = (slot: Slot, start: number): Marker =>
-    entry(generationOf(slot).markers, slot.partition, () => ({
-      epoch: 0,
-      sealed: 0,
-      cursor: startingAt(start)
-    }))
-
-  const commit = (slot: Slot, marker: Marker, batch: Batch): Outcome => {
-    for (const [table, writes] of batch.writes) {
-      const reason = refusal(table, documents(table, slot), writes)
-      if (reason !== undefined) return { _tag: "refused", reason }
-    }
-    for (const [table, writes] of batch.writes) {
-      for (const { id, stored, existed } of writes) {
-        if (stored !== undefined) documents(table, slot).set(id.key, stored)
-        else if (existed) documents(table, slot).delete(id.key)
-      }
-    }
-    const { letters } = generationOf(slot)
-    for (const position of batch.settled) letters.delete(position)
-    for (const letter of batch.letters) letters.set(letter.message.position, { ...letter, partition: slot.partition })
-    for (const discard of batch.discards) projectionOf(slot.projection).discards.set(discard.position, discard)
-    marker.cursor = batch.cursor
-    return { _tag: "committed" }
-  }
-
+  const projections: Projections = new Map()
   return {
     kind: "memory",
     journal: Journal.make(),
-    load: (table, at, ids) => Effect.sync(() => ids.flatMap(({ key }) => documents(table, at).get(key) ?? [])),
-    ...scanning((table, at) => Effect.sync(() => [...documents(table, at).values()])),
-    native: documents,
+    load: (table, at, ids) =>
+      Effect.sync(() => ids.flatMap(({ key }) => documents(projections, table, at).get(key) ?? [])),
+    ...scanning((table, at) => Effect.sync(() => [...documents(projections, table, at).values()])),
+    native: (table, at) => documents(projections, table, at),
     catalogs: Effect.sync(() => [...catalogs.values()]),
     saveCatalog: (catalog) =>
       Effect.suspend(() => {
@@ -126,34 +158,13 @@ export const make = (): StoreService => {
       }),
     prepare: () => Effect.void,
     expose: () => Effect.void,
-    drop: (projection, generation) => Effect.sync(() => void projectionOf(projection).generations.delete(generation)),
-
-    claim: (slot, start, revision) =>
-      Effect.sync(() => {
-        const marker = markerOf(slot, start)
-        if (marker.sealed >= revision) return undefined
-        const epoch = ++marker.epoch
-        const isHeld = (): boolean =>
-          generationOf(slot).markers.get(slot.partition) === marker && marker.epoch === epoch
-        return {
-          epoch,
-          cursor: marker.cursor,
-          isHeld: Effect.sync(isHeld),
-          commit: (batch) => Effect.sync(() => (isHeld() ? commit(slot, marker, batch) : { _tag: "fenced" }))
-        }
-      }),
-    seal: (slot, start, revision) =>
-      Effect.sync(() => {
-        const marker = markerOf(slot, start)
-        marker.epoch++
-        marker.sealed = Math.max(marker.sealed, revision)
-        return marker.cursor
-      }),
-    marker: (slot) => Effect.sync(() => generationOf(slot).markers.get(slot.partition)?.cursor),
+    drop: (projection, generation) =>
+      Effect.sync(() => void projectionOf(projections, projection).generations.delete(generation)),
+    ...markers(projections),
 
     letters: ({ partition, after = 0, limit, bodyLimit, ...at }) =>
       Effect.sync(() =>
-        [...generationOf(at).letters.values()]
+        [...generationOf(projections, at).letters.values()]
           .filter((letter) => letter.message.position > after && (partition ?? letter.partition) === letter.partition)
           .toSorted((a, b) => a.message.position - b.message.position)
           .slice(0, limit)
@@ -163,6 +174,8 @@ export const make = (): StoreService => {
           }))
       ),
     discards: (projection, after) =>
-      Effect.sync(() => [...projectionOf(projection).discards.values()].filter(({ position }) => position > after))
+      Effect.sync(() =>
+        [...projectionOf(projections, projection).discards.values()].filter(({ position }) => position > after)
+      )
   }
 }

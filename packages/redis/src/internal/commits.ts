@@ -1,3 +1,4 @@
+import type { StoreError } from "#core/Errors"
 import * as JsonLetter from "#core/internal/records/json-letter"
 import * as JsonMarker from "#core/internal/records/json-marker"
 import { type Cursor, startingAt } from "#core/internal/records/records"
@@ -60,90 +61,111 @@ for _, position in ipairs(redis.call('ZRANGEBYSCORE', ARGV[1] .. ':order', '(' .
 end
 return found`
 
+/** A marker just after a takeover. Commits compare its text. */
+interface Marker {
+  readonly epoch: number
+  readonly json: string
+  readonly cursor: Cursor
+}
+
+const markerKey = ({ key }: Connection, { projection, generation, partition }: Slot): string =>
+  `${key(projection, generation)}marker:${partition}`
+
+const takeOver = (
+  connection: Connection,
+  slot: Slot,
+  start: number,
+  revision: number,
+  token: string
+): Effect.Effect<Marker | undefined, StoreError> =>
+  connection.send(
+    `claim ${slot.projection}`,
+    ["EVAL", TAKE_OVER, "0", markerKey(connection, slot), JsonMarker.encode(startingAt(start)), `${revision}`, token],
+    ([epoch, json]: [number?, string?]) =>
+      json === undefined ? undefined : { epoch: Number(epoch), json, cursor: JsonMarker.decode(json) }
+  )
+
+const changesOf = (
+  { key, viewKey }: Connection,
+  slot: Slot,
+  { writes, letters, settled, discards }: Batch
+): Array<string> => {
+  const lettersKey = `${key(slot.projection, slot.generation)}letters`
+  return [
+    ...[...writes].flatMap(([table, all]) =>
+      all.flatMap(({ id, stored, existed }) => {
+        if (stored === undefined) return existed ? ["remove", viewKey(table.name, slot), memberOf(id), ""] : []
+        return [existed ? "replace" : "insert", viewKey(table.name, slot), memberOf(id), toJson(table, stored)]
+      })
+    ),
+    ...settled.flatMap((position) => ["forget", lettersKey, `${position}`, ""]),
+    ...letters.flatMap((letter) => [
+      "record",
+      lettersKey,
+      `${letter.message.position}`,
+      [slot.partition, JsonLetter.encode(letter), Buffer.from(letter.message.body).toString("base64")].join("\n")
+    ]),
+    ...discards.flatMap((discard) => [
+      "record",
+      `${key(slot.projection)}discards`,
+      `${discard.position}`,
+      JSON.stringify(discard)
+    ])
+  ]
+}
+
+const toClaim = (
+  connection: Connection,
+  expiry: number,
+  slot: Slot,
+  token: string,
+  { epoch, json, cursor }: Marker
+): Claim => {
+  let held = json
+  return {
+    epoch,
+    cursor,
+    isHeld: connection.send(
+      "read a marker",
+      ["HMGET", markerKey(connection, slot), "token", "marker"],
+      ([owner, marker]: Array<string | null>) => owner === token && marker === held
+    ),
+    commit: (batch) =>
+      Effect.suspend(() => {
+        const next = JsonMarker.encode(batch.cursor)
+        return connection.send(
+          `commit to ${slot.projection}`,
+          ["EVAL", COMMIT, "0", markerKey(connection, slot), token, held, next, `${expiry}`].concat(
+            changesOf(connection, slot, batch)
+          ),
+          (reply: string): Outcome => {
+            if (reply === "committed") held = next
+            return reply === "committed" || reply === "fenced" ? { _tag: reply } : { _tag: "refused", reason: reply }
+          }
+        )
+      })
+  }
+}
+
 /** Markers, commits and dead letters. Documents expire after `expiry` milliseconds, unless that is 0. */
 export const make = (
-  { send, key, viewKey }: Connection,
+  connection: Connection,
   expiry: number
 ): Pick<StoreService, "claim" | "seal" | "marker" | "letters" | "discards"> => {
-  const markerKey = ({ projection, generation, partition }: Slot): string =>
-    `${key(projection, generation)}marker:${partition}`
-  const takeOver = (
-    slot: Slot,
-    start: number,
-    revision: number,
-    token: string
-  ): ReturnType<typeof send<never, { epoch: number; json: string; cursor: Cursor } | undefined>> =>
-    send(
-      `claim ${slot.projection}`,
-      ["EVAL", TAKE_OVER, "0", markerKey(slot), JsonMarker.encode(startingAt(start)), `${revision}`, token],
-      ([epoch, json]: [number?, string?]) =>
-        json === undefined ? undefined : { epoch: Number(epoch), json, cursor: JsonMarker.decode(json) }
-    )
-
-  const changesOf = (slot: Slot, { writes, letters, settled, discards }: Batch): Array<string> => {
-    const lettersKey = `${key(slot.projection, slot.generation)}letters`
-    return [
-      ...[...writes].flatMap(([table, all]) =>
-        all.flatMap(({ id, stored, existed }) => {
-          if (stored === undefined) return existed ? ["remove", viewKey(table.name, slot), memberOf(id), ""] : []
-          return [existed ? "replace" : "insert", viewKey(table.name, slot), memberOf(id), toJson(table, stored)]
-        })
-      ),
-      ...settled.flatMap((position) => ["forget", lettersKey, `${position}`, ""]),
-      ...letters.flatMap((letter) => [
-        "record",
-        lettersKey,
-        `${letter.message.position}`,
-        [slot.partition, JsonLetter.encode(letter), Buffer.from(letter.message.body).toString("base64")].join("\n")
-      ]),
-      ...discards.flatMap((discard) => [
-        "record",
-        `${key(slot.projection)}discards`,
-        `${discard.position}`,
-        JSON.stringify(discard)
-      ])
-    ]
-  }
-
-  const toClaim = (
-    slot: Slot,
-    token: string,
-    { epoch, json, cursor }: { readonly epoch: number; readonly json: string; readonly cursor: Cursor }
-  ): Claim => {
-    let held = json
-    return {
-      epoch,
-      cursor,
-      isHeld: send(
-        "read a marker",
-        ["HMGET", markerKey(slot), "token", "marker"],
-        ([owner, marker]: Array<string | null>) => owner === token && marker === held
-      ),
-      commit: (batch) =>
-        Effect.suspend(() => {
-          const next = JsonMarker.encode(batch.cursor)
-          return send(
-            `commit to ${slot.projection}`,
-            ["EVAL", COMMIT, "0", markerKey(slot), token, held, next, `${expiry}`].concat(changesOf(slot, batch)),
-            (reply: string): Outcome => {
-              if (reply === "committed") held = next
-              return reply === "committed" || reply === "fenced" ? { _tag: reply } : { _tag: "refused", reason: reply }
-            }
-          )
-        })
-    }
-  }
-
+  const { send, key } = connection
   return {
     claim: (slot, start, revision) =>
       Effect.suspend(() => {
         const token = crypto.randomUUID()
-        return Effect.map(takeOver(slot, start, revision, token), (marker) => marker && toClaim(slot, token, marker))
+        return Effect.map(
+          takeOver(connection, slot, start, revision, token),
+          (marker) => marker && toClaim(connection, expiry, slot, token, marker)
+        )
       }),
     seal: (slot, start, revision) =>
-      Effect.map(takeOver(slot, start, revision, ""), (marker) => marker?.cursor ?? startingAt(start)),
+      Effect.map(takeOver(connection, slot, start, revision, ""), (marker) => marker?.cursor ?? startingAt(start)),
     marker: (slot) =>
-      send("read a marker", ["HGET", markerKey(slot), "marker"], (json: string | null) =>
+      send("read a marker", ["HGET", markerKey(connection, slot), "marker"], (json: string | null) =>
         json === null ? undefined : JsonMarker.decode(json)
       ),
 

@@ -1,6 +1,6 @@
 import { FORMAT } from "#core/internal/records/records"
 import type { Journal, OutboxRow, Recording } from "#core/ports/Journal"
-import type { ClientSession, Document } from "mongodb"
+import type { ClientSession, Collection, Db, Document } from "mongodb"
 import type { Connection } from "../connection.ts"
 import { attempt, Code, hasCode, ignoring } from "../errors.ts"
 import { inTransaction } from "./transaction.ts"
@@ -17,14 +17,16 @@ const toRow = ({ _id, aggregateType, aggregateId, order, after, previousId, json
   json
 })
 
-/** Aggregates, replies and the outbox, in a replica set. */
-export const make = ({ client, db, read, witness }: Connection): Journal => {
-  const aggregates = db.collection<Document & { _id: { type: string; id: string } }>("_readside_aggregates")
-  const replies = db.collection<Document & { _id: string }>("_readside_replies")
-  const outbox = db.collection<Document & { _id: string }>("_readside_outbox")
-  let prepared: Promise<unknown> | undefined
+interface Collections {
+  readonly aggregates: Collection<Document & { _id: { type: string; id: string } }>
+  readonly replies: Collection<Document & { _id: string }>
+  readonly outbox: Collection<Document & { _id: string }>
+}
 
-  const prepare = (): Promise<unknown> =>
+/** Gives a function that creates the collections and their indexes once, or again after a failure. */
+const preparing = (db: Db, { aggregates, replies, outbox }: Collections): (() => Promise<unknown>) => {
+  let prepared: Promise<unknown> | undefined
+  return () =>
     (prepared ??= Promise.all([
       db.createCollection(aggregates.collectionName).catch(ignoring(Code.namespaceExists)),
       replies.createIndex({ expiresAt: 1 }),
@@ -33,31 +35,43 @@ export const make = ({ client, db, read, witness }: Connection): Journal => {
       prepared = undefined
       throw error
     }))
+}
 
-  const write = async (
-    session: ClientSession,
-    { snapshot: { type, id, revision, content }, reply, events, now }: Recording
-  ): Promise<boolean> => {
-    // Where the filter of an upsert does not match what exists, the insert collides with it.
-    await aggregates.replaceOne(
-      { _id: { type, id }, revision: revision - 1 },
-      { revision, content },
-      { session, upsert: true }
-    )
-    if (reply !== undefined) {
-      const record = { content: reply.content, expiresAt: new Date(reply.expiresAt) }
-      await replies.replaceOne({ _id: reply.key, expiresAt: { $lte: new Date(now) } }, record, {
-        session,
-        upsert: true
-      })
-    }
-    if (events.length > 0)
-      await outbox.insertMany(
-        events.map(({ eventId, ...row }) => ({ _id: eventId, format: FORMAT, ...row, publishedAt: null })),
-        { session }
-      )
-    return true
+const write = async (
+  { aggregates, replies, outbox }: Collections,
+  session: ClientSession,
+  { snapshot: { type, id, revision, content }, reply, events, now }: Recording
+): Promise<boolean> => {
+  // Where the filter of an upsert does not match what exists, the insert collides with it.
+  await aggregates.replaceOne(
+    { _id: { type, id }, revision: revision - 1 },
+    { revision, content },
+    { session, upsert: true }
+  )
+  if (reply !== undefined) {
+    const record = { content: reply.content, expiresAt: new Date(reply.expiresAt) }
+    await replies.replaceOne({ _id: reply.key, expiresAt: { $lte: new Date(now) } }, record, {
+      session,
+      upsert: true
+    })
   }
+  if (events.length > 0)
+    await outbox.insertMany(
+      events.map(({ eventId, ...row }) => ({ _id: eventId, format: FORMAT, ...row, publishedAt: null })),
+      { session }
+    )
+  return true
+}
+
+/** Aggregates, replies and the outbox, in a replica set. */
+export const make = ({ client, db, read, witness }: Connection): Journal => {
+  const collections: Collections = {
+    aggregates: db.collection("_readside_aggregates"),
+    replies: db.collection("_readside_replies"),
+    outbox: db.collection("_readside_outbox")
+  }
+  const { aggregates, replies, outbox } = collections
+  const prepare = preparing(db, collections)
 
   return {
     snapshot: (type, id) =>
@@ -76,10 +90,12 @@ export const make = ({ client, db, read, witness }: Connection): Journal => {
       attempt("store a command", async () => {
         await prepare()
         return client.withSession(async (session) => {
-          const isStored = await inTransaction(session, () => write(session, recording)).catch((error: unknown) => {
-            if (hasCode(error, Code.duplicateKey, WRITE_CONFLICT)) return false
-            throw error
-          })
+          const isStored = await inTransaction(session, () => write(collections, session, recording)).catch(
+            (error: unknown) => {
+              if (hasCode(error, Code.duplicateKey, WRITE_CONFLICT)) return false
+              throw error
+            }
+          )
           witness(session)
           return isStored
         })

@@ -15,94 +15,102 @@ import { plan } from "./writes.ts"
 const PATIENCE = 200
 const ATTEMPTS = 4
 
+/** Every transaction locks the marker first, and the marker names its owner's session. */
+const endOwnerSession = async ({ client, markers }: Connection, slot: Slot): Promise<void> => {
+  const id: unknown = (await markers.findOne({ _id: slotName(slot) }, { readConcern: "local" }))?.["session"]
+  // An empty list would end every session of this user.
+  if (typeof id !== "string") return
+  await client
+    .db("admin")
+    .command({ killSessions: [{ id: new UUID(id) }] })
+    .catch((error: unknown) => {
+      if (!hasCode(error, Code.unauthorized, Code.noCommand, Code.atlas)) throw error
+      const message =
+        `The former owner of ${slot.projection} left a transaction open, and MongoDB does not allow ending it. ` +
+        "Waiting up to a minute for it to expire. Allow killSessions to avoid this."
+      throw new StoreError({ message, isRetryable: true })
+    })
+}
+
+/** Raises the epoch, which fences the owner, and gives the marker. */
+const takeOver = async (
+  connection: Connection,
+  slot: Slot,
+  start: number,
+  condition: Document,
+  change: Document
+): Promise<Document | null> => {
+  const { markers, read } = connection
+  const _id = slotName(slot)
+  const initial = { format: FORMAT, ...slot, epoch: 0, sealed: 0, cursor: startingAt(start) }
+  const found = await markers.findOne({ _id })
+  if (found === null) await markers.insertOne({ _id, ...initial }).catch(ignoring(Code.duplicateKey))
+  else readCursor(found)
+  for (let tries = 1; ; tries++) {
+    try {
+      const options = { returnDocument: "after", maxTimeMS: PATIENCE * tries ** 2 } as const
+      const update = { $inc: { epoch: 1 }, ...change }
+      const marker = await read((causal) =>
+        markers.findOneAndUpdate({ _id, ...condition }, update, { ...options, ...causal })
+      )
+      return marker && (await Intents.recover(connection, slot, marker))
+    } catch (error) {
+      if (tries === ATTEMPTS || !hasCode(error, Code.timeLimit)) throw error
+      await endOwnerSession(connection, slot)
+    }
+  }
+}
+
+const toClaim = (
+  connection: Connection,
+  slot: Slot,
+  session: ClientSession,
+  owner: Document,
+  marker: Document
+): Claim => {
+  const { markers, read, witness } = connection
+  const [epoch, cursor] = [Number(marker["epoch"]), readCursor(marker)]
+  let serial = Number(marker["serial"] ?? 0)
+  let position = cursor.position
+  const held = (): Document => ({ _id: slotName(slot), ...owner, epoch, "cursor.position": position })
+
+  const write = async (batch: Batch): Promise<boolean> => {
+    const isEmpty = batch.writes.size + batch.letters.length + batch.settled.length + batch.discards.length === 0
+    if (!isEmpty && !connection.hasTransactions) return Intents.commit(connection, slot, held(), ++serial, batch)
+    const steps = plan(connection, slot, batch)
+    const move = async (): Promise<boolean> =>
+      (await markers.updateOne(held(), { $set: { cursor: batch.cursor } }, { session })).matchedCount === 1
+    if (steps.length === 0) return move()
+    return inTransaction(session, async () => {
+      if (!(await move())) return false
+      for (const { collection, operations } of steps) await collection.bulkWrite(operations, { session })
+      return true
+    })
+  }
+
+  const commit = async (batch: Batch): Promise<Outcome> => {
+    try {
+      if (!(await write(batch))) return { _tag: "fenced" }
+    } catch (error) {
+      if (isRefusal(error)) return { _tag: "refused", reason: describe(error) }
+      throw error
+    }
+    witness(session)
+    position = batch.cursor.position
+    return { _tag: "committed" }
+  }
+
+  return {
+    epoch,
+    cursor,
+    commit: (batch) => attempt(`commit to ${slot.projection}`, () => commit(batch)),
+    isHeld: attempt("read a marker", async () => (await read((causal) => markers.findOne(held(), causal))) !== null)
+  }
+}
+
 /** Markers, and the transactions that they fence. */
 export const make = (connection: Connection): Pick<StoreService, "claim" | "seal" | "marker"> => {
-  const { client, markers, read, witness } = connection
-
-  /** Every transaction locks the marker first, and the marker names its owner's session. */
-  const endOwnerSession = async (slot: Slot): Promise<void> => {
-    const id: unknown = (await markers.findOne({ _id: slotName(slot) }, { readConcern: "local" }))?.["session"]
-    // An empty list would end every session of this user.
-    if (typeof id !== "string") return
-    await client
-      .db("admin")
-      .command({ killSessions: [{ id: new UUID(id) }] })
-      .catch((error: unknown) => {
-        if (!hasCode(error, Code.unauthorized, Code.noCommand, Code.atlas)) throw error
-        const message =
-          `The former owner of ${slot.projection} left a transaction open, and MongoDB does not allow ending it. ` +
-          "Waiting up to a minute for it to expire. Allow killSessions to avoid this."
-        throw new StoreError({ message, isRetryable: true })
-      })
-  }
-
-  /** Raises the epoch, which fences the owner, and gives the marker. */
-  const takeOver = async (
-    slot: Slot,
-    start: number,
-    condition: Document,
-    change: Document
-  ): Promise<Document | null> => {
-    const _id = slotName(slot)
-    const initial = { format: FORMAT, ...slot, epoch: 0, sealed: 0, cursor: startingAt(start) }
-    const found = await markers.findOne({ _id })
-    if (found === null) await markers.insertOne({ _id, ...initial }).catch(ignoring(Code.duplicateKey))
-    else readCursor(found)
-    for (let tries = 1; ; tries++) {
-      try {
-        const options = { returnDocument: "after", maxTimeMS: PATIENCE * tries ** 2 } as const
-        const update = { $inc: { epoch: 1 }, ...change }
-        const marker = await read((causal) =>
-          markers.findOneAndUpdate({ _id, ...condition }, update, { ...options, ...causal })
-        )
-        return marker && (await Intents.recover(connection, slot, marker))
-      } catch (error) {
-        if (tries === ATTEMPTS || !hasCode(error, Code.timeLimit)) throw error
-        await endOwnerSession(slot)
-      }
-    }
-  }
-
-  const toClaim = (slot: Slot, session: ClientSession, owner: Document, marker: Document): Claim => {
-    const [epoch, cursor] = [Number(marker["epoch"]), readCursor(marker)]
-    let serial = Number(marker["serial"] ?? 0)
-    let position = cursor.position
-    const held = (): Document => ({ _id: slotName(slot), ...owner, epoch, "cursor.position": position })
-
-    const write = async (batch: Batch): Promise<boolean> => {
-      const isEmpty = batch.writes.size + batch.letters.length + batch.settled.length + batch.discards.length === 0
-      if (!isEmpty && !connection.hasTransactions) return Intents.commit(connection, slot, held(), ++serial, batch)
-      const steps = plan(connection, slot, batch)
-      const move = async (): Promise<boolean> =>
-        (await markers.updateOne(held(), { $set: { cursor: batch.cursor } }, { session })).matchedCount === 1
-      if (steps.length === 0) return move()
-      return inTransaction(session, async () => {
-        if (!(await move())) return false
-        for (const { collection, operations } of steps) await collection.bulkWrite(operations, { session })
-        return true
-      })
-    }
-
-    const commit = async (batch: Batch): Promise<Outcome> => {
-      try {
-        if (!(await write(batch))) return { _tag: "fenced" }
-      } catch (error) {
-        if (isRefusal(error)) return { _tag: "refused", reason: describe(error) }
-        throw error
-      }
-      witness(session)
-      position = batch.cursor.position
-      return { _tag: "committed" }
-    }
-
-    return {
-      epoch,
-      cursor,
-      commit: (batch) => attempt(`commit to ${slot.projection}`, () => commit(batch)),
-      isHeld: attempt("read a marker", async () => (await read((causal) => markers.findOne(held(), causal))) !== null)
-    }
-  }
-
+  const { client, markers, read } = connection
   return {
     claim: Effect.fnUntraced(function* (slot, start, revision) {
       const session = yield* Effect.acquireRelease(
@@ -113,18 +121,19 @@ export const make = (connection: Connection): Pick<StoreService, "claim" | "seal
       const owner = { token: crypto.randomUUID() }
       const marker = yield* attempt(`claim ${slot.projection}`, () =>
         takeOver(
+          connection,
           slot,
           start,
           { sealed: { $lt: revision } },
           { $set: { ...owner, session: session.id?.id.toUUID().toString() } }
         )
       )
-      return marker === null ? undefined : toClaim(slot, session, owner, marker)
+      return marker === null ? undefined : toClaim(connection, slot, session, owner, marker)
     }),
 
     seal: (slot, start, revision) =>
       attempt(`seal ${slot.projection}`, async () =>
-        readCursor(await takeOver(slot, start, {}, { $max: { sealed: revision } }))
+        readCursor(await takeOver(connection, slot, start, {}, { $max: { sealed: revision } }))
       ),
 
     marker: (slot) =>

@@ -1,9 +1,9 @@
 import { QueryError, type StoreError } from "#core/Errors"
-import type { Table } from "#core/internal/documents/table"
+import type { Id, Table } from "#core/internal/documents/table"
 import { invalid, tookTooLong } from "#core/internal/query/attribute"
 import { describe } from "#core/internal/text"
-import type { Filter } from "#core/ports/Selection"
-import type { StoreService } from "#core/ports/Store"
+import type { Filter, Selection } from "#core/ports/Selection"
+import type { Place, Stored, StoreService } from "#core/ports/Store"
 import { Array as Arr, Effect } from "effect"
 import type { AggregateOptions, FindOptions } from "mongodb"
 import { fromBson, fromDocument, TERMS, toKey } from "../bson.ts"
@@ -17,13 +17,15 @@ export const IDS_PER_QUERY = 5000
 
 const BAD_VALUE = 2
 
+type Limits = Pick<AggregateOptions, "session" | "maxTimeMS">
+
 const withoutTerms = (table: Table): FindOptions => (table.search.size > 0 ? { projection: { [TERMS]: 0 } } : {})
 
 const asking = <A>(
   { read }: Connection,
   table: Table,
   { timeLimit }: Filter,
-  run: (options: Pick<AggregateOptions, "session" | "maxTimeMS">) => Promise<A>
+  run: (options: Limits) => Promise<A>
 ): Effect.Effect<A, StoreError | QueryError> =>
   Effect.tryPromise({
     try: () => read((causal) => run({ ...causal, maxTimeMS: timeLimit })),
@@ -36,70 +38,82 @@ const asking = <A>(
     }
   })
 
+const load = async (
+  connection: Connection,
+  table: Table,
+  at: Place,
+  ids: ReadonlyArray<Id>
+): Promise<Array<Stored>> => {
+  const collection = connection.documents(table.name, at)
+  const [only] = ids
+  if (only !== undefined && ids.length === 1) {
+    // MongoDB plans no query for a lone id.
+    const filter = { _id: toKey(table, only), ...connection.visible }
+    const found = await connection.read((causal) => collection.findOne(filter, { ...causal, ...withoutTerms(table) }))
+    return found === null ? [] : [fromDocument(table, found)]
+  }
+  const chunks = await Promise.all(
+    Arr.chunksOf(ids, IDS_PER_QUERY).map((chunk) =>
+      connection.read((causal) =>
+        collection
+          .find(
+            { _id: { $in: chunk.map((id) => toKey(table, id)) }, ...connection.visible },
+            { ...causal, batchSize: chunk.length + 1, ...withoutTerms(table) }
+          )
+          .toArray()
+      )
+    )
+  )
+  return chunks.flat().map((document) => fromDocument(table, document))
+}
+
+const find = async (
+  connection: Connection,
+  table: Table,
+  at: Place,
+  selection: Selection,
+  limits: Limits
+): Promise<Array<Stored>> => {
+  const { where, order, offset, limit, fields } = selection
+  const collection = connection.documents(table.name, at)
+  const projection = fields === undefined ? { [TERMS]: 0 } : Object.fromEntries(fields.map((field) => [field, 1]))
+  const { sort, keys } = Pipeline.toSort(table, order)
+  const computed = Pipeline.toComputed(
+    where,
+    order.flatMap((key) => ("field" in key ? [key.field] : []))
+  )
+  const filter = { ...toFilter(table, where), ...connection.visible }
+  const options = { ...limits, batchSize: limit + 1 }
+  const cursor =
+    computed.length + keys.length === 0
+      ? collection.find(filter, {
+          ...options,
+          sort,
+          skip: offset,
+          limit,
+          ...(fields ? { projection } : withoutTerms(table))
+        })
+      : collection.aggregate(
+          [
+            ...computed,
+            { $match: filter },
+            ...keys,
+            { $sort: sort },
+            { $skip: offset },
+            { $limit: limit },
+            { $project: projection }
+          ],
+          options
+        )
+  return (await cursor.toArray()).map((document) => fromDocument(table, document))
+}
+
 /** Reads documents. */
 export const make = (connection: Connection): Pick<StoreService, "load" | "find" | "count" | "group" | "native"> => ({
-  load: (table, at, ids) =>
-    attempt(`read ${table.name}`, async () => {
-      const collection = connection.documents(table.name, at)
-      const [only] = ids
-      if (only !== undefined && ids.length === 1) {
-        // MongoDB plans no query for a lone id.
-        const filter = { _id: toKey(table, only), ...connection.visible }
-        const found = await connection.read((causal) =>
-          collection.findOne(filter, { ...causal, ...withoutTerms(table) })
-        )
-        return found === null ? [] : [fromDocument(table, found)]
-      }
-      const chunks = await Promise.all(
-        Arr.chunksOf(ids, IDS_PER_QUERY).map((chunk) =>
-          connection.read((causal) =>
-            collection
-              .find(
-                { _id: { $in: chunk.map((id) => toKey(table, id)) }, ...connection.visible },
-                { ...causal, batchSize: chunk.length + 1, ...withoutTerms(table) }
-              )
-              .toArray()
-          )
-        )
-      )
-      return chunks.flat().map((document) => fromDocument(table, document))
-    }),
+  load: (table, at, ids) => attempt(`read ${table.name}`, () => load(connection, table, at, ids)),
 
   find: (table, at, selection) =>
-    asking(connection, table, selection, async (limits) => {
-      const { where, order, offset, limit, fields } = selection
-      const collection = connection.documents(table.name, at)
-      const projection = fields === undefined ? { [TERMS]: 0 } : Object.fromEntries(fields.map((field) => [field, 1]))
-      const { sort, keys } = Pipeline.toSort(table, order)
-      const computed = Pipeline.toComputed(
-        where,
-        order.flatMap((key) => ("field" in key ? [key.field] : []))
-      )
-      const filter = { ...toFilter(table, where), ...connection.visible }
-      const options = { ...limits, batchSize: limit + 1 }
-      const cursor =
-        computed.length + keys.length === 0
-          ? collection.find(filter, {
-              ...options,
-              sort,
-              skip: offset,
-              limit,
-              ...(fields ? { projection } : withoutTerms(table))
-            })
-          : collection.aggregate(
-              [
-                ...computed,
-                { $match: filter },
-                ...keys,
-                { $sort: sort },
-                { $skip: offset },
-                { $limit: limit },
-                { $project: projection }
-              ],
-              options
-            )
-      return (await cursor.toArray()).map((document) => fromDocument(table, document))
-    }),
+    asking(connection, table, selection, (limits) => find(connection, table, at, selection, limits)),
 
   count: (table, at, filter) =>
     asking(connection, table, filter, async (limits) => {
