@@ -9,7 +9,7 @@ const KINDS: Readonly<Record<string, readonly [folder: string, contentType: stri
   ".html": ["apps/console/public", "text/html; charset=utf-8"],
   ".css": ["apps/console/public", "text/css; charset=utf-8"],
   ".svg": ["apps/console/public", "image/svg+xml"],
-  ".js": ["dist/apps/console/src", "text/javascript; charset=utf-8"]
+  ".js": ["dist/apps/console", "text/javascript; charset=utf-8"]
 }
 
 /** Trusted types with no policy make the browser refuse any text that a script would turn into markup. */
