@@ -1,11 +1,11 @@
-import { messageOf } from "./api.ts"
-import { ask, type Question } from "./dialog.ts"
-import type { Props, Tag } from "./dom.ts"
-import { refresh } from "./feed.ts"
-import { type Notice, notify } from "./notices.ts"
-import { refetch } from "./remote.ts"
-import { redraw } from "./screen.ts"
-import { button } from "./widgets.ts"
+import { messageOf } from "../data/api.ts"
+import { ask, type Question } from "../ui/dialog.ts"
+import type { Props, Tag } from "../ui/dom.ts"
+import { refresh } from "../data/feed.ts"
+import { type Notice, notify } from "../ui/notices.ts"
+import { refetch } from "../data/remote.ts"
+import { redraw } from "../ui/screen.ts"
+import { button } from "../ui/widgets.ts"
 
 /** Something that an operator does to a projection. */
 export interface Action {

@@ -1,8 +1,8 @@
-import * as Api from "./api.ts"
-import { h, type Tag } from "./dom.ts"
-import { refresh } from "./feed.ts"
-import { refetch } from "./remote.ts"
-import { callout, prose } from "./widgets.ts"
+import * as Api from "../data/api.ts"
+import { h, type Tag } from "../ui/dom.ts"
+import { refresh } from "../data/feed.ts"
+import { refetch } from "../data/remote.ts"
+import { callout, prose } from "../ui/widgets.ts"
 
 const onsubmit = (event: Event): void => {
   event.preventDefault()

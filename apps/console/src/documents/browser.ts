@@ -1,12 +1,12 @@
 import type { Outline } from "#http/internal/outline"
-import * as Api from "./api.ts"
-import { type Child, h, type Tag, valueOf } from "./dom.ts"
+import * as Api from "../data/api.ts"
+import { type Child, h, type Tag, valueOf } from "../ui/dom.ts"
 import * as Filters from "./filters.ts"
-import { count, inline, plural } from "./format.ts"
-import { refetch, Remote } from "./remote.ts"
-import { href } from "./route.ts"
-import { redraw } from "./screen.ts"
-import { button, card, type Column, empty, muted, pager, row, table } from "./widgets.ts"
+import { count, inline, plural } from "../ui/format.ts"
+import { refetch, Remote } from "../data/remote.ts"
+import { href } from "../route.ts"
+import { redraw } from "../ui/screen.ts"
+import { button, card, type Column, empty, muted, pager, row, table } from "../ui/widgets.ts"
 
 const PAGE = 25
 

@@ -1,7 +1,7 @@
 import type { Filterable } from "#http/internal/outline"
-import { h, type Props, type Tag, valueOf } from "./dom.ts"
-import { redraw } from "./screen.ts"
-import { button } from "./widgets.ts"
+import { h, type Props, type Tag, valueOf } from "../ui/dom.ts"
+import { redraw } from "../ui/screen.ts"
+import { button } from "../ui/widgets.ts"
 
 /** A condition as the user is typing it. */
 export interface Filter {

@@ -1,7 +1,7 @@
-import { h, type Tag } from "./dom.ts"
-import type { Sample } from "./feed.ts"
-import { count, duration } from "./format.ts"
-import { card, muted, spread } from "./widgets.ts"
+import { h, type Tag } from "../ui/dom.ts"
+import type { Sample } from "../data/feed.ts"
+import { count, duration } from "../ui/format.ts"
+import { card, muted, spread } from "../ui/widgets.ts"
 
 /** The shortest time that a chart spans, in milliseconds. */
 const SHORTEST = 15_000

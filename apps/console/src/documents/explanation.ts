@@ -1,7 +1,7 @@
 import type { Explanation } from "#client/Explanation"
-import { type Child, h, type Tag } from "./dom.ts"
-import { count, moment, payload, plural } from "./format.ts"
-import { badge, button, callout, code, empty, muted, row, spread, table, type Tone } from "./widgets.ts"
+import { type Child, h, type Tag } from "../ui/dom.ts"
+import { count, moment, payload, plural } from "../ui/format.ts"
+import { badge, button, callout, code, empty, muted, row, spread, table, type Tone } from "../ui/widgets.ts"
 
 type Entry = Explanation["steps"][number] | Explanation["unapplied"][number]
 

@@ -1,11 +1,11 @@
 import type { Node, Projection, Status } from "#client/Status"
-import { plot } from "./chart.ts"
-import { type Child, h, type Tag } from "./dom.ts"
-import { current, type Sample } from "./feed.ts"
-import { count, plural } from "./format.ts"
-import * as Problems from "./problems.ts"
-import { href } from "./route.ts"
-import { badge, card, empty, muted, row, spread, stateBadge, table } from "./widgets.ts"
+import { plot } from "../projections/chart.ts"
+import { type Child, h, type Tag } from "../ui/dom.ts"
+import { current, type Sample } from "../data/feed.ts"
+import { count, plural } from "../ui/format.ts"
+import * as Problems from "../projections/problems.ts"
+import { href } from "../route.ts"
+import { badge, card, empty, muted, row, spread, stateBadge, table } from "../ui/widgets.ts"
 
 const samplesOf = ({ name }: Projection): ReadonlyArray<Sample> => current().samples.get(name) ?? []
 

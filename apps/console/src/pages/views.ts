@@ -1,11 +1,11 @@
 import type { Outline } from "#http/internal/outline"
-import * as Api from "./api.ts"
-import { browser } from "./browser.ts"
-import { documentPage } from "./document.ts"
-import { type Child, h } from "./dom.ts"
-import { Remote } from "./remote.ts"
-import { href } from "./route.ts"
-import { empty } from "./widgets.ts"
+import * as Api from "../data/api.ts"
+import { browser } from "../documents/browser.ts"
+import { documentPage } from "../documents/document.ts"
+import { type Child, h } from "../ui/dom.ts"
+import { Remote } from "../data/remote.ts"
+import { href } from "../route.ts"
+import { empty } from "../ui/widgets.ts"
 
 const remote = new Remote<{ readonly items: ReadonlyArray<Outline> }>()
 
