@@ -2,12 +2,12 @@ import * as Stores from "#core/internal/stores"
 import type { Store } from "#core/ports/Store"
 import { Effect, type Layer } from "effect"
 import type { Feature } from "./Feature.ts"
-import { commitChecks } from "./internal/commit-checks.ts"
+import { commitChecks } from "./internal/checks/commit.ts"
 import type { Check } from "./internal/harness.ts"
-import { journalChecks } from "./internal/journal-checks.ts"
-import { lifecycleChecks } from "./internal/lifecycle-checks.ts"
-import { queryChecks } from "./internal/query-checks.ts"
-import { valueChecks } from "./internal/value-checks.ts"
+import { journalChecks } from "./internal/checks/journal.ts"
+import { lifecycleChecks } from "./internal/checks/lifecycle.ts"
+import { queryChecks } from "./internal/checks/query.ts"
+import { valueChecks } from "./internal/checks/value.ts"
 
 export type { Feature }
 

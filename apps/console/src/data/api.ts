@@ -1,7 +1,7 @@
 import type { DeadLetter, Drift, Settlement } from "#client/Cluster"
 import type { Explanation } from "#client/Explanation"
 import type { Status } from "#client/Status"
-import type { Outline } from "#http/internal/outline"
+import type { Outline } from "#http/internal/routes/outline"
 
 /** A document as JSON. */
 export type Document = Readonly<Record<string, unknown>>

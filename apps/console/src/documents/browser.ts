@@ -1,4 +1,4 @@
-import type { Outline } from "#http/internal/outline"
+import type { Outline } from "#http/internal/routes/outline"
 import * as Api from "../data/api.ts"
 import { type Child, h, type Tag, valueOf } from "../ui/dom.ts"
 import * as Filters from "./filters.ts"

@@ -1,4 +1,4 @@
-import type { Outline } from "#http/internal/outline"
+import type { Outline } from "#http/internal/routes/outline"
 import * as Api from "../data/api.ts"
 import { browser } from "../documents/browser.ts"
 import { documentPage } from "../documents/document.ts"

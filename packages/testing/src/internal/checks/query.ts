@@ -7,7 +7,7 @@ import * as View from "#core/View"
 import * as MemoryStore from "#memory/internal/store"
 import { Effect, Option, Schema, Stream } from "effect"
 import assert from "node:assert/strict"
-import { type Check, expectAnswer, filled } from "./harness.ts"
+import { type Check, expectAnswer, filled } from "../harness.ts"
 import { Samples, seeded } from "./random-queries.ts"
 
 const SEEDS = [1, 2, 3]

@@ -2,7 +2,7 @@ import * as Tables from "#core/internal/documents/table"
 import * as View from "#core/View"
 import { Effect, Schema } from "effect"
 import assert from "node:assert/strict"
-import { batchOf, catalogOf, type Check, claimed, documentsOf, expectOutcome, put, SLOT } from "./harness.ts"
+import { batchOf, catalogOf, type Check, claimed, documentsOf, expectOutcome, put, SLOT } from "../harness.ts"
 
 const Items = View.make("items", { id: "id", fields: { id: Schema.String }, indexes: [["-id"]] })
 

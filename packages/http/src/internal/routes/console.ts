@@ -3,7 +3,7 @@ import { HttpRouter, HttpServerResponse } from "effect/http"
 import { readFile } from "node:fs/promises"
 import { createRequire } from "node:module"
 import { dirname, extname, join } from "node:path"
-import { failure, Refused } from "./responses.ts"
+import { failure, Refused } from "../responses.ts"
 
 const KINDS: Readonly<Record<string, readonly [folder: string, contentType: string]>> = {
   ".html": ["apps/console/public", "text/html; charset=utf-8"],

@@ -5,7 +5,7 @@ import { Int64, Money, Timestamp } from "#core/Scalars"
 import * as View from "#core/View"
 import { BigDecimal, Effect, Schema } from "effect"
 import assert from "node:assert/strict"
-import { batchOf, type Check, claimed, documentsOf, expectOutcome, put, SLOT } from "./harness.ts"
+import { batchOf, type Check, claimed, documentsOf, expectOutcome, put, SLOT } from "../harness.ts"
 
 const scalars = {
   text: Schema.optional(Schema.String),

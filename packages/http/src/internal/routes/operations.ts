@@ -4,8 +4,8 @@ import { MAX_PARTITIONS } from "#core/internal/limits"
 import { describe } from "#core/internal/text"
 import { Deferred, Effect, Fiber, type Layer, Schema, Stream } from "effect"
 import { HttpRouter, type HttpServerResponse } from "effect/http"
-import * as Input from "./input.ts"
-import { failure, json, type RouteError } from "./responses.ts"
+import * as Input from "../input.ts"
+import { failure, json, type RouteError } from "../responses.ts"
 
 type Operation<A> = Effect.Effect<A, ClusterError | BrokerError>
 type Response = HttpServerResponse.HttpServerResponse

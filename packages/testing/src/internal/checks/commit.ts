@@ -3,7 +3,7 @@ import type { Letter } from "#core/ports/Store"
 import * as View from "#core/View"
 import { Effect, Fiber, Schema } from "effect"
 import assert from "node:assert/strict"
-import { batchOf, type Check, claimed, documentsOf, expectOutcome, put, removal, SLOT } from "./harness.ts"
+import { batchOf, type Check, claimed, documentsOf, expectOutcome, put, removal, SLOT } from "../harness.ts"
 
 const Items = View.make("items", { id: "id", fields: { id: Schema.String, n: Schema.Int } })
 const Pairs = View.make("pairs", { id: ["b", "a"], fields: { a: Schema.String, b: Schema.Int } })

@@ -1,7 +1,7 @@
 import type { Journal, OutboxRow, Recording } from "#core/ports/Journal"
 import { Effect } from "effect"
 import assert from "node:assert/strict"
-import type { Check } from "./harness.ts"
+import type { Check } from "../harness.ts"
 
 const row = (aggregateId: string, order: number): OutboxRow => ({
   eventId: `${aggregateId}-${order}`,
