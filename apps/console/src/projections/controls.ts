@@ -77,7 +77,7 @@ export const rollback = ({ name }: Projection, previous: NonNullable<Projection[
   run: () => order(name, "rollback").then(({ generation }) => `${name} is returning to generation ${generation}.`)
 })
 
-const settled = ({ applied, discarded, failed }: Settlement): Notice =>
+const toNotice = ({ applied, discarded, failed }: Settlement): Notice =>
   applied + discarded + failed === 0
     ? { tone: "warn", title: "Nothing changed", detail: "No such failed event is left." }
     : {
@@ -91,7 +91,7 @@ export const retry = ({ name }: Projection, position: number | "all"): Action =>
   projection: name,
   label: position === "all" ? "Retry all" : "Retry",
   target: position,
-  run: () => order(name, "dead-letters/retry", { position }).then(settled)
+  run: () => order(name, "dead-letters/retry", { position }).then(toNotice)
 })
 
 /** Drops failed events. */
@@ -106,5 +106,5 @@ export const discard = ({ name }: Projection, position: number | "all"): Action 
     verb: "Discard",
     isDestructive: true
   },
-  run: () => order(name, "dead-letters/discard", { position }).then(settled)
+  run: () => order(name, "dead-letters/discard", { position }).then(toNotice)
 })

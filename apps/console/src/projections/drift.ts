@@ -25,7 +25,7 @@ const verdict = (name: string, { drifted, isRepaired }: Report): Notice =>
       ? { tone: "good", title: `Mended ${plural(drifted, "document")} of ${name}.` }
       : { tone: "bad", title: `${name} has drifted in ${plural(drifted, "document")}.` }
 
-const audit = async ({ name, generation }: Projection, repair: boolean): Promise<Notice> => {
+const verifyOrRepair = async ({ name, generation }: Projection, repair: boolean): Promise<Notice> => {
   const report = { ...(await order(name, "verify", { repair })), generation, time: Date.now(), isRepaired: repair }
   reports.set(name, report)
   return verdict(name, report)
@@ -35,7 +35,7 @@ const audit = async ({ name, generation }: Projection, repair: boolean): Promise
 export const verify = (projection: Projection): Action => ({
   projection: projection.name,
   label: "Verify",
-  run: () => audit(projection, false)
+  run: () => verifyOrRepair(projection, false)
 })
 
 const repair = (projection: Projection): Action => ({
@@ -48,7 +48,7 @@ const repair = (projection: Projection): Action => ({
     verb: "Repair",
     isDestructive: true
   },
-  run: () => audit(projection, true)
+  run: () => verifyOrRepair(projection, true)
 })
 
 const differenceTable = (differences: Drift["differences"]): Tag =>

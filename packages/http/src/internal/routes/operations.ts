@@ -22,7 +22,7 @@ const Rebuild = Schema.Struct({
   force: Schema.optionalKey(Schema.Boolean)
 })
 const Verify = Schema.Struct({ repair: Schema.optionalKey(Schema.Boolean) })
-const Settle = Schema.Struct({ position: Schema.Union([Position, Schema.Literal("all")]) })
+const RetryOrDiscard = Schema.Struct({ position: Schema.Union([Position, Schema.Literal("all")]) })
 const Explain = Schema.Struct({ id: Schema.String, at: Schema.optionalKey(Schema.Natural) })
 const Listing = Schema.Struct({
   state: Schema.optionalKey(Schema.Literals(["failed", "queued"])),
@@ -111,8 +111,8 @@ export const layer: Layer.Layer<never, never, HttpRouter.HttpRouter | Cluster> =
         return json(yield* cluster.explain(name, id, { at }))
       })
     )
-    yield* order("dead-letters/retry", Settle, (name, { position }) => cluster.retry(name, position))
-    yield* order("dead-letters/discard", Settle, (name, { position }) => cluster.discard(name, position))
+    yield* order("dead-letters/retry", RetryOrDiscard, (name, { position }) => cluster.retry(name, position))
+    yield* order("dead-letters/discard", RetryOrDiscard, (name, { position }) => cluster.discard(name, position))
     yield* order("pause", Nothing, (name) => cluster.pause(name))
     yield* order("resume", Nothing, (name) => cluster.resume(name))
     yield* order("rebuild", Rebuild, (name, input) => begun((on) => cluster.rebuild(name, { ...input, ...on })), 202)
