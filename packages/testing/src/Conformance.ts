@@ -3,11 +3,11 @@ import type { Store } from "#core/ports/Store"
 import { Effect, type Layer } from "effect"
 import type { Feature } from "./Feature.ts"
 import { commitChecks } from "./internal/checks/commit.ts"
-import type { Check } from "./internal/harness.ts"
 import { journalChecks } from "./internal/checks/journal.ts"
 import { lifecycleChecks } from "./internal/checks/lifecycle.ts"
 import { queryChecks } from "./internal/checks/query.ts"
 import { valueChecks } from "./internal/checks/value.ts"
+import type { Check } from "./internal/harness.ts"
 
 export type { Feature }
 

@@ -1,6 +1,6 @@
 import type { Projection, Status } from "#client/Status"
-import * as Api from "./api.ts"
 import { redraw } from "../ui/screen.ts"
+import * as Api from "./api.ts"
 
 /** In milliseconds: how often the status is fetched, and how much of it the charts keep. */
 const INTERVAL = 1000

@@ -1,7 +1,7 @@
-import { messageOf } from "./api.ts"
 import { type Child, h } from "../ui/dom.ts"
 import { redraw } from "../ui/screen.ts"
 import { button, callout, empty } from "../ui/widgets.ts"
+import { messageOf } from "./api.ts"
 
 let era = 0
 

@@ -1,12 +1,12 @@
 import type { Outline } from "#http/internal/routes/outline"
 import * as Api from "../data/api.ts"
-import { type Child, h, type Tag, valueOf } from "../ui/dom.ts"
-import * as Filters from "./filters.ts"
-import { count, inline, plural } from "../ui/format.ts"
 import { refetch, Remote } from "../data/remote.ts"
 import { href } from "../route.ts"
+import { type Child, h, type Tag, valueOf } from "../ui/dom.ts"
+import { count, inline, plural } from "../ui/format.ts"
 import { redraw } from "../ui/screen.ts"
 import { button, card, type Column, empty, muted, pager, row, table } from "../ui/widgets.ts"
+import * as Filters from "./filters.ts"
 
 const PAGE = 25
 

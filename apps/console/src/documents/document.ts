@@ -1,12 +1,12 @@
 import type { Explanation } from "#client/Explanation"
 import * as Api from "../data/api.ts"
-import { type Child, h, type Tag, valueOf } from "../ui/dom.ts"
-import { timeline } from "./explanation.ts"
-import { count } from "../ui/format.ts"
 import { Remote } from "../data/remote.ts"
 import { href } from "../route.ts"
+import { type Child, h, type Tag, valueOf } from "../ui/dom.ts"
+import { count } from "../ui/format.ts"
 import { redraw } from "../ui/screen.ts"
 import { callout, card, empty } from "../ui/widgets.ts"
+import { timeline } from "./explanation.ts"
 
 /** What was asked about the open document. Explaining costs as much as a rebuild, so only a press starts it. */
 interface Inquiry {

@@ -1,7 +1,7 @@
 import * as Api from "../data/api.ts"
-import { h, type Tag } from "../ui/dom.ts"
 import { refresh } from "../data/feed.ts"
 import { refetch } from "../data/remote.ts"
+import { h, type Tag } from "../ui/dom.ts"
 import { callout, prose } from "../ui/widgets.ts"
 
 const onsubmit = (event: Event): void => {

@@ -1,10 +1,10 @@
 import type { Node, Projection, Status } from "#client/Status"
-import { plot } from "../projections/chart.ts"
-import { type Child, h, type Tag } from "../ui/dom.ts"
 import { current, type Sample } from "../data/feed.ts"
-import { count, plural } from "../ui/format.ts"
+import { plot } from "../projections/chart.ts"
 import * as Problems from "../projections/problems.ts"
 import { href } from "../route.ts"
+import { type Child, h, type Tag } from "../ui/dom.ts"
+import { count, plural } from "../ui/format.ts"
 import { badge, card, empty, muted, row, spread, stateBadge, table } from "../ui/widgets.ts"
 
 const samplesOf = ({ name }: Projection): ReadonlyArray<Sample> => current().samples.get(name) ?? []

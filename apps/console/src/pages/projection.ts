@@ -1,14 +1,14 @@
 import type { Partition, Projection, Rebuild } from "#client/Status"
+import { current } from "../data/feed.ts"
 import { trigger } from "../projections/action.ts"
 import { chart } from "../projections/chart.ts"
 import * as Controls from "../projections/controls.ts"
-import { type Child, h, type Tag } from "../ui/dom.ts"
 import { driftCard, verify } from "../projections/drift.ts"
-import { current } from "../data/feed.ts"
-import { count, duration, moment } from "../ui/format.ts"
 import { lettersCard } from "../projections/letters.ts"
 import * as Problems from "../projections/problems.ts"
 import { href } from "../route.ts"
+import { type Child, h, type Tag } from "../ui/dom.ts"
+import { count, duration, moment } from "../ui/format.ts"
 import { card, muted, prose, row, spread, stateBadge, table } from "../ui/widgets.ts"
 
 const toolbar = (projection: Projection): Tag => {

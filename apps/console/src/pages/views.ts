@@ -1,10 +1,10 @@
 import type { Outline } from "#http/internal/routes/outline"
 import * as Api from "../data/api.ts"
+import { Remote } from "../data/remote.ts"
 import { browser } from "../documents/browser.ts"
 import { documentPage } from "../documents/document.ts"
-import { type Child, h } from "../ui/dom.ts"
-import { Remote } from "../data/remote.ts"
 import { href } from "../route.ts"
+import { type Child, h } from "../ui/dom.ts"
 import { empty } from "../ui/widgets.ts"
 
 const remote = new Remote<{ readonly items: ReadonlyArray<Outline> }>()

@@ -1,9 +1,9 @@
 import { messageOf } from "../data/api.ts"
+import { refresh } from "../data/feed.ts"
+import { refetch } from "../data/remote.ts"
 import { ask, type Question } from "../ui/dialog.ts"
 import type { Props, Tag } from "../ui/dom.ts"
-import { refresh } from "../data/feed.ts"
 import { type Notice, notify } from "../ui/notices.ts"
-import { refetch } from "../data/remote.ts"
 import { redraw } from "../ui/screen.ts"
 import { button } from "../ui/widgets.ts"
 

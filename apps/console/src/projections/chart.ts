@@ -1,5 +1,5 @@
-import { h, type Tag } from "../ui/dom.ts"
 import type { Sample } from "../data/feed.ts"
+import { h, type Tag } from "../ui/dom.ts"
 import { count, duration } from "../ui/format.ts"
 import { card, muted, spread } from "../ui/widgets.ts"
 

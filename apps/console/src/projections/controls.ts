@@ -1,10 +1,10 @@
 import type { Settlement } from "#client/Cluster"
 import type { Projection } from "#client/Status"
-import type { Action } from "./action.ts"
 import { order } from "../data/api.ts"
 import { h } from "../ui/dom.ts"
 import { count, plural } from "../ui/format.ts"
 import type { Notice } from "../ui/notices.ts"
+import type { Action } from "./action.ts"
 
 /** Stops a projection. */
 export const pause = ({ name }: Projection): Action => ({

@@ -1,12 +1,12 @@
 import type { Drift } from "#client/Cluster"
 import type { Projection } from "#client/Status"
-import { type Action, trigger } from "./action.ts"
 import { order } from "../data/api.ts"
+import { href } from "../route.ts"
 import { h, type Tag } from "../ui/dom.ts"
 import { count, moment, plural } from "../ui/format.ts"
 import type { Notice } from "../ui/notices.ts"
-import { href } from "../route.ts"
 import { badge, callout, card, code, muted, table } from "../ui/widgets.ts"
+import { type Action, trigger } from "./action.ts"
 
 const SHOWN = 100
 

@@ -1,13 +1,13 @@
 import type { DeadLetter } from "#client/Cluster"
 import type { Projection } from "#client/Status"
-import { trigger } from "./action.ts"
 import * as Api from "../data/api.ts"
-import * as Controls from "./controls.ts"
+import { Remote } from "../data/remote.ts"
 import { type Child, h, type Tag } from "../ui/dom.ts"
 import { count, moment, payload } from "../ui/format.ts"
-import { Remote } from "../data/remote.ts"
 import { redraw } from "../ui/screen.ts"
 import { badge, card, code, empty, muted, pager, row, spread } from "../ui/widgets.ts"
+import { trigger } from "./action.ts"
+import * as Controls from "./controls.ts"
 
 const PAGE = 20
 /** In milliseconds. While events fail in numbers, every open tab would otherwise read the store each second. */

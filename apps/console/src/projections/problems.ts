@@ -1,11 +1,11 @@
 import type { Projection, Status } from "#client/Status"
-import { trigger } from "./action.ts"
-import * as Controls from "./controls.ts"
+import { href } from "../route.ts"
 import { type Child, h, type Tag } from "../ui/dom.ts"
 import { duration, plural } from "../ui/format.ts"
-import { firstFailure } from "./letters.ts"
-import { href } from "../route.ts"
 import { callout } from "../ui/widgets.ts"
+import { trigger } from "./action.ts"
+import * as Controls from "./controls.ts"
+import { firstFailure } from "./letters.ts"
 
 /** Something that needs an operator. */
 export interface Problem {

@@ -5,14 +5,14 @@ import type * as View from "#core/View"
 import { type Effect, Layer, type Redacted } from "effect"
 import { HttpRouter } from "effect/http"
 import type { Platform } from "../Http.ts"
-import * as Console from "./routes/console.ts"
 import * as Guard from "./guard.ts"
 import * as Handlers from "./handlers.ts"
+import { failure, json, Refused } from "./responses.ts"
+import * as Console from "./routes/console.ts"
 import * as Metrics from "./routes/metrics.ts"
 import * as Operations from "./routes/operations.ts"
 import * as Outline from "./routes/outline.ts"
 import * as Probes from "./routes/probes.ts"
-import { failure, json, Refused } from "./responses.ts"
 
 /** What a node serves. */
 export interface Options {
