@@ -18,7 +18,7 @@ async function run(...args) {
   const files = Array.from(stderr.matchAll(/^loads (file:.*)/gm), ([, url]) => fileURLToPath(url))
   const bundled = files
     .filter((file) => file.includes("/cli/bundle/"))
-    .flatMap((file) => readFileSync(file, "utf8").match(/(?<=^\/\/#region ).*/gm) ?? [])
+    .flatMap((file) => readFileSync(file, "utf8").match(/(?<=^\/\/ )\S+\.js$/gm) ?? [])
   return { code, stderr, files, bundled }
 }
 
