@@ -33,18 +33,19 @@ const RELEASED_AS = [
 ]
 const asReleased = (text) => RELEASED_AS.reduce((result, [now, then]) => result.replaceAll(now, then), text)
 
+const read = (file) => readFileSync(file, "utf8").replaceAll(/^\s*\/\*\*[^]*?\*\/\n/gm, "")
+const declarationsIn = (text) => text.split(/^(?=[a-z])/m)
+const nameOf = (code) => /^(?:export )?(?:declare )?(?:const|class|function|interface|type) (\w+)/.exec(code)?.[1]
+const isInternal = (file) => relative(root, file).includes("/internal/")
+
 /** Of internal modules, keeps only the declarations whose names the public ones lead to. */
-const reachable = (files) => {
+const reachable = (files, moved) => {
   const declarations = [...files].flatMap(([file, text]) =>
-    text.split(/^(?=[a-z])/m).map((code) => ({
-      file,
-      code,
-      name: /^(?:export )?(?:declare )?(?:const|class|function|interface|type) (\w+)/.exec(code)?.[1]
-    }))
+    declarationsIn(text)
+      .filter((code) => !(isInternal(file) && moved.has(code)))
+      .map((code) => ({ file, code, name: nameOf(code) }))
   )
-  const kept = new Set(
-    declarations.filter(({ file, name }) => name === undefined || !relative(root, file).includes("/internal/"))
-  )
+  const kept = new Set(declarations.filter(({ file, name }) => name === undefined || !isInternal(file)))
   for (const { code } of kept) {
     const words = new Set(code.match(/\w+/g))
     for (const each of declarations) if (words.has(each.name)) kept.add(each)
@@ -55,11 +56,25 @@ const reachable = (files) => {
   return texts
 }
 
+/** Types that a module takes from its own `internal` folder and exports again count as declared there. */
+const inlined = (text, file, moved) =>
+  [...text.matchAll(/^export type \{ ([\w, ]+) \};\n/gm)].reduce((result, [line, list]) => {
+    const names = list.split(", ")
+    const [taken, specifier] = new RegExp(`^import .*\\b${names[0]}\\b.* from "(.+)";\\n`, "m").exec(text)
+    if (!specifier.startsWith("./internal/")) return result
+    const codes = names.map((name) =>
+      declarationsIn(read(resolve(specifier, file))).find((code) => nameOf(code) === name)
+    )
+    for (const code of codes) moved.add(code)
+    return result.replace(taken, "").replace(line, () => codes.join(""))
+  }, text)
+
 it("has the types that it had", async () => {
   const entries = Object.entries(exports).filter(([, { types }]) => types !== undefined)
   const files = new Map(entries.map(([, { types }]) => [join(root, types), ""]))
+  const moved = new Set()
   for (const file of files.keys()) {
-    const text = readFileSync(file, "utf8").replaceAll(/^\s*\/\*\*[^]*?\*\/\n/gm, "")
+    const text = inlined(read(file), file, moved)
     files.set(file, text.replaceAll(/^import (?!.*\w as ).*\n/gm, ""))
     for (const [, specifier] of text.matchAll(/(?:from |import\()"([^"]+)"/g)) {
       const next = resolve(specifier, file)
@@ -67,7 +82,9 @@ it("has the types that it had", async () => {
     }
   }
   const name = (file) => relative(join(root, "dist/packages"), file)
-  const shown = new Map(Array.from(reachable(files), ([file, text]) => [asReleased(name(file)), asReleased(text)]))
+  const shown = new Map(
+    Array.from(reachable(files, moved), ([file, text]) => [asReleased(name(file)), asReleased(text)])
+  )
   await expect(
     [
       ...entries.map(([subpath, { types }]) => `${join("readside", subpath)}: ${name(join(root, types))}\n`),

@@ -13,6 +13,7 @@ import type { Receipt } from "./Events.ts"
 import type { Explanation } from "./Explanation.ts"
 import * as Control from "./internal/control/control.ts"
 import * as Letters from "./internal/control/letters.ts"
+import type { DeadLetter } from "./internal/control/letters.ts"
 import { runningNodes, Session } from "./internal/status/session.ts"
 import { ofCluster } from "./internal/status/status.ts"
 import * as Wait from "./internal/wait/wait.ts"
@@ -23,22 +24,7 @@ type Named = Projection.Any | string
 
 type Operation<A> = Effect.Effect<A, ClusterError | BrokerError>
 
-/** An event that a projection has not applied. */
-export interface DeadLetter {
-  /** Whose it is: the live views', a rebuild's, or the reactions'. */
-  readonly source: "views" | "rebuild" | "reactions"
-  readonly position: number
-  /** `queued`: it only waits behind a failed event. */
-  readonly state: "failed" | "queued"
-  readonly key: string | null
-  readonly eventId: string | null
-  readonly eventType: string | null
-  readonly error: string | null
-  /** When it last failed or was queued. */
-  readonly time: string
-  /** The message as text, up to 64 KiB. */
-  readonly body: string
-}
+export type { DeadLetter }
 
 /** What came of retrying or discarding: events applied, dropped, and failed anew. */
 export interface Settlement {
@@ -127,7 +113,7 @@ interface Operations {
 
 const nameOf = (projection: Named): string => (typeof projection === "string" ? projection : projection.name)
 
-const audit = (subject: Control.Subject, from: number, repair: boolean): Operation<Drift> =>
+const verify = (subject: Control.Subject, from: number, repair: boolean): Operation<Drift> =>
   Effect.forEach(
     slotsOf(subject.catalog.name, subject.catalog.live),
     (slot) => Control.askOwner(subject, { _tag: "audit", slot, from, repair }),
@@ -153,8 +139,8 @@ const make = Effect.map(Session, (session): Operations => {
     operation: (subject: Control.Subject, projection: string) => Operation<A>
   ): Operation<A> =>
     Effect.scoped(Effect.flatMap(find(projection), (subject) => operation(subject, subject.catalog.name)))
-  const settle = (action: "retry" | "discard") => (projection: Named, position: number | "all") =>
-    on(projection, (subject) => Letters.settle(subject, action, position === "all" ? null : position))
+  const resolve = (action: "retry" | "discard") => (projection: Named, position: number | "all") =>
+    on(projection, (subject) => Letters.resolve(subject, action, position === "all" ? null : position))
 
   return {
     status: Effect.scoped(Effect.flatMap(session.mirror, (mirror) => ofCluster(broker, mirror))),
@@ -196,10 +182,10 @@ const make = Effect.map(Session, (session): Operations => {
     replay: (projection, { from }) =>
       on(projection, (subject) =>
         isPosition(from)
-          ? audit(subject, Math.max(from, 1), true)
+          ? verify(subject, Math.max(from, 1), true)
           : refused("`from` is a position: a whole number from 0.")
       ),
-    verify: (projection, options) => on(projection, (subject) => audit(subject, 1, options?.repair ?? false)),
+    verify: (projection, options) => on(projection, (subject) => verify(subject, 1, options?.repair ?? false)),
     explain: Effect.fnUntraced(function* (
       view: View.Any | string,
       input: unknown,
@@ -227,8 +213,8 @@ const make = Effect.map(Session, (session): Operations => {
     ),
     retire: (projection) => on(projection, (subject) => Control.retire(subject)),
     deadLetters: (projection) => Stream.unwrap(Effect.map(find(projection), Letters.list)),
-    retry: settle("retry"),
-    discard: settle("discard")
+    retry: resolve("retry"),
+    discard: resolve("discard")
   }
 })
 

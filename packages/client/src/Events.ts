@@ -1,6 +1,6 @@
 import { BrokerError, type EventTooLarge, type InvalidEvent, VersionConflict } from "#core/Errors"
 import type * as Event from "#core/Event"
-import * as Wire from "#core/internal/events/envelope"
+import * as Envelope from "#core/internal/events/envelope"
 import type { Broker, Log, Outgoing } from "#core/ports/Broker"
 import { Array as Arr, Context, Effect, Layer, Schedule, type Scope } from "effect"
 import { Session } from "./internal/status/session.ts"
@@ -54,7 +54,7 @@ const resending = <A, R>(effect: Effect.Effect<A, BrokerError, R>): Effect.Effec
 /** The version in the aggregate's last event or, if that has none, the number of its events. */
 const currentVersion = Effect.fnUntraced(function* (log: Log, event: Outgoing) {
   const last = yield* log.last(event)
-  const envelope = last && Wire.tryRead(last)
+  const envelope = last && Envelope.tryRead(last)
   const version = last === undefined ? 0 : (envelope?.version ?? (yield* log.count(event)))
   return { version, position: last?.position ?? 0, eventId: envelope?.eventId }
 })

@@ -1,7 +1,7 @@
 import { Layer } from "effect"
 import type * as Command from "./Command.ts"
 import type * as Event from "./Event.ts"
-import { describeHandlers } from "./internal/definitions/handlers.ts"
+import { describeHandlers, type HandlerInfo } from "./internal/definitions/handlers.ts"
 import type * as Projection from "./Projection.ts"
 
 /** What an app is made of. */
@@ -33,16 +33,7 @@ const define = <E, R>(parts: Parts, services: Layer.Layer<never, E, R>): App<E, 
 export const make = <P extends Projection.Any>(parts: Parts<P>): App<never, Projection.Services<P>> =>
   define(parts, Layer.empty)
 
-/** One handler of one type of event. */
-export interface HandlerInfo {
-  readonly projection: string
-  readonly eventType: string
-  readonly description: string
-  readonly kind: "sync" | "async" | "reaction"
-  readonly priority: number
-  /** For a sync handler, how long a publisher waits for it. */
-  readonly syncTimeoutMillis: number | null
-}
+export type { HandlerInfo }
 
 /** Who handles what in an app. */
 export interface Inspection {

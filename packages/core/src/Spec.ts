@@ -1,12 +1,10 @@
 import type { BigDecimal, DateTime, Schema } from "effect"
 import type * as Geo from "./Geo.ts"
 import { conditions } from "./internal/query/builder.ts"
+import type { Operator, SqlContext, Tree } from "./internal/query/tree.ts"
 import type * as View from "./View.ts"
 
-/** A specification as JSON. `not` is true unless all its conditions are. */
-export type Tree =
-  | { readonly op: "and" | "or" | "not"; readonly conditions: ReadonlyArray<Tree> }
-  | { readonly op: string; readonly attr: string; readonly val?: unknown }
+export type { Tree }
 
 /** What may stand for a value in a condition. */
 export type Operand<T> = T extends BigDecimal.BigDecimal
@@ -97,27 +95,7 @@ const make = <V extends View.Any>(view: V["name"], all: ReadonlyArray<Tree>): Sp
 /** The specification that every document of a view meets. */
 export const on = <V extends View.Any>(view: V): Spec<V> => make(view.name, [])
 
-/** What an SQL hook gets to build its fragment from. */
-export interface SqlContext {
-  readonly dialect: "postgres" | "sqlite"
-  /** The SQL for a field or path of the view. */
-  readonly column: (path: string) => string
-  /** A placeholder for a value. Never put a value into the text itself. */
-  readonly parameter: (value: string | number | boolean | bigint) => string
-}
-
-/** An operator of your own. Give `expand`, which works on every store, or a hook for each store that you use. */
-export interface Operator<T = never> {
-  readonly value: Schema.ConstraintCodec<unknown, unknown>
-  /** The same condition in built-in operators. */
-  readonly expand?: (attr: string, value: T) => Tree
-  /** Gets the attribute's value, which is never null. */
-  readonly memory?: (found: never, value: T) => boolean
-  /** A MongoDB filter. */
-  readonly mongo?: (path: string, value: T) => object
-  /** An SQL condition. */
-  readonly sql?: (path: string, value: T, context: SqlContext) => string
-}
+export type { SqlContext, Operator }
 
 /** Defines an operator, for a view's `operators`. Its value is checked with the schema. */
 export const operator = <S extends Schema.ConstraintCodec<unknown, unknown>>(

@@ -1,7 +1,7 @@
 import type { BigDecimal, DateTime, Schema } from "effect"
 import type { Data, Fields } from "./Event.ts"
 import type { Geometry } from "./Geo.ts"
-import type { Operator, SqlContext } from "./Spec.ts"
+import type { Operator, SqlContext } from "./internal/query/tree.ts"
 
 /** The types that have no parts. */
 export type Scalar = string | number | boolean | bigint | Date | DateTime.Utc | BigDecimal.BigDecimal | Uint8Array

@@ -1,9 +1,9 @@
 import type { Views } from "#client/Views"
 import type * as View from "#core/View"
-import { type FileSystem, Layer, type Path, type Redacted } from "effect"
-import type { Etag, HttpPlatform, HttpRouter } from "effect/http"
+import { Layer, type Redacted } from "effect"
 import * as Guard from "./internal/guard.ts"
 import * as Handlers from "./internal/handlers.ts"
+import type { Platform } from "./internal/handlers.ts"
 
 export { BodyError, jsonBody } from "./internal/body.ts"
 
@@ -16,13 +16,7 @@ export interface Options {
   readonly prefix?: `/${string}` | undefined
 }
 
-/** What Effect's HTTP servers provide. */
-export type Platform =
-  | HttpRouter.HttpRouter
-  | HttpPlatform.HttpPlatform
-  | Etag.Generator
-  | FileSystem.FileSystem
-  | Path.Path
+export type { Platform }
 
 /** Adds `GET /views/VIEW/ID`, `POST /views/VIEW/query` and `GET /openapi.json` to a router of your own. */
 export const layer = ({ views, token, prefix }: Options): Layer.Layer<never, never, Views | Platform> => {

@@ -1,27 +1,14 @@
 import { BrokerError } from "#core/Errors"
 import { TOKEN } from "#core/internal/limits"
 import { Broker, type Log } from "#core/ports/Broker"
-import { Config, Effect, Layer, type Redacted } from "effect"
+import { Config, Effect, Layer } from "effect"
 import * as Connection from "./internal/connection/connection.ts"
-import * as Board from "./internal/kv/bucket.ts"
-import * as Switchboard from "./internal/requests/requests.ts"
+import type { Options } from "./internal/connection/connection.ts"
+import * as Bucket from "./internal/kv/bucket.ts"
+import * as Requests from "./internal/requests/requests.ts"
 import * as Logs from "./internal/stream/log.ts"
 
-/** How to reach NATS. */
-export interface Options {
-  /** One or more addresses, comma-separated. The first may carry `user:password@` or `token@`; `tls://` requires TLS. */
-  readonly url: string | Redacted.Redacted
-  /** The default stream, `events` unless set. It also names the cluster: nodes on one stream work together. */
-  readonly stream?: string | undefined
-  /** The path of a `.creds` file or of an NKey seed. */
-  readonly credentials?: string | undefined
-  /** Paths of PEM files: the authority to trust, and a client certificate with its key. */
-  readonly tlsCa?: string | undefined
-  readonly tlsCert?: string | undefined
-  readonly tlsKey?: string | undefined
-  /** Copies of the stream and the bucket, where Readside creates them: 3 on a cluster, else 1. */
-  readonly replicas?: number | undefined
-}
+export type { Options }
 
 /** Connects to NATS 2.10 or later. Fails if it cannot be reached at the start, and reconnects for ever after. */
 export const layer = (options: Options): Layer.Layer<Broker, BrokerError> =>
@@ -42,8 +29,8 @@ export const layer = (options: Options): Layer.Layer<Broker, BrokerError> =>
           return log
         },
         isConnected: connection.isConnected,
-        board: yield* Board.make(connection, `readside_${stream}`),
-        switchboard: Switchboard.make(connection, `_READSIDE.${stream}`)
+        board: yield* Bucket.make(connection, `readside_${stream}`),
+        switchboard: Requests.make(connection, `_READSIDE.${stream}`)
       })
     })
   )

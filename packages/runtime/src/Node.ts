@@ -6,16 +6,19 @@ import { TOKEN } from "#core/internal/limits"
 import { RELAY_SLOT } from "#core/internal/records/keys"
 import * as Stores from "#core/internal/stores"
 import { Broker } from "#core/ports/Broker"
+import type { Journal } from "#core/ports/Journal"
 import type { Store, StoreService } from "#core/ports/Store"
-import { Context, Duration, Effect, Fiber, Latch, Layer, type Scope } from "effect"
+import { Context, Duration, Effect, Fiber, Layer, type Scope } from "effect"
 import { supervise } from "./internal/actor/supervisor.ts"
 import { type Actors, host, type Work } from "./internal/cluster/host.ts"
 import * as Membership from "./internal/cluster/membership.ts"
-import * as Desk from "./internal/control/answers.ts"
+import * as StoreWatch from "./internal/cluster/store-watch.ts"
+import * as Answers from "./internal/control/answers.ts"
 import * as Relay from "./internal/outbox/relay.ts"
-import { inStore, type Shared } from "./internal/program/job.ts"
-import { compile, type Hosted, timingsOf } from "./internal/program/program.ts"
-import * as Steward from "./internal/rebuild/upkeep.ts"
+import { type Environment, inStore, type Shared } from "./internal/program/job.ts"
+import { compile, describeHost, type Hosted, timingsOf } from "./internal/program/program.ts"
+import { declareSync, register } from "./internal/rebuild/register.ts"
+import * as Upkeep from "./internal/rebuild/upkeep.ts"
 
 /** Settings of a node. */
 export interface NodeOptions {
@@ -33,10 +36,6 @@ export interface NodeOptions {
 
 type AnyApp = App<unknown, unknown>
 type StartError = BrokerError | StoreError | ClusterError
-
-/** How often, in milliseconds, a node asks its stores for the catalogs, and so learns whether it reaches them. */
-const STORE_CHECK = 1000
-const STORE_PATIENCE = 3000
 
 const mistakesOf = (
   { projections, commands = [] }: AnyApp,
@@ -81,6 +80,29 @@ const share = Effect.fnUntraced(function* (
   }
 })
 
+const notesOn = (app: AnyApp, canRelay: boolean): Array<string> => [
+  ...inspect(app).unhandledEventTypes.map(
+    (type) => `Event ${type} is declared, but no projection of this app handles it.`
+  ),
+  ...((app.commands ?? []).length > 0 && !canRelay
+    ? ["The default store has no transactions, so the app's commands are refused."]
+    : [])
+]
+
+/** A projection with the environment of its store. */
+interface Placed {
+  readonly hosted: Hosted
+  readonly environment: Environment
+}
+
+const workOf =
+  (shared: Shared, all: ReadonlyArray<Placed>, journal: Journal | undefined): Work =>
+  (slot) => {
+    if (slot === RELAY_SLOT) return journal && (() => Relay.supervise(shared, journal))
+    const found = all.find(({ hosted }) => hosted.name === slot.projection)
+    return found && ((mailbox) => supervise(found.environment, found.hosted, slot, mailbox))
+  }
+
 const start = Effect.fnUntraced(function* (
   app: AnyApp,
   options: NodeOptions
@@ -89,20 +111,12 @@ const start = Effect.fnUntraced(function* (
   const shared = yield* share(options, actors)
   const { broker, stores } = shared
   const chosen = app.projections.filter(({ name }) => options.only?.includes(name) ?? true).map(compile)
-  const all = chosen.flatMap((hosted) =>
+  const all = chosen.flatMap((hosted): Array<Placed> =>
     [inStore(shared, hosted.store) ?? []].flat().map((environment) => ({ hosted, environment }))
   )
   const hasCommands = (app.commands ?? []).length > 0
   const journal = hasCommands ? stores.get(Stores.DEFAULT_STORE)?.journal : undefined
-
-  const notes = [
-    ...inspect(app).unhandledEventTypes.map(
-      (type) => `Event ${type} is declared, but no projection of this app handles it.`
-    ),
-    ...(hasCommands && journal === undefined
-      ? ["The default store has no transactions, so the app's commands are refused."]
-      : [])
-  ]
+  const notes = notesOn(app, journal !== undefined)
   yield* Effect.forEach(notes, (note) => Effect.logWarning(note))
   yield* Effect.forEach(
     new Set([...chosen.map(({ program }) => broker.log(program.stream)), ...(hasCommands ? [broker.log()] : [])]),
@@ -110,61 +124,36 @@ const start = Effect.fnUntraced(function* (
   )
   yield* Effect.forEach(
     all,
-    ({ hosted, environment }) =>
-      Effect.andThen(Steward.register(environment, hosted), Steward.declareSync(environment, hosted)),
+    ({ hosted, environment }) => Effect.andThen(register(environment, hosted), declareSync(environment, hosted)),
     { concurrency: 8 }
   )
 
-  let revisions: ReadonlyMap<string, number> | undefined = new Map()
-  const objections = new Map<string, Steward.Objection>()
+  const watch = StoreWatch.make(stores.values(), chosen.length)
+  const objections = new Map<string, Upkeep.Objection>()
   const timings = chosen.flatMap(timingsOf)
   const membership = yield* Membership.join(shared, Duration.toMillis(options.leaseTtl ?? "2 seconds"), () => ({
-    ready: revisions !== undefined,
+    ready: watch.isReachable(),
     relays: journal !== undefined,
     warnings: [...notes, ...timings.flatMap((timing) => timing.warning() ?? [])],
-    hosts: chosen.map(({ name, version, fingerprint, reactions }) => ({
-      name,
-      version,
-      fingerprint,
-      reacts: reactions !== undefined,
-      error: objections.get(name) ?? null
-    }))
+    hosts: chosen.map((hosted) => ({ ...describeHost(hosted), error: objections.get(hosted.name) ?? null }))
   }))
-  const byName = new Map<string, Hosted>(chosen.map((hosted) => [hosted.name, hosted]))
-  yield* broker.switchboard.serve(shared.instance, Desk.make(shared, membership, byName, actors))
+  const projections = new Map(chosen.map((hosted) => [hosted.name, hosted]))
+  yield* broker.switchboard.serve(shared.instance, Answers.make({ shared, membership, projections, actors }))
 
-  const looked = Latch.makeUnsafe()
-  const checkStores = Effect.forEach([...stores.values()], ({ catalogs }) => catalogs, {
-    concurrency: "unbounded"
-  }).pipe(
-    Effect.timeout(STORE_PATIENCE),
-    Effect.match({
-      onSuccess: (found) => (revisions = new Map(found.flat().map(({ name, revision }) => [name, revision]))),
-      onFailure: () => (revisions = undefined)
-    }),
-    Effect.andThen(looked.release),
-    // The more catalogs there are, the more a look costs.
-    Effect.delay(Math.max(STORE_CHECK, chosen.length * 80)),
-    Effect.forever
-  )
-  const stewards = all.map(({ hosted, environment }) =>
-    Steward.run(environment, hosted, {
+  const upkeep = ({ hosted, environment }: Placed): Effect.Effect<never> =>
+    Upkeep.run({
+      environment,
+      hosted,
       membership,
       retention: Duration.toMillis(options.rollbackWindow ?? "1 hour"),
-      nextRevision: Effect.map(looked.await, () => revisions?.get(hosted.name)),
+      nextRevision: watch.nextRevision(hosted.name),
       report: (objection) => objections.set(hosted.name, objection)
     })
-  )
-  const workFor: Work = (slot) => {
-    if (slot === RELAY_SLOT) return journal && (() => Relay.supervise(shared, journal))
-    const found = all.find(({ hosted }) => hosted.name === slot.projection)
-    return found && ((mailbox) => supervise(found.environment, found.hosted, slot, mailbox))
-  }
   const running = yield* Effect.raceAllFirst([
-    Effect.scoped(host(shared, membership, workFor, actors)),
-    checkStores,
+    Effect.scoped(host(shared, membership, workOf(shared, all, journal), actors)),
+    watch.run,
     membership.evicted,
-    ...stewards
+    ...all.map(upkeep)
   ]).pipe(
     Effect.tapError((error) => Effect.logError(error.message)),
     Effect.tapDefect((defect) => Effect.logError("The node died", defect)),
@@ -173,9 +162,7 @@ const start = Effect.fnUntraced(function* (
 
   return {
     id: shared.id,
-    isReady: Effect.sync(
-      () => revisions !== undefined && membership.isConnected() && running.pollUnsafe() === undefined
-    ),
+    isReady: Effect.sync(() => watch.isReachable() && membership.isConnected() && running.pollUnsafe() === undefined),
     failure: Fiber.join(running)
   }
 })

@@ -92,7 +92,7 @@ export interface Log {
   removeConsumers(prefix: string): Effect.Effect<void, BrokerError>
 }
 
-/** A value on the board. */
+/** A value on the bucket. */
 export interface Entry {
   readonly value: string
   readonly revision: number
@@ -104,7 +104,7 @@ export interface Mirrored extends Entry {
   age(): number
 }
 
-/** A local copy of the board that follows changes and heals itself after an outage. */
+/** A local copy of the bucket that follows changes and heals itself after an outage. */
 export interface Mirror {
   entries(): ReadonlyMap<string, Mirrored>
   /** A number that grows whenever a key that starts with this token changes. */

@@ -1,4 +1,4 @@
-import * as Shortcuts from "#core/internal/documents/converters"
+import * as Converters from "#core/internal/documents/converters"
 import * as Table from "#core/internal/documents/table"
 import { BigDecimal, Schema } from "effect"
 import { Int64, Money, Timestamp, View } from "readside"
@@ -84,8 +84,8 @@ it("converts documents and rows exactly as the schema's own parser does", () => 
   const random = seeded(1)
   let taken = 0
   const counting = (...given) => {
-    const shortcut = Shortcuts.of(...given)
-    return (input) => ((result) => (result && taken++, result))(shortcut(input))
+    const converter = Converters.of(...given)
+    return (input) => ((result) => (result && taken++, result))(converter(input))
   }
   for (let round = 0; round < 300; round++) {
     const { schema, make } = arbitrary(random, 0)

@@ -7,14 +7,21 @@ import * as Execute from "#core/internal/query/execute"
 import * as Json from "#core/internal/query/json"
 import type { Rules } from "#core/internal/query/plan"
 import type * as View from "#core/View"
-import { Effect, Layer, Schema } from "effect"
-import { type HttpServerRequest, HttpServerResponse } from "effect/http"
+import { Effect, type FileSystem, Layer, type Path, Schema } from "effect"
+import { type Etag, type HttpPlatform, type HttpRouter, type HttpServerRequest, HttpServerResponse } from "effect/http"
 import { type HttpApi, HttpApiBuilder } from "effect/http-api"
-import type { Platform } from "../Http.ts"
 import * as Api from "./api.ts"
 import { WaitFields } from "./api.ts"
 import { jsonBody } from "./body.ts"
 import { failure, json, type RouteError } from "./responses.ts"
+
+/** What Effect's HTTP servers provide. */
+export type Platform =
+  | HttpRouter.HttpRouter
+  | HttpPlatform.HttpPlatform
+  | Etag.Generator
+  | FileSystem.FileSystem
+  | Path.Path
 
 const LIMITS = { maxLimit: 1000, maxOffset: 100_000, timeLimit: 5000 }
 

@@ -8,12 +8,13 @@ import { DEFAULT_STORE } from "#core/internal/stores"
 import type { Message, Mirrored } from "#core/ports/Broker"
 import type { Letter, StoreService } from "#core/ports/Store"
 import type * as Projection from "#core/Projection"
-import * as Book from "#runtime/internal/dead-letters/parked"
+import * as Parked from "#runtime/internal/dead-letters/parked"
 import * as Policy from "#runtime/internal/dead-letters/policy"
-import { fold } from "#runtime/internal/fold/fold"
+import { foldOne } from "#runtime/internal/fold/fold"
 import * as Workspace from "#runtime/internal/fold/workspace"
 import type { FoldJob } from "#runtime/internal/program/job"
 import { compile, type Program } from "#runtime/internal/program/program"
+import { decode } from "#runtime/internal/read/decode"
 import * as Generations from "#runtime/internal/rebuild/generations"
 import { Effect, Schedule, type Scope } from "effect"
 
@@ -63,18 +64,19 @@ export const simulate = Effect.fnUntraced(function* (
       partitions: 1
     }
     const [claim, policy] = [yield* store.claim(slot, 0, 1), Policy.make(job)]
-    const remember = Effect.all({ workspace: Workspace.open(job), book: Book.open(job) })
+    const remember = Effect.all({ workspace: Workspace.open(job), parked: Parked.open(job) })
     let memory = yield* remember
     const apply = Effect.fnUntraced(function* (
       message: Message,
       refusals: Map<number, string> = new Map()
     ): Effect.fn.Return<ReadonlyArray<Letter>, unknown> {
-      const { hold } = yield* fold(job, memory, policy, [message], refusals)
+      const item = decode(job, message)
+      const hold = item && (yield* foldOne({ job, memory, policy, refusals }, item))
       if (hold !== undefined) return yield* Effect.die(new Error(hold.error))
       const batch = {
         cursor: { position: message.position, anchor: null, eventId: null },
         writes: memory.workspace.seal(),
-        ...memory.book.seal()
+        ...memory.parked.seal()
       }
       const outcome = claim && (yield* claim.commit(batch))
       if (outcome?._tag !== "refused") return batch.letters

@@ -25,7 +25,7 @@ export interface Subject {
   readonly catalog: Catalog
 }
 
-/** Finds a projection on the board. */
+/** Finds a projection on the bucket. */
 export const find = (
   broker: BrokerService,
   mirror: Mirror,
@@ -124,7 +124,7 @@ export const setPaused = Effect.fnUntraced(function* (
   }
 })
 
-/** Why the generation being built has stopped for good, going by checkpoints written after a board revision. */
+/** Why the generation being built has stopped for good, going by checkpoints written after a revision of the bucket. */
 export const blockage = ({ mirror }: Subject, { name, building }: Catalog, after = 0): string | undefined =>
   (building === null ? [] : slotsOf(name, building.generation))
     .map((slot) => mirror.entries().get(checkpoints.key(slot)))

@@ -1,9 +1,25 @@
 import { checkpoints, reactionSlots, slotsOf } from "#core/internal/records/keys"
-import type { Settled } from "#core/internal/records/requests"
+import type { Retried } from "#core/internal/records/requests"
 import type { Slot } from "#core/ports/Store"
 import { Effect, Option, Stream } from "effect"
-import type { DeadLetter } from "../../Cluster.ts"
 import { askAny, askOwner, type Failure, type Subject } from "./control.ts"
+
+/** An event that a projection has not applied. */
+export interface DeadLetter {
+  /** Whose it is: the live views', a rebuild's, or the reactions'. */
+  readonly source: "views" | "rebuild" | "reactions"
+  readonly position: number
+  /** `queued`: it only waits behind a failed event. */
+  readonly state: "failed" | "queued"
+  readonly key: string | null
+  readonly eventId: string | null
+  readonly eventType: string | null
+  readonly error: string | null
+  /** When it last failed or was queued. */
+  readonly time: string
+  /** The message as text, up to 64 KiB. */
+  readonly body: string
+}
 
 const sources = ({ catalog }: Subject): Record<DeadLetter["source"], Array<Slot>> => ({
   views: slotsOf(catalog.name, catalog.live),
@@ -28,11 +44,11 @@ export const list = (subject: Subject): Stream.Stream<DeadLetter, Failure> =>
   })
 
 /** Has the owners retry or discard failed events. Reactions come last, as they wait for the views. */
-export const settle = Effect.fnUntraced(function* (
+export const resolve = Effect.fnUntraced(function* (
   subject: Subject,
   action: "retry" | "discard",
   position: number | null
-): Effect.fn.Return<Settled, Failure> {
+): Effect.fn.Return<Retried, Failure> {
   const hasWork = (slot: Slot): boolean => {
     const checkpoint = checkpoints.get(subject.mirror.entries(), slot)
     return (
@@ -40,7 +56,7 @@ export const settle = Effect.fnUntraced(function* (
       (checkpoint.deadLetters > 0 || (checkpoint.state === "blocked" && checkpoint.position < (position ?? 0)))
     )
   }
-  const order = (slots: ReadonlyArray<Slot>, action: "retry" | "discard"): Effect.Effect<Array<Settled>, Failure> =>
+  const order = (slots: ReadonlyArray<Slot>, action: "retry" | "discard"): Effect.Effect<Array<Retried>, Failure> =>
     Effect.forEach(slots.filter(hasWork), (slot) => askOwner(subject, { _tag: "settle", slot, action, position }), {
       concurrency: 16
     })
@@ -50,7 +66,7 @@ export const settle = Effect.fnUntraced(function* (
   const inRebuild = yield* order(rebuild, position === null ? "retry" : action)
   const inReactions = yield* order(reactions, action)
   // One event can be a dead letter of all three, so their counts overlap.
-  const most = (field: keyof Settled): number =>
+  const most = (field: keyof Retried): number =>
     Math.max(...[results, inRebuild, inReactions].map((each) => each.reduce((sum, one) => sum + one[field], 0)))
   return { applied: most("applied"), discarded: most("discarded"), failed: most("failed") }
 })

@@ -1,5 +1,5 @@
 import { type BrokerError, type StoreError, WaitError } from "#core/Errors"
-import * as Wire from "#core/internal/events/envelope"
+import * as Envelope from "#core/internal/events/envelope"
 import * as History from "#core/internal/events/history"
 import { invalid } from "#core/internal/query/attribute"
 import type { Home, Locator } from "#core/internal/query/locator"
@@ -29,7 +29,7 @@ const positionOf = Effect.fnUntraced(function* (
   target: AggregateVersion
 ): Effect.fn.Return<number | undefined, BrokerError> {
   const last = yield* log.last(target)
-  const stated = last && Wire.tryRead(last)?.version
+  const stated = last && Envelope.tryRead(last)?.version
   if (last === undefined || (stated !== undefined && stated < target.version)) return undefined
   if (stated === target.version) return last.position
   return (yield* latestLife(log, target, last.position)).find(({ version }) => version >= target.version)?.position
@@ -48,7 +48,7 @@ const withCurrentVersion = Effect.fnUntraced(function* (log: Log, target: Aggreg
   })
 })
 
-/** Whether the store shows this reader what the board has said, as it may not just after an election or a restore. */
+/** Whether the store shows this reader what the bucket has said, as it may not just after an election or a restore. */
 const isVisible = ({ store }: Home, { catalog }: Wait.Reached, position: number): Effect.Effect<boolean, StoreError> =>
   Effect.map(
     Effect.forEach(slotsOf(catalog.name, catalog.live), (slot) => store.marker(slot), { concurrency: 8 }),

@@ -4,7 +4,7 @@ import type { Member } from "#core/internal/records/records"
 import { Broker, type BrokerService, type Mirror } from "#core/ports/Broker"
 import { Context, Effect, Layer, RcRef, type Scope } from "effect"
 
-/** The broker, and one mirror of the board for all of a client's services. It is opened at first use. */
+/** The broker, and one mirror of the bucket for all of a client's services. It is opened at first use. */
 export class Session extends Context.Service<
   Session,
   { readonly broker: BrokerService; readonly mirror: Effect.Effect<Mirror, BrokerError, Scope.Scope> }

@@ -3,6 +3,7 @@ import {
   catalogs,
   checkpoints,
   type Entries,
+  hostsOf,
   ownerOf,
   pauses,
   reactionSlots,
@@ -33,9 +34,6 @@ export interface Facts {
   /** The age in seconds of the first event that the live generation has not committed. */
   readonly lagSeconds: number
 }
-
-const hostsOf = ({ running }: Facts, projection: string): Array<Member["hosts"][number] & { readonly id: string }> =>
-  running.flatMap(({ id, hosts }) => hosts.filter(({ name }) => name === projection).map((host) => ({ ...host, id })))
 
 const partitionOf = (facts: Facts, slot: Slot, start: number): Status.Partition => {
   const owner = ownerOf(facts.entries, slot, facts.running)
@@ -81,7 +79,7 @@ const firstOf = (partitions: ReadonlyArray<Status.Partition>, field: "error" | "
   partitions.find((partition) => partition[field] !== null)?.[field] ?? null
 
 const unhosted = (facts: Facts, { name }: Catalog, { version }: Generation): string | null =>
-  hostsOf(facts, name).some((host) => host.version === version)
+  hostsOf(facts.running, name).some((host) => host.version === version)
     ? null
     : `No running node hosts version ${version} of ${name}.`
 
@@ -113,7 +111,7 @@ const rebuildOf = (facts: Facts, catalog: Catalog): Status.Rebuild | null => {
 }
 
 const warningsOf = (facts: Facts, { name, live, building }: Catalog): Array<string> =>
-  hostsOf(facts, name).flatMap(({ id, version, fingerprint }) => {
+  hostsOf(facts.running, name).flatMap(({ id, version, fingerprint }) => {
     if (version === live.version && fingerprint !== live.fingerprint) {
       return [
         `Node ${id} has changed handlers or views under the same version ${version}. Raise the version, or run \`readside rebuild ${name}\`.`
@@ -124,7 +122,7 @@ const warningsOf = (facts: Facts, { name, live, building }: Catalog): Array<stri
       : [`Node ${id} has version ${version} and stands by, as version ${live.version} is live.`]
   })
 
-/** One projection's status, from the board alone. */
+/** One projection's status, from the bucket alone. */
 const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
   const { name, live, building, previous } = catalog
   const partitions = slotsOf(name, live).map((slot) => judged(facts, slot, partitionOf(facts, slot, live.start)))
@@ -175,7 +173,7 @@ const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
   }
 }
 
-/** One projection's status. The board is read before the head, so a position is never beyond it by accident. */
+/** One projection's status. The bucket is read before the head, so a position is never beyond it by accident. */
 export const ofProjection = Effect.fnUntraced(function* (
   broker: BrokerService,
   mirror: Mirror,

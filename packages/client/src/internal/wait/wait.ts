@@ -1,19 +1,18 @@
 import { type BrokerError, WaitError } from "#core/Errors"
 import * as Continuity from "#core/internal/events/continuity"
-import * as Wire from "#core/internal/events/envelope"
+import * as Envelope from "#core/internal/events/envelope"
 import { InsideProjection } from "#core/internal/inside"
 import { catalogs, checkpoints, committed, slotsOf } from "#core/internal/records/keys"
 import type { Catalog, Checkpoint } from "#core/internal/records/records"
 import type { BrokerService, Mirror } from "#core/ports/Broker"
 import { type Duration, Effect, Option } from "effect"
-import type { Receipt } from "../../Events.ts"
 import * as Status from "../status/status.ts"
 
 /** How long a wait lasts unless told otherwise. */
 export const DEFAULT_TIMEOUT: Duration.Input = "5 seconds"
 
 /** What to wait for: a publish, or a position in the projection's stream. */
-export type Target = Pick<Receipt, "stream" | "position" | "eventId"> | number
+export type Target = { readonly stream: string; readonly position: number; readonly eventId: string } | number
 
 /** The generation that has committed the target, with its checkpoints. */
 export interface Reached {
@@ -84,12 +83,12 @@ const confirm = Effect.fnUntraced(function* (broker: BrokerService, { catalog, c
   )
   const replaced = breaks.find((each) => each?.kind === "replaced")
   if (replaced !== undefined || typeof target === "number" || stored === undefined) return replaced?.message
-  return Wire.tryRead(stored)?.eventId === target.eventId
+  return Envelope.tryRead(stored)?.eventId === target.eventId
     ? undefined
     : `The receipt is from an earlier stream: event ${target.position} is now another one.`
 })
 
-/** Waits, woken by the board, until every live partition of a projection has committed a target. */
+/** Waits, woken by the bucket, until every live partition of a projection has committed a target. */
 export const until = Effect.fnUntraced(function* (
   broker: BrokerService,
   mirror: Mirror,

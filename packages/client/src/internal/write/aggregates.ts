@@ -1,6 +1,6 @@
 import type * as Aggregate from "#core/Aggregate"
 import { InvalidDocument, type StoreError } from "#core/Errors"
-import type * as Wire from "#core/internal/events/envelope"
+import type * as Envelope from "#core/internal/events/envelope"
 import * as History from "#core/internal/events/history"
 import * as Payload from "#core/internal/events/payload"
 import { decodeStored, FORMAT } from "#core/internal/records/records"
@@ -48,7 +48,7 @@ const converting = <A>(run: () => A): Effect.Effect<A, InvalidDocument | StoreEr
 export const evolve = (
   aggregate: Aggregate.Any,
   state: unknown,
-  envelope: Wire.Envelope,
+  envelope: Envelope.Envelope,
   version: number,
   time: number
 ): unknown =>

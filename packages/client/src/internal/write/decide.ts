@@ -1,6 +1,6 @@
 import type * as Command from "#core/Command"
 import { InvalidEvent, KeyReused, VersionConflict } from "#core/Errors"
-import * as Wire from "#core/internal/events/envelope"
+import * as Envelope from "#core/internal/events/envelope"
 import { decodeStored, FORMAT } from "#core/internal/records/records"
 import type { BrokerService } from "#core/ports/Broker"
 import type { Journal, OutboxRow } from "#core/ports/Journal"
@@ -88,7 +88,8 @@ const attempt = Effect.fnUntraced(function* (
   const outgoing = yield* prepare(broker.log(), stamped, before.version + 1)
   // The state follows from the events as they are sent, exactly as it would from the stream.
   const state = outgoing.reduce(
-    (last, { json }, index) => Aggregates.evolve(aggregate, last, Wire.parse(json), before.version + index + 1, now),
+    (last, { json }, index) =>
+      Aggregates.evolve(aggregate, last, Envelope.parse(json), before.version + index + 1, now),
     before.state
   )
   const published = aggregate.isPublished ? outgoing : []

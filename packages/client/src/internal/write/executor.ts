@@ -10,12 +10,12 @@ import type { Journal } from "#core/ports/Journal"
 import type { Store } from "#core/ports/Store"
 import { Effect, Predicate, RcMap, Schema, SchemaParser, type Scope, Semaphore } from "effect"
 import { hash } from "node:crypto"
-import type { CommandOptions, CommandReceipt } from "../../Commands.ts"
 import { Session } from "../status/session.ts"
 import * as Sync from "../wait/sync.ts"
 import { arrival } from "../wait/wait.ts"
 import * as Aggregates from "./aggregates.ts"
 import * as Decide from "./decide.ts"
+import type { CommandOptions, CommandReceipt } from "./receipt.ts"
 
 /** What the `Commands` service runs on. A command's own types are erased here. */
 export interface Executor {

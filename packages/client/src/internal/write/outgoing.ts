@@ -1,6 +1,6 @@
 import { EventTooLarge, InvalidEvent } from "#core/Errors"
 import type * as Event from "#core/Event"
-import * as Wire from "#core/internal/events/envelope"
+import * as Envelope from "#core/internal/events/envelope"
 import * as Payload from "#core/internal/events/payload"
 import * as Trace from "#core/internal/events/trace"
 import { describe } from "#core/internal/text"
@@ -27,7 +27,7 @@ export const toOutgoing = (draft: Event.Draft, now: number, version?: number, tr
     data
   })
   // Whatever a consumer would refuse is refused here.
-  const envelope = Wire.parse(json)
+  const envelope = Envelope.parse(json)
   if (envelope.eventId === undefined) throw new InvalidEvent({ message: "eventId is empty" })
   return { aggregateType, aggregateId: envelope.aggregateId, identity: envelope.eventId, json }
 }

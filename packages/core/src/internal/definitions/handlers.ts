@@ -1,10 +1,20 @@
 import { Duration } from "effect"
-import type { HandlerInfo } from "../../App.ts"
 import type * as Event from "../../Event.ts"
 import type * as Projection from "../../Projection.ts"
 
 const DEFAULT_PRIORITY = 10
 const DEFAULT_SYNC_TIMEOUT = "2 seconds"
+
+/** One handler of one type of event. */
+export interface HandlerInfo {
+  readonly projection: string
+  readonly eventType: string
+  readonly description: string
+  readonly kind: "sync" | "async" | "reaction"
+  readonly priority: number
+  /** For a sync handler, how long a publisher waits for it. */
+  readonly syncTimeoutMillis: number | null
+}
 
 /** A handler as it applies to one of its events. */
 export interface Described {

@@ -6,7 +6,7 @@ import { members, representation } from "./shape.ts"
  * Checks and copies a document in one pass, or gives `undefined`. That is no verdict: the schema's own parser then
  * decides, and words the error.
  */
-export type Shortcut = (input: unknown) => unknown
+export type Converter = (input: unknown) => unknown
 
 /** Documents and rows differ only in how they say that a field has no value. */
 type Direction = "toRow" | "toDocument"
@@ -17,7 +17,7 @@ interface Source {
   readonly functions: Array<string>
 }
 
-/** Thrown while writing the code, for a schema that has no shortcut. */
+/** Thrown while writing the code, for a schema that has no converter. */
 const UNSUPPORTED = Symbol()
 const GIVE_UP = "return undefined"
 const MAX_FUNCTIONS = 60
@@ -139,18 +139,18 @@ const define = (source: Source, ast: SchemaAST.Objects | SchemaAST.Arrays): stri
 }
 
 /**
- * The shortcut for a schema of scalars, structs and arrays; for any other, one that always gives up. It is
+ * The converter for a schema of scalars, structs and arrays; for any other, one that always gives up. It is
  * generated code, because only code of its own lets V8 treat a view's fields as fixed ones. Effect's JIT compiler
  * cannot stand in: it does not compile decimals or dates, and would leave the copy as a second pass.
  */
-export const of = (ast: SchemaAST.AST, direction: Direction): Shortcut => {
+export const of = (ast: SchemaAST.AST, direction: Direction): Converter => {
   const source: Source = { direction, constants: [], functions: [] }
   try {
     const main = ast._tag === "Objects" ? define(source, ast) : unsupported()
     const names = source.constants.map((_, index) => `c${index}`)
     // oxlint-disable-next-line no-implied-eval -- a schema's names enter the code only as JSON strings
     const link = new Function("options", ...names, `${source.functions.join("\n")}\nreturn ${main}`)
-    return Reflect.apply(link, undefined, [{}, ...source.constants]) as Shortcut
+    return Reflect.apply(link, undefined, [{}, ...source.constants]) as Converter
   } catch (error) {
     // An EvalError says that this process allows no generated code.
     if (error === UNSUPPORTED || error instanceof EvalError) return () => undefined

@@ -2,7 +2,7 @@ import { Result, Schema, SchemaAST, SchemaParser } from "effect"
 import { InvalidDocument } from "../../Errors.ts"
 import type * as View from "../../View.ts"
 import { clip, firstIssue } from "../text.ts"
-import * as Shortcuts from "./converters.ts"
+import * as Converters from "./converters.ts"
 import { isRow, pack, type Row, unpack, Unstorable, type Value } from "./row.ts"
 import * as Shapes from "./shape.ts"
 
@@ -97,13 +97,13 @@ export const unstorable = (view: View.Any): Array<string> => {
   return problems
 }
 
-/** A fresh table for a view. Without shortcuts it gives the same results, slowly. */
-export const compile = (view: View.Any, shortcutOf: typeof Shortcuts.of = Shortcuts.of): Table => {
+/** A fresh table for a view. Without converters it gives the same results, slowly. */
+export const compile = (view: View.Any, converterOf: typeof Converters.of = Converters.of): Table => {
   // The Iso form drops wire encodings, so decimals and dates stay native, and turns classes into plain objects.
   const codec = Schema.toCodecIso(Schema.Struct(view.fields))
   const encode = SchemaParser.encodeUnknownResult(codec)
   const decode = SchemaParser.decodeUnknownResult(codec)
-  const [quickRow, quickDocument] = [shortcutOf(codec.ast, "toRow"), shortcutOf(codec.ast, "toDocument")]
+  const [quickRow, quickDocument] = [converterOf(codec.ast, "toRow"), converterOf(codec.ast, "toDocument")]
   const { shape, computed } = shapesOf(view, () => undefined)
   const idFields = [view.id].flat()
   const idShapes = idFields.map((field) => Shapes.at(shape, field))

@@ -1,7 +1,7 @@
 import { Effect, type Scope } from "effect"
 import type { BrokerError } from "../../Errors.ts"
 import type { Aggregate, Log, Message } from "../../ports/Broker.ts"
-import * as Wire from "./envelope.ts"
+import * as Envelope from "./envelope.ts"
 
 /** Up to this many events are asked for one by one, which is cheaper than a consumer. */
 const FEW = 4
@@ -9,7 +9,7 @@ const FEW = 4
 /** An event of an aggregate. */
 export interface Found {
   readonly message: Message
-  readonly envelope: Wire.Envelope
+  readonly envelope: Envelope.Envelope
 }
 
 const messagesUpTo = Effect.fnUntraced(function* (
@@ -44,7 +44,7 @@ export const read = (
 ): Effect.Effect<Array<Found>, BrokerError> =>
   Effect.map(messagesUpTo(log, aggregate, after, upTo), (messages) =>
     messages.flatMap((message) => {
-      const envelope = message.position <= upTo ? Wire.tryRead(message) : undefined
+      const envelope = message.position <= upTo ? Envelope.tryRead(message) : undefined
       return envelope?.aggregateId === aggregate.aggregateId ? [{ message, envelope }] : []
     })
   )

@@ -1,6 +1,5 @@
-import type { Conditions, Spec, Tree } from "../../Spec.ts"
-import type * as View from "../../View.ts"
 import { toJson, type Value } from "../documents/row.ts"
+import type { Tree } from "./tree.ts"
 
 /** One condition as JSON. Whether its value fits is found out when it is compiled. */
 const leaf = (attr: string, op: PropertyKey, value?: unknown): Tree => ({
@@ -17,12 +16,19 @@ export const matching = (fields: object): Tree => ({
   )
 })
 
+/** `Spec.Conditions` without the types of a view's attributes. */
+type Untyped<Self, Group> = Record<
+  "where" | "exclude",
+  (attr: string, op: PropertyKey, ...value: ReadonlyArray<unknown>) => Self
+> &
+  Record<"and" | "or" | "not", (build: (spec: Group) => Group) => Self> & { filter(spec: Group | Tree): Self }
+
 /** The methods that add conditions, for specifications and queries alike. */
-export const conditions = <V extends View.Any, Self>(
+export const conditions = <Self, Group extends { readonly conditions: ReadonlyArray<Tree>; toJSON(): Tree }>(
   add: (tree: Tree) => Self,
-  empty: () => Spec<V>
-): Conditions<V, Self> => {
-  const group = (op: "and" | "or" | "not") => (build: (spec: Spec<V>) => Spec<V>) =>
+  empty: () => Group
+): Untyped<Self, Group> => {
+  const group = (op: "and" | "or" | "not") => (build: (spec: Group) => Group) =>
     add({ op, conditions: build(empty()).conditions })
   return {
     where: (attr, op, ...[value]) => add(leaf(attr, op, value)),

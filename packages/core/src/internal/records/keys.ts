@@ -4,10 +4,10 @@ import type { Board, Entry, Mirrored } from "../../ports/Broker.ts"
 import type { Slot } from "../../ports/Store.ts"
 import * as Records from "./records.ts"
 
-/** The board's content at one moment. */
+/** The bucket's content at one moment. */
 export type Entries = ReadonlyMap<string, Mirrored>
 
-/** One kind of record on the board, with its keys. A value in an unknown format reads as absent. */
+/** One kind of record on the bucket, with its keys. A value in an unknown format reads as absent. */
 export interface Section<Name, A> {
   readonly prefix: string
   key(name: Name): string
@@ -108,6 +108,13 @@ export const ownerOf = (
   const lease = leases.get(entries, slot)
   return running.find(({ instance }) => instance === lease?.instance)
 }
+
+/** What each running node that hosts a projection says of it. */
+export const hostsOf = (
+  running: ReadonlyArray<Records.Member>,
+  projection: string
+): Array<Records.Member["hosts"][number] & { readonly id: string }> =>
+  running.flatMap(({ id, hosts }) => hosts.filter(({ name }) => name === projection).map((host) => ({ ...host, id })))
 
 /** Removes a key whatever its revision. */
 export const clear = (board: Board, key: string): Effect.Effect<void, BrokerError> =>

@@ -31,7 +31,7 @@ export const Generation = Schema.Struct({
 })
 export type Generation = typeof Generation.Type
 
-/** A projection's generations. The store holds the truth, and the board a copy. */
+/** A projection's generations. The store holds the truth, and the bucket a copy. */
 export const Catalog = Schema.Struct({
   format,
   name: Schema.String,

@@ -29,9 +29,9 @@ const Letter = Schema.Struct({
   body: Schema.String
 })
 
-const Settled = Schema.Struct({ applied: Schema.Int, discarded: Schema.Int, failed: Schema.Int })
+const Retried = Schema.Struct({ applied: Schema.Int, discarded: Schema.Int, failed: Schema.Int })
 /** What came of retrying or discarding dead letters. */
-export type Settled = typeof Settled.Type
+export type Retried = typeof Retried.Type
 
 const Difference = Schema.Struct({
   view: Schema.String,
@@ -42,9 +42,9 @@ const Difference = Schema.Struct({
 /** How a live document differs from the fold of its events. */
 export type Difference = typeof Difference.Type
 
-const Audited = Schema.Struct({ position: Schema.Int, drifted: Schema.Int, differences: Schema.Array(Difference) })
+const Verified = Schema.Struct({ position: Schema.Int, drifted: Schema.Int, differences: Schema.Array(Difference) })
 /** What comparing a partition with its history found. `differences` lists the first thousand. */
-export type Audited = typeof Audited.Type
+export type Verified = typeof Verified.Type
 
 const Mentioned = {
   position: Schema.Int,
@@ -97,12 +97,12 @@ export const Replies = {
   cancel: Changed,
   rollback: Changed,
   retire: Schema.Struct({}),
-  audit: Audited,
+  audit: Verified,
   explain: Explanation,
   timings: Schema.Struct({ timings: Schema.Array(Timing) }),
   query: Schema.Struct({ page: Schema.JsonObject }),
   letters: Schema.Struct({ letters: Schema.Array(Letter) }),
-  settle: Settled
+  settle: Retried
 }
 
 /** The answer to one kind of request. */

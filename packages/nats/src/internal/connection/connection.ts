@@ -12,10 +12,25 @@ import {
 } from "@nats-io/transport-node"
 import { Effect, Redacted, type Scope } from "effect"
 import { readFile } from "node:fs/promises"
-import type { Options } from "../../Nats.ts"
 
 /** How long a JetStream request may take. Short, as every caller retries. */
 export const REQUEST_TIMEOUT = 3000
+
+/** How to reach NATS. */
+export interface Options {
+  /** One or more addresses, comma-separated. The first may carry `user:password@` or `token@`; `tls://` requires TLS. */
+  readonly url: string | Redacted.Redacted
+  /** The default stream, `events` unless set. It also names the cluster: nodes on one stream work together. */
+  readonly stream?: string | undefined
+  /** The path of a `.creds` file or of an NKey seed. */
+  readonly credentials?: string | undefined
+  /** Paths of PEM files: the authority to trust, and a client certificate with its key. */
+  readonly tlsCa?: string | undefined
+  readonly tlsCert?: string | undefined
+  readonly tlsKey?: string | undefined
+  /** Copies of the stream and the bucket, where Readside creates them: 3 on a cluster, else 1. */
+  readonly replicas?: number | undefined
+}
 
 /** What the parts of the adapter share. */
 export interface Connection {

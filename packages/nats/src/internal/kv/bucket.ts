@@ -7,7 +7,7 @@ import { type Connection, REQUEST_TIMEOUT } from "../connection/connection.ts"
 import { absentOn, attempt, Code } from "../connection/errors.ts"
 import * as Mirror from "./mirror.ts"
 
-/** The board in a JetStream key-value bucket. Watching creates the bucket, also after it was deleted. */
+/** The bucket in a JetStream key-value bucket. Watching creates the bucket, also after it was deleted. */
 export const make = Effect.fnUntraced(function* (
   connection: Connection,
   bucket: string

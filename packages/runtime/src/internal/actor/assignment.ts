@@ -1,7 +1,7 @@
 import { activeSlots, catalogs, slotName } from "#core/internal/records/keys"
 import type { Catalog, Generation } from "#core/internal/records/records"
 import type { Place, Slot } from "#core/ports/Store"
-import * as Withheld from "../dead-letters/unapplied.ts"
+import * as Unapplied from "../dead-letters/unapplied.ts"
 import type { Environment, Job } from "../program/job.ts"
 import type { Hosted } from "../program/program.ts"
 
@@ -33,6 +33,6 @@ export const jobFor = (
     projection: hosted.name,
     generation: (catalogs.get(environment.mirror.entries(), hosted.name) ?? catalog).live.number
   })
-  const withheld = Withheld.by(environment.store, live, "wait")
-  return { job: { ...base, program: hosted.reactions, partitions: 1, withheld }, start: catalog.reactions.start }
+  const unapplied = Unapplied.by(environment.store, live, "wait")
+  return { job: { ...base, program: hosted.reactions, partitions: 1, unapplied }, start: catalog.reactions.start }
 }

@@ -2,9 +2,9 @@ import { ClusterError } from "#core/Errors"
 import { unavailable } from "#core/internal/records/refusals"
 import { describe } from "#core/internal/text"
 import { Cause, Deferred, Effect, Exit, Latch } from "effect"
+import type { Writer } from "../commit/writer.ts"
 import type { Hold } from "../dead-letters/policy.ts"
 import { type Crash, isTransient, type Job } from "../program/job.ts"
-import type { Pipeline } from "./pipeline.ts"
 
 /** How long a request waits for an actor that is starting, restarting or inside a slow handler. */
 const PATIENCE = 30_000
@@ -23,7 +23,7 @@ export const asRefusal = (cause: Cause.Cause<unknown>): ClusterError => {
 /** An actor between two batches, with no commit in flight. */
 export interface Paused {
   readonly job: Job
-  readonly pipeline: Pipeline
+  readonly writer: Writer
   /** The event that it is stuck at, if any. */
   readonly hold: Hold | undefined
 }
@@ -31,7 +31,7 @@ export interface Paused {
 /** Work that must not overlap with an actor's own. It outlives the actor's restarts. */
 export class Mailbox {
   /** Grows whenever dead letters may have been applied or dropped. */
-  settlements = 0
+  retries = 0
   readonly #tasks = new Set<(actor: Paused) => Effect.Effect<void, Crash>>()
   readonly #bell = Latch.makeUnsafe(false)
 

@@ -1,4 +1,4 @@
-import type { Settled } from "#core/internal/records/requests"
+import type { Retried } from "#core/internal/records/requests"
 import type { Letter } from "#core/ports/Store"
 import { Clock, Effect, Stream } from "effect"
 import { letters } from "../dead-letters/parked.ts"
@@ -16,10 +16,10 @@ export interface Order {
 
 /** Applies a dead letter and removes it, in one commit. Gives the reason if that fails. */
 const apply = Effect.fnUntraced(function* (
-  { job, pipeline }: Paused,
+  { job, writer }: Paused,
   letter: Letter
 ): Effect.fn.Return<string | undefined, Crash> {
-  const { workspace, book } = pipeline.memory()
+  const { workspace, parked } = writer.memory
   const item = decode(job, letter.message)
   if (item?.problem !== undefined) return item.problem
   if (item !== undefined) {
@@ -28,8 +28,8 @@ const apply = Effect.fnUntraced(function* (
     const { failure } = Effect.isEffect(running) ? yield* running : running
     if (failure !== undefined) return failure.reason
   }
-  book.remove(letter)
-  const refusal = yield* pipeline.flush
+  parked.remove(letter)
+  const refusal = yield* writer.flush
   return refusal && `The store refused it: ${refusal}`
 })
 
@@ -37,49 +37,49 @@ const apply = Effect.fnUntraced(function* (
  * Retries or discards failed events, and applies those queued behind them, each key in order and each letter in
  * a commit of its own. Without an order it only releases queued events that have no failed one ahead of them.
  */
-export const settle = Effect.fnUntraced(function* (
+export const retry = Effect.fnUntraced(function* (
   actor: Paused,
   order: Order | undefined
-): Effect.fn.Return<Settled, Crash> {
-  const { job, pipeline, hold } = actor
+): Effect.fn.Return<Retried, Crash> {
+  const { job, writer, hold } = actor
   const result = { applied: 0, discarded: 0, failed: 0 }
   const stillHeld = new Set<string | null>()
   // A reaction that is given up says nothing about its event, which rebuilds must still apply.
-  const forGood = job.withheld === undefined
-  // Another generation may have discarded events since the book was read.
-  yield* pipeline.reload
+  const forGood = job.unapplied === undefined
+  // Another generation may have discarded events since they were read.
+  yield* writer.reload
 
-  const settleOne = Effect.fnUntraced(function* (letter: Letter): Effect.fn.Return<boolean, Crash> {
+  const retryOne = Effect.fnUntraced(function* (letter: Letter): Effect.fn.Return<boolean, Crash> {
     const { position } = letter.message
-    const { book } = pipeline.memory()
+    const { parked } = writer.memory
     const chosen =
       order !== undefined && (order.position === position || (order.position === null && letter.error !== null))
-    const withheld = job.withheld && (yield* job.withheld(position - 1, position)).get(position)
+    const unapplied = job.unapplied && (yield* job.unapplied(position - 1, position)).get(position)
     const isFirst = letter.key === null || !stillHeld.has(letter.key)
-    if (book.isDiscarded(letter.message) || withheld === "skip" || (chosen && order.action === "discard")) {
-      book.remove(letter)
-      book.discard(letter.message, forGood)
+    if (parked.isDiscarded(letter.message) || unapplied === "skip" || (chosen && order.action === "discard")) {
+      parked.remove(letter)
+      parked.discard(letter.message, forGood)
       result.discarded++
-      return (yield* pipeline.flush) === undefined
+      return (yield* writer.flush) === undefined
     }
-    if (!isFirst || withheld === "wait" || (letter.error !== null && !chosen)) return false
+    if (!isFirst || unapplied === "wait" || (letter.error !== null && !chosen)) return false
     const error = yield* apply(actor, letter)
     if (error === undefined) {
       result.applied++
       return true
     }
-    pipeline.memory().book.amend({ ...letter, error, time: yield* Clock.currentTimeMillis })
-    yield* pipeline.flush
+    writer.memory.parked.amend({ ...letter, error, time: yield* Clock.currentTimeMillis })
+    yield* writer.flush
     result.failed++
     return false
   })
 
   yield* Stream.runForEach(letters(job.environment.store, job.slot), (letter) =>
-    Effect.map(settleOne(letter), (isGone) => isGone || stillHeld.add(letter.key))
+    Effect.map(retryOne(letter), (isGone) => isGone || stillHeld.add(letter.key))
   )
   if (order?.action === "discard" && hold !== undefined && hold.item.message.position === order.position) {
-    pipeline.memory().book.discard(hold.item.message, forGood)
-    yield* pipeline.flush
+    writer.memory.parked.discard(hold.item.message, forGood)
+    yield* writer.flush
     result.discarded++
   }
   return result

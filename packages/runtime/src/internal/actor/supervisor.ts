@@ -5,8 +5,8 @@ import type { Checkpoint } from "#core/internal/records/records"
 import { describe } from "#core/internal/text"
 import type { Slot } from "#core/ports/Store"
 import { Cause, Effect } from "effect"
-import { Ration } from "../commit/batch-size.ts"
-import * as Announcer from "../commit/checkpoint.ts"
+import { BatchSize } from "../commit/batch-size.ts"
+import * as Checkpointer from "../commit/checkpoint.ts"
 import { HEALTHY } from "../commit/report.ts"
 import { type Environment, Fenced, isTransient } from "../program/job.ts"
 import type { Hosted } from "../program/program.ts"
@@ -22,8 +22,8 @@ const STEADY = 3000
 export const supervise = Effect.fnUntraced(
   function* (environment: Environment, hosted: Hosted, slot: Slot, mailbox: Mailbox): Effect.fn.Return<never> {
     const { store, broker, now } = environment
-    const announcer = Announcer.make(environment, slot)
-    const ration = new Ration()
+    const checkpointer = Checkpointer.make(environment, slot)
+    const lasting = { checkpointer, mailbox, batchSize: new BatchSize() }
     // Asked of the server, not the mirror: a node that has just thawed must not take the marker back.
     const holdsLease = Effect.map(
       broker.board.get(leases.key(slot)),
@@ -42,18 +42,18 @@ export const supervise = Effect.fnUntraced(
       const catalog = (yield* store.catalogs).find(({ name }) => name === hosted.name)
       const assigned = catalog && jobFor(environment, hosted, catalog, slot)
       if (catalog === undefined || assigned === undefined) return yield* lost
-      const job = { ...assigned.job, ration }
+      const { job } = assigned
       const claim = yield* store.claim(slot, assigned.start, catalog.revision)
       if (claim === undefined) return yield* lost
       // After a crash the error stands until the actor has got somewhere.
       const fresh = restarts === 0 ? ({ ...HEALTHY, state: "starting" } as const) : {}
-      yield* announcer.say({ ...claim.cursor, ...fresh, epoch: claim.epoch, restarts }, claim.isHeld)
+      yield* checkpointer.say({ ...claim.cursor, ...fresh, epoch: claim.epoch, restarts }, claim.isHeld)
       yield* store.prepare(slot.projection, slot.generation, job.program.tables)
       while (true) {
         const broken = yield* Continuity.check(job.log, hosted.name, claim.cursor)
-        if (broken === undefined) return yield* Actor.run(job, claim, announcer, mailbox)
-        yield* announcer.say({ ...HEALTHY, state: "blocked", error: broken.message }, claim.isHeld)
-        yield* announcer.repair(claim.isHeld)
+        if (broken === undefined) return yield* Actor.run(job, claim, lasting)
+        yield* checkpointer.say({ ...HEALTHY, state: "blocked", error: broken.message }, claim.isHeld)
+        yield* checkpointer.repair(claim.isHeld)
         yield* warn(broken.message)
         yield* Effect.sleep(LAST_BACKOFF)
         if (!(yield* claim.isHeld)) return yield* lost
@@ -71,16 +71,19 @@ export const supervise = Effect.fnUntraced(
         yield* record(Metrics.restarts, { projection: hosted.name })
         yield* Cause.hasDies(cause) ? Effect.logError("The actor died", cause) : warn(error)
         yield* Effect.ignore(
-          announcer.say({ state, error, transient, haltedAt: null, lastError: error, restarts: ++restarts }, holdsLease)
+          checkpointer.say(
+            { state, error, transient, haltedAt: null, lastError: error, restarts: ++restarts },
+            holdsLease
+          )
         )
       }
       yield* backOff(failures)
     })
 
     while (true) {
-      const [started, position] = [now(), announcer.position()]
+      const [started, position] = [now(), checkpointer.position()]
       const wasSteady = (): boolean =>
-        (now() - started > STEADY && announcer.wasWell()) || announcer.position() > position
+        (now() - started > STEADY && checkpointer.wasWell()) || checkpointer.position() > position
       yield* Effect.catchCause(Effect.scoped(runOnce), (cause) => recover(cause, wasSteady()))
     }
   },

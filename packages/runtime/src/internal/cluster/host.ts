@@ -87,7 +87,7 @@ const occupy = (
   )
 }
 
-/** Runs this node's share of all slots, and follows the board as nodes and generations come and go. */
+/** Runs this node's share of all slots, and follows the bucket as nodes and generations come and go. */
 export const host = Effect.fnUntraced(function* (
   environment: Shared,
   membership: Membership,

@@ -1,7 +1,7 @@
 import type { Member } from "#core/internal/records/records"
 import type { Mirrored } from "#core/ports/Broker"
 
-/** A heartbeat as it stands on the board. */
+/** A heartbeat as it stands on the bucket. */
 export interface Beat {
   readonly entry: Mirrored
   readonly value: Member
@@ -11,7 +11,7 @@ export interface Beat {
 export type Silences = ReadonlyMap<string, { readonly revision: number; readonly millis: number }>
 
 /**
- * Updates the silences. Time is counted in the observer's own heartbeats as they come back from the board, so no
+ * Updates the silences. Time is counted in the observer's own heartbeats as they come back from the bucket, so no
  * shared clock is needed, and neither its own freeze nor an outage of NATS makes the others look dead.
  */
 export const observe = (before: Silences, beats: ReadonlyArray<Beat>, self: string, interval: number): Silences => {

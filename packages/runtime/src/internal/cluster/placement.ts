@@ -10,7 +10,7 @@ export interface Demand {
 
 /**
  * Gives each slot a node, evenly and moving as few as possible. Every node computes the same answer from the
- * same board, so no coordinator is needed, and an answer that has been carried out is its own answer.
+ * same bucket, so no coordinator is needed, and an answer that has been carried out is its own answer.
  */
 export const place = (demands: ReadonlyArray<Demand>): Map<string, string> => {
   const placed = new Map<string, string>()

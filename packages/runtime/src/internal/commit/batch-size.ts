@@ -1,5 +1,5 @@
 /** The most bytes in any batch. */
-export const MAX_BYTES = 16 * 1024 * 1024
+const MAX_BYTES = 16 * 1024 * 1024
 const MIN_BYTES = 256 * 1024
 const RECOVERY = 1.02
 
@@ -7,7 +7,7 @@ const RECOVERY = 1.02
  * How many bytes a batch may grow to. A store can fail a commit for its size alone and call that an outage, as
  * MongoDB does when a transaction crowds its cache. The same batch would fail for ever, so this outlives restarts.
  */
-export class Ration {
+export class BatchSize {
   #bytes = MAX_BYTES
 
   get bytes(): number {

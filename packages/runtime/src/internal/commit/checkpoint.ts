@@ -8,19 +8,19 @@ import { type Crash, type Environment, Fenced } from "../program/job.ts"
 export type Authority = Effect.Effect<boolean, Crash>
 
 /** Publishes a slot's checkpoint. */
-export interface Announcer {
+export interface Checkpointer {
   /** Publishes a change, unless it changes nothing. */
   say(change: Partial<Checkpoint>, authority: Authority): Effect.Effect<void, Crash>
   /** The position that it last published. */
   position(): number
   /** Whether it last said that the actor was at work or at rest. */
   wasWell(): boolean
-  /** Publishes again if the board has lost the checkpoint, or someone else has written it. */
+  /** Publishes again if the bucket has lost the checkpoint, or someone else has written it. */
   repair(authority: Authority): Effect.Effect<void, Crash>
 }
 
-/** An announcer that carries on from what the board says. */
-export const make = ({ broker: { board }, mirror, instance }: Environment, slot: Slot): Announcer => {
+/** An checkpointer that carries on from what the bucket says. */
+export const make = ({ broker: { board }, mirror, instance }: Environment, slot: Slot): Checkpointer => {
   let said: Checkpoint | undefined
   let revision: number | undefined
 

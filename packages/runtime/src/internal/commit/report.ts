@@ -2,8 +2,8 @@ import { Metrics, record } from "#core/internal/metrics"
 import type { Checkpoint } from "#core/internal/records/records"
 import { describe } from "#core/internal/text"
 import { Effect, Metric } from "effect"
-import type { Landed } from "../actor/pipeline.ts"
 import type { Job } from "../program/job.ts"
+import type { Landed } from "./commit.ts"
 
 /** The part of a checkpoint that says nothing is wrong. */
 export const HEALTHY = { error: null, transient: false, haltedAt: null } as const

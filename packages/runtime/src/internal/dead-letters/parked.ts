@@ -24,11 +24,11 @@ export const letters = (store: StoreService, query: Omit<LetterQuery, "limit">):
 export type Summary = Pick<Checkpoint, "deadLetters" | "discards" | "recentLetters">
 
 /** A partition's account of the events that it has not applied, with the changes that the next commit will store. */
-export class Book {
+export class Parked {
   /** The number of dead letters, queued ones included. */
   count = 0
   /** How many of them hold up a key. */
-  parked = 0
+  heldBack = 0
   /** Whether a key has queued events but no failed one ahead of them. */
   hasOrphans = false
 
@@ -59,7 +59,7 @@ export class Book {
     this.count += change
     if (change === 1 && error === null && !this.holds(key)) this.hasOrphans = true
     if (key === null) return
-    this.parked += change
+    this.heldBack += change
     const behind = (this.#keys.get(key) ?? 0) + change
     if (behind === 0) this.#keys.delete(key)
     else this.#keys.set(key, behind)
@@ -116,14 +116,14 @@ export class Book {
   }
 }
 
-/** Reads a partition's book from the store. */
+/** Reads a partition's dead letters and discards from the store. */
 export const open = Effect.fnUntraced(function* ({
   environment: { store },
   slot
-}: FoldJob): Effect.fn.Return<Book, StoreError> {
-  const book = new Book(yield* store.discards(slot.projection, 0))
+}: FoldJob): Effect.fn.Return<Parked, StoreError> {
+  const parked = new Parked(yield* store.discards(slot.projection, 0))
   yield* Stream.runForEach(letters(store, { ...slot, bodyLimit: 0 }), (letter) =>
-    Effect.sync(() => book.tally(letter, 1))
+    Effect.sync(() => parked.tally(letter, 1))
   )
-  return book
+  return parked
 })

@@ -1,8 +1,16 @@
 import { Clock, Duration, Effect, Option, Schedule } from "effect"
-import type { Failure } from "../fold/handlers.ts"
 import type { FoldJob } from "../program/job.ts"
 import { type Item, nameOf } from "../read/decode.ts"
-import { type Book, MAX_PARKED } from "./parked.ts"
+import { type Parked, MAX_PARKED } from "./parked.ts"
+
+/**
+ * Why an event was not applied. `final`: running it again would not help. `retry`: it might. `outage`: something
+ * that a handler needs is down, and the event is not at fault. `trespass`: the partitioning is wrong.
+ */
+export interface Failure {
+  readonly kind: "final" | "retry" | "outage" | "trespass"
+  readonly reason: string
+}
 
 /** The partition stays at an event, and tries it again after a delay. */
 export interface Hold {
@@ -21,11 +29,11 @@ export interface Hold {
 /** The longest pause between two tries of an event that blocks its partition. */
 const LONGEST_DELAY = 5000
 
-/** Decides what becomes of events that were not applied: a dead letter in the book, or a hold. */
+/** Decides what becomes of events that were not applied: a dead letter, or a hold. */
 export interface Policy {
-  failed(book: Book, item: Item, failure: Failure): Effect.Effect<Hold | undefined>
+  failed(parked: Parked, item: Item, failure: Failure): Effect.Effect<Hold | undefined>
   /** For an event whose turn has not come. */
-  queue(book: Book, item: Item): Effect.Effect<Hold | undefined>
+  queue(parked: Parked, item: Item): Effect.Effect<Hold | undefined>
 }
 
 interface Attempts {
@@ -64,26 +72,26 @@ export const make = ({ program }: FoldJob): Policy => {
     delay: Math.min(50 * 2 ** count, LONGEST_DELAY)
   })
 
-  const store = Effect.fnUntraced(function* (book: Book, item: Item, key: string | null, error: string | null) {
-    if (key !== null && book.parked >= MAX_PARKED) {
+  const store = Effect.fnUntraced(function* (parked: Parked, item: Item, key: string | null, error: string | null) {
+    if (key !== null && parked.heldBack >= MAX_PARKED) {
       const reason = `${MAX_PARKED} events are parked already. See \`readside dead-letters list ${program.name}\`.`
       return block(item, reason, Infinity)
     }
-    book.add(item, key, error, yield* Clock.currentTimeMillis)
+    parked.add(item, key, error, yield* Clock.currentTimeMillis)
     return undefined
   })
 
   return {
-    queue: (book, item) => store(book, item, program.onFailure === "park" ? item.key : null, null),
+    queue: (parked, item) => store(parked, item, program.onFailure === "park" ? item.key : null, null),
 
-    failed: Effect.fnUntraced(function* (book, item, { kind, reason }) {
+    failed: Effect.fnUntraced(function* (parked, item, { kind, reason }) {
       const { count, next } = yield* attempt(item)
       if (kind === "outage" || kind === "trespass") return block(item, reason, count, kind === "outage")
       const delay = kind === "retry" ? yield* next : Option.none()
       if (Option.isSome(delay))
         return { item, reason, error: errorOf(item, reason), blocked: false, transient: true, delay: delay.value }
       if (program.onFailure !== "halt")
-        return yield* store(book, item, program.onFailure === "park" ? item.key : null, reason)
+        return yield* store(parked, item, program.onFailure === "park" ? item.key : null, reason)
       const wayOut = `readside dead-letters discard ${program.name} --position ${item.message.position}`
       return { ...block(item, reason, count, false, ` (fix the cause, or run \`${wayOut}\`)`), halted: true }
     })

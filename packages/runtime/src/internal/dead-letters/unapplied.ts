@@ -4,7 +4,7 @@ import type { Job } from "../program/job.ts"
 import { letters } from "./parked.ts"
 
 /** Looks up what a generation has not applied. Its dead letters get `verdict`; discarded events are skipped. */
-export const by = (store: StoreService, live: () => Place, verdict: "wait" | "skip"): NonNullable<Job["withheld"]> =>
+export const by = (store: StoreService, live: () => Place, verdict: "wait" | "skip"): NonNullable<Job["unapplied"]> =>
   Effect.fnUntraced(function* (after, upTo) {
     const place = live()
     const dead = yield* letters(store, { ...place, after, bodyLimit: 0 }).pipe(

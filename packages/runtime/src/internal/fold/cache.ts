@@ -22,9 +22,9 @@ export interface Change extends Write {
 }
 
 /** One view's documents in memory. */
-export interface Shelf {
+export interface ViewCache {
   /** The store's content once the batch in flight has landed, oldest first. */
-  readonly cache: Map<string, Cached>
+  readonly documents: Map<string, Cached>
   /** The batch being folded. */
   changes: Map<string, Change>
   /** The batch in flight. The store may not show it yet, so it stays in the cache. */
@@ -37,9 +37,9 @@ export interface Shelf {
 
 const ENTRY_WEIGHT = 160
 
-/** An empty shelf. */
-export const make = (table: Table, complete: boolean): Shelf => ({
-  cache: new Map(),
+/** An empty cache. */
+export const make = (table: Table, complete: boolean): ViewCache => ({
+  documents: new Map(),
   changes: new Map(),
   committing: new Map(),
   weight: 0,
@@ -49,37 +49,37 @@ export const make = (table: Table, complete: boolean): Shelf => ({
 
 /** Caches a document as the newest, and gives its weight. */
 export const remember = (
-  shelf: Shelf,
+  cache: ViewCache,
   key: string,
   stored: Stored | undefined,
   batch: number,
   isCold: boolean
 ): number => {
   const weight = ENTRY_WEIGHT + key.length + (stored === undefined ? 0 : weigh(stored.row))
-  shelf.weight += weight - (shelf.cache.get(key)?.weight ?? 0)
-  shelf.cache.delete(key)
-  shelf.cache.set(key, { stored, weight, batch, isCold })
+  cache.weight += weight - (cache.documents.get(key)?.weight ?? 0)
+  cache.documents.delete(key)
+  cache.documents.set(key, { stored, weight, batch, isCold })
   return weight
 }
 
-/** Drops the documents that were loaded or written longest ago, on whichever shelf, until the rest fit. */
-export const evict = (shelves: ReadonlyArray<Shelf>, room: number): void => {
-  let excess = shelves.reduce((sum, { weight }) => sum + weight, 0) - room
+/** Drops the documents that were loaded or written longest ago, of whichever view, until the rest fit. */
+export const evict = (caches: ReadonlyArray<ViewCache>, room: number): void => {
+  let excess = caches.reduce((sum, { weight }) => sum + weight, 0) - room
   if (excess <= 0) return
-  const queues = shelves.map((shelf) => {
-    const entries = shelf.cache.entries()
-    return { shelf, entries, next: entries.next().value }
+  const queues = caches.map((cache) => {
+    const entries = cache.documents.entries()
+    return { cache, entries, next: entries.next().value }
   })
-  const batchOf = ({ shelf, next }: (typeof queues)[number]): number =>
-    next === undefined || shelf.committing.has(next[0]) ? Infinity : next[1].batch
+  const batchOf = ({ cache, next }: (typeof queues)[number]): number =>
+    next === undefined || cache.committing.has(next[0]) ? Infinity : next[1].batch
   while (excess > 0) {
     const oldest = queues.reduce((a, b) => (batchOf(b) < batchOf(a) ? b : a))
     if (oldest.next === undefined || batchOf(oldest) === Infinity) return
-    const [{ shelf }, [key, { stored, weight }]] = [oldest, oldest.next]
-    shelf.cache.delete(key)
-    shelf.weight -= weight
+    const [{ cache }, [key, { stored, weight }]] = [oldest, oldest.next]
+    cache.documents.delete(key)
+    cache.weight -= weight
     excess -= weight
-    if (stored !== undefined) shelf.complete = false
+    if (stored !== undefined) cache.complete = false
     oldest.next = oldest.entries.next().value
   }
 }

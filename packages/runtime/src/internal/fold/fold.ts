@@ -1,11 +1,10 @@
 import type { StoreError } from "#core/Errors"
 import { type Message, millisOf } from "#core/ports/Broker"
 import { Clock, Effect } from "effect"
-import { MAX_BYTES } from "../commit/batch-size.ts"
-import type { Book } from "../dead-letters/parked.ts"
-import type { Hold, Policy } from "../dead-letters/policy.ts"
+import type { Parked } from "../dead-letters/parked.ts"
+import type { Failure, Hold, Policy } from "../dead-letters/policy.ts"
 import type { FoldJob } from "../program/job.ts"
-import { decode, type Item } from "../read/decode.ts"
+import type { Item } from "../read/decode.ts"
 import * as Handlers from "./handlers.ts"
 import * as Load from "./load.ts"
 import type { Workspace } from "./workspace.ts"
@@ -17,94 +16,145 @@ const BATCH_TIME = 400
 /** How often, in milliseconds, the fold lets heartbeats and the commit in flight have the event loop. */
 const BREATH = 2
 /** A commit joins the traces of this many events, if they are under five minutes old; a rebuild must not revive old ones. */
-export const MAX_TRACES = 100
+const MAX_TRACES = 100
 const MAX_TRACE_AGE = 300_000
 
 /** What a fold changes. Both are thrown away when the store refuses a commit. */
 export interface Memory {
   readonly workspace: Workspace
-  readonly book: Book
+  readonly parked: Parked
 }
 
-/** How far a fold got. */
+/** The events of a batch. */
 export interface Folded {
   readonly count: number
+  readonly last: Message | undefined
+  /** The event that the partition stays at. */
   readonly hold: Hold | undefined
   /** The trace contexts of recent events among them. */
   readonly traces: ReadonlyArray<string>
 }
 
-/** Whether a batch has grown as large as it may. */
-export const isFull = ({ ration }: FoldJob, { workspace }: Memory): boolean =>
-  workspace.growth > (ration?.bytes ?? MAX_BYTES)
+/** What one batch is folded with. */
+export interface Terms {
+  readonly job: FoldJob
+  readonly memory: Memory
+  readonly policy: Policy
+  /** The reasons of events that are to fail without a run, by position. */
+  readonly refusals: ReadonlyMap<number, string>
+  readonly maxBytes: number
+}
 
-/** Folds messages, in order, into memory. `refusals` holds the store's reasons for events that it will not take. */
-export const fold = Effect.fnUntraced(function* (
-  job: FoldJob,
-  memory: Memory,
-  policy: Policy,
-  messages: ReadonlyArray<Message>,
-  refusals: Map<number, string>
-): Effect.fn.Return<Folded, StoreError> {
-  const { workspace, book } = memory
-  const { now } = job.environment
-  const started = now()
-  let breathed = started
-  let count = 0
-  const traces: Array<string> = []
-  const tracedFrom = (yield* Clock.currentTimeMillis) - MAX_TRACE_AGE
+/** One batch, folded into memory a delivery at a time and within that a chunk at a time. */
+export class Fold implements Folded {
+  count = 0
+  last: Message | undefined
+  hold: Hold | undefined
+  readonly traces: Array<string> = []
+  /** Whether it stopped in the midst of a delivery: at a hold, or for its size or its time. */
+  isCut = false
 
-  const knownFailure = ({ problem, message }: Item): Handlers.Failure | undefined => {
+  readonly #terms: Terms
+  #messages: ReadonlyArray<Message> = []
+  #done = 0
+  #started = 0
+  #loads = 0
+
+  constructor(terms: Terms) {
+    this.#terms = terms
+  }
+
+  get isFull(): boolean {
+    return this.#terms.memory.workspace.growth > this.#terms.maxBytes
+  }
+
+  /** How many messages of the present delivery are folded. */
+  get done(): number {
+    return this.#done
+  }
+
+  /** Gives a delivery in chunks, each of which is to be passed to `apply`, until the batch is cut. */
+  *chunks(messages: ReadonlyArray<Message>): Generator<ReadonlyArray<Message>> {
+    const { job, memory } = this.#terms
+    ;[this.#messages, this.#done, this.isCut] = [messages, 0, false]
+    ;[this.#started, this.#loads] = [job.environment.now(), memory.workspace.loads]
+    while (this.#done < messages.length && !this.isCut) {
+      const isCold = memory.workspace.loads > this.#loads || job.unapplied !== undefined
+      this.#loads = memory.workspace.loads
+      yield messages.slice(this.#done, this.#done + (isCold ? CHUNK.cold : CHUNK.warm))
+    }
+  }
+
+  #knownFailure({ problem, message }: Item): Failure | undefined {
+    const { refusals } = this.#terms
     const reason = problem ?? (refusals.size === 0 ? undefined : refusals.get(message.position))
     return reason === undefined ? undefined : { kind: "final", reason }
   }
 
-  let { loads } = workspace
-  while (count < messages.length) {
-    const isCold = workspace.loads > loads || job.withheld !== undefined
-    loads = workspace.loads
-    const chunk = messages.slice(count, count + (isCold ? CHUNK.cold : CHUNK.warm))
-    const items = chunk.map((message) => (book.isDiscarded(message) ? undefined : decode(job, message)))
-    const [first, last] = [chunk[0]?.position ?? 0, chunk.at(-1)?.position ?? 0]
-    const withheld =
-      job.withheld !== undefined && items.some(Boolean) ? yield* job.withheld(first - 1, last) : undefined
-    yield* Load.ahead(job, workspace, items)
-    let trialsPay = true
-
-    for (const item of items) {
-      const held = item && withheld?.get(item.message.position)
-      if (item === undefined || held === "skip") {
-        count++
-        continue
-      }
-      let hold: Hold | undefined
-      if (held === "wait" || book.holds(item.key)) hold = yield* policy.queue(book, item)
-      else {
-        let failure = knownFailure(item)
-        if (failure === undefined && item.problem === undefined) {
-          const running = Handlers.run(job, workspace, item)
-          const outcome = Effect.isEffect(running) ? yield* running : running
-          if (outcome !== running) breathed = now()
-          workspace.keep()
-          failure = outcome.failure
-          if (outcome.misses > 0 && trialsPay)
-            trialsPay = yield* Load.byTrial(job, workspace, messages.slice(count + 1, count + CHUNK.cold))
-        }
-        if (failure !== undefined) hold = yield* policy.failed(book, item, failure)
-      }
-      if (hold !== undefined) return { count, hold, traces }
-      count++
-      const traceparent = item.envelope?.traceparent
-      if (traceparent !== undefined && traces.length < MAX_TRACES && millisOf(item.message) > tracedFrom)
-        traces.push(traceparent)
-
-      const time = now()
-      if (time - started > BATCH_TIME || isFull(job, memory)) return { count, hold: undefined, traces }
-      if (time - breathed > BREATH) {
-        yield* Effect.yieldNow
-        breathed = now()
-      }
-    }
+  #passed(item: Item | undefined, tracedFrom: number): void {
+    this.last = this.#messages[this.#done++]
+    this.count++
+    const traceparent = item?.envelope?.traceparent
+    if (item === undefined || traceparent === undefined) return
+    if (this.traces.length < MAX_TRACES && millisOf(item.message) > tracedFrom) this.traces.push(traceparent)
   }
-  return { count, hold: undefined, traces }
+
+  /** Folds a decoded chunk, in order. Its documents should have been loaded. */
+  apply(items: ReadonlyArray<Item | undefined>): Effect.Effect<void, StoreError> {
+    return Effect.gen({ self: this }, function* () {
+      const { job, memory, policy } = this.#terms
+      const [{ workspace, parked }, { now }] = [memory, job.environment]
+      const tracedFrom = (yield* Clock.currentTimeMillis) - MAX_TRACE_AGE
+      const [first, last] = [items.find(Boolean)?.message.position, items.findLast(Boolean)?.message.position]
+      const unapplied = first === undefined || last === undefined ? undefined : job.unapplied?.(first - 1, last)
+      const verdicts = unapplied && (yield* unapplied)
+      let [breathed, trialsPay] = [now(), true]
+
+      for (const item of items) {
+        const verdict = item && verdicts?.get(item.message.position)
+        if (item === undefined || verdict === "skip") {
+          this.#passed(undefined, tracedFrom)
+          continue
+        }
+        if (verdict === "wait" || parked.holds(item.key)) this.hold = yield* policy.queue(parked, item)
+        else {
+          let failure = this.#knownFailure(item)
+          if (failure === undefined && item.problem === undefined) {
+            const running = Handlers.run(job, workspace, item)
+            const outcome = Effect.isEffect(running) ? yield* running : running
+            if (outcome !== running) breathed = now()
+            workspace.keep()
+            failure = outcome.failure
+            if (outcome.misses > 0 && trialsPay)
+              trialsPay = yield* Load.byTrial(
+                job,
+                workspace,
+                this.#messages.slice(this.#done + 1, this.#done + CHUNK.cold)
+              )
+          }
+          if (failure !== undefined) this.hold = yield* policy.failed(parked, item, failure)
+        }
+        if (this.hold === undefined) this.#passed(item, tracedFrom)
+
+        const time = now()
+        this.isCut = this.hold !== undefined || time - this.#started > BATCH_TIME || this.isFull
+        if (this.isCut) return
+        if (time - breathed > BREATH) {
+          yield* Effect.yieldNow
+          breathed = now()
+        }
+      }
+    })
+  }
+}
+
+/** Folds one event on its own. Gives the hold, if it comes to one. */
+export const foldOne = Effect.fnUntraced(function* (
+  terms: Omit<Terms, "maxBytes">,
+  item: Item
+): Effect.fn.Return<Hold | undefined, StoreError> {
+  const fold = new Fold({ ...terms, maxBytes: Infinity })
+  yield* Load.ahead(terms.job, terms.memory.workspace, [item])
+  yield* fold.apply([item])
+  return fold.hold
 })

@@ -1,20 +1,12 @@
 import { StoreError } from "#core/Errors"
 import { describe } from "#core/internal/text"
 import { Cause, Effect, Exit, type Fiber } from "effect"
+import type { Failure } from "../dead-letters/policy.ts"
 import { isTransient, type FoldJob } from "../program/job.ts"
 import type { Step } from "../program/program.ts"
 import type { Work } from "../read/decode.ts"
 import { EventTransaction, type Wanted } from "./transaction.ts"
 import type { Mark, Workspace } from "./workspace.ts"
-
-/**
- * Why an event was not applied. `final`: running it again would not help. `retry`: it might. `outage`: something
- * that a handler needs is down, and the event is not at fault. `trespass`: the partitioning is wrong.
- */
-export interface Failure {
-  readonly kind: "final" | "retry" | "outage" | "trespass"
-  readonly reason: string
-}
 
 /** What came of running an event's handlers. After a failure the workspace holds none of their writes. */
 export interface Outcome {

@@ -35,7 +35,7 @@ export interface Fleeting {
 }
 
 /** Follows the entries of unique indexes through one batch. */
-export class Turnover {
+export class UniqueValues {
   readonly #indexes = new Map<Index, { readonly table: Table; readonly tallies: Map<string, Tally> }>()
 
   #count(table: Table, index: Index, row: Row | undefined, change: number): Array<Tally> {

@@ -5,9 +5,9 @@ import { scan } from "#core/internal/query/scan"
 import type { Stored, Write } from "#core/ports/Store"
 import { Effect, type Fiber } from "effect"
 import type { FoldJob } from "../program/job.ts"
-import * as Shelves from "./cache.ts"
-import type { Change, Known, Shelf } from "./cache.ts"
-import { type Fleeting, type Move, Turnover } from "./unique-values.ts"
+import * as Cache from "./cache.ts"
+import type { Change, Known, ViewCache } from "./cache.ts"
+import { type Fleeting, type Move, UniqueValues } from "./unique-values.ts"
 
 /** What takes back one write, and leads to those before it. */
 export type Mark =
@@ -30,11 +30,11 @@ const PAGE_WEIGHT = 8192
 /** One partition's documents in memory. The cache is valid because nobody else writes them. */
 export class Workspace {
   readonly #job: FoldJob
-  readonly #shelves = new Map<Table, Shelf>()
+  readonly #caches = new Map<Table, ViewCache>()
   #journal: Mark
   #batch = 0
   #growth = 0
-  #turnover = new Turnover()
+  #uniqueValues = new UniqueValues()
 
   /** How many queries it has made. */
   loads = 0
@@ -48,18 +48,18 @@ export class Workspace {
   constructor(job: FoldJob, empty: ReadonlyArray<Table>, fork: Fork) {
     this.#job = job
     this.fork = fork
-    for (const table of job.program.tables) this.#shelves.set(table, Shelves.make(table, empty.includes(table)))
+    for (const table of job.program.tables) this.#caches.set(table, Cache.make(table, empty.includes(table)))
   }
 
-  #shelf(table: Table): Shelf {
-    const shelf = this.#shelves.get(table)
-    if (shelf !== undefined) return shelf
+  #cache(table: Table): ViewCache {
+    const cache = this.#caches.get(table)
+    if (cache !== undefined) return cache
     throw new Error(`View ${table.name} is not one that ${this.#job.program.name} writes. List it under \`views\`.`)
   }
 
   #evict(): void {
     const { store, cacheShare } = this.#job.environment
-    Shelves.evict([...this.#shelves.values()], store.expires === true ? 0 : cacheShare())
+    Cache.evict([...this.#caches.values()], store.expires === true ? 0 : cacheShare())
   }
 
   /** Roughly the bytes that this batch has loaded and written. */
@@ -69,8 +69,8 @@ export class Workspace {
 
   /** A document as of the last write, or nothing if it must be loaded first. */
   peek(table: Table, key: string): Known | undefined {
-    const shelf = this.#shelf(table)
-    return shelf.changes.get(key) ?? shelf.cache.get(key) ?? (shelf.complete ? ABSENT : undefined)
+    const cache = this.#cache(table)
+    return cache.changes.get(key) ?? cache.documents.get(key) ?? (cache.complete ? ABSENT : undefined)
   }
 
   /** Loads those of some documents that are not known, in one query. */
@@ -85,34 +85,34 @@ export class Workspace {
       if (batch !== this.#batch) return
       const found = new Map(documents.map((stored) => [table.idOf(stored.row).key, stored]))
       for (const key of unknown.keys())
-        this.#growth += Shelves.remember(this.#shelf(table), key, found.get(key), batch, found.has(key))
+        this.#growth += Cache.remember(this.#cache(table), key, found.get(key), batch, found.has(key))
     })
   }
 
   /** The writes that the store may not show yet, older ones first. */
   uncommitted(table: Table): Map<string, Write> {
-    const { committing, changes } = this.#shelf(table)
+    const { committing, changes } = this.#cache(table)
     return new Map([...committing, ...changes])
   }
 
   /** Whether a write must know the document that it replaces: for its owner, or for the unique values that it frees. */
   needsFormer(table: Table): boolean {
-    return this.#job.partitions > 1 || this.#shelf(table).hasUnique
+    return this.#job.partitions > 1 || this.#cache(table).hasUnique
   }
 
   write(table: Table, id: Id, stored: Stored | undefined): void {
-    const shelf = this.#shelf(table)
-    const { changes } = shelf
+    const cache = this.#cache(table)
+    const { changes } = cache
     const earlier = this.#journal
-    const move = shelf.hasUnique ? { table, from: this.peek(table, id.key)?.stored?.row, to: stored?.row } : undefined
+    const move = cache.hasUnique ? { table, from: this.peek(table, id.key)?.stored?.row, to: stored?.row } : undefined
     const change = changes.get(id.key)
     if (change !== undefined) {
       this.#journal = { earlier, changes, change, before: change.stored, growth: 0, move }
       change.stored = stored
       return
     }
-    const cached = shelf.cache.get(id.key)
-    const first = { id, stored, existed: cached === undefined ? !shelf.complete : cached.stored !== undefined }
+    const cached = cache.documents.get(id.key)
+    const first = { id, stored, existed: cached === undefined ? !cache.complete : cached.stored !== undefined }
     const growth = (stored === undefined ? 0 : weigh(stored.row)) + (cached?.isCold === true ? PAGE_WEIGHT : 0)
     this.#journal = { earlier, changes, change: first, before: "unchanged", growth, move }
     this.#growth += growth
@@ -121,12 +121,12 @@ export class Workspace {
 
   /** Writes a document whatever the store holds, for mending. */
   overwrite(table: Table, id: Id, stored: Stored | undefined): void {
-    this.#shelf(table).changes.set(id.key, { id, stored, existed: true })
+    this.#cache(table).changes.set(id.key, { id, stored, existed: true })
   }
 
   /** Lets go of the last batch's documents, which have landed, if the cache may not keep them. */
   release(): void {
-    for (const shelf of this.#shelves.values()) shelf.committing = new Map()
+    for (const cache of this.#caches.values()) cache.committing = new Map()
     this.#evict()
   }
 
@@ -149,28 +149,28 @@ export class Workspace {
     let moves: Array<Move> | undefined
     for (let step = this.#journal; step !== undefined; step = step.earlier)
       if (step.move !== undefined) (moves ??= []).push(step.move)
-    if (moves !== undefined) this.#turnover.note(moves)
+    if (moves !== undefined) this.#uniqueValues.note(moves)
     this.#journal = undefined
   }
 
   /** The unique values that have come and gone in this batch. */
   fleeting(): Array<Fleeting> {
-    return this.#turnover.fleeting()
+    return this.#uniqueValues.fleeting()
   }
 
   /** Ends the batch and gives its writes. The batch before it must have landed. */
   seal(): Map<Table, Array<Write>> {
     const writes = new Map<Table, Array<Write>>()
-    for (const [table, shelf] of this.#shelves) {
-      for (const [key, { stored }] of shelf.changes) Shelves.remember(shelf, key, stored, this.#batch, false)
-      if (shelf.changes.size > 0) writes.set(table, [...shelf.changes.values()])
-      shelf.committing = shelf.changes
-      shelf.changes = new Map()
+    for (const [table, cache] of this.#caches) {
+      for (const [key, { stored }] of cache.changes) Cache.remember(cache, key, stored, this.#batch, false)
+      if (cache.changes.size > 0) writes.set(table, [...cache.changes.values()])
+      cache.committing = cache.changes
+      cache.changes = new Map()
     }
     this.keep()
     this.#batch++
     this.#growth = 0
-    this.#turnover = new Turnover()
+    this.#uniqueValues = new UniqueValues()
     this.#evict()
     return writes
   }

@@ -1,5 +1,5 @@
 import type { BrokerError, StoreError } from "#core/Errors"
-import * as Wire from "#core/internal/events/envelope"
+import * as Envelope from "#core/internal/events/envelope"
 import * as History from "#core/internal/events/history"
 import { Metrics, record } from "#core/internal/metrics"
 import { relay, RELAY_SLOT } from "#core/internal/records/keys"
@@ -33,7 +33,7 @@ const publish = Effect.fnUntraced(function* (
   const [first] = rows
   const last = yield* log.last(first)
   const isUntouched =
-    last === undefined || last.position <= first.after || Wire.tryRead(last)?.eventId === first.previousId
+    last === undefined || last.position <= first.after || Envelope.tryRead(last)?.eventId === first.previousId
   const stored = new Set(
     isUntouched
       ? []

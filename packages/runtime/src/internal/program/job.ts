@@ -2,7 +2,6 @@ import type { BrokerError, StoreError } from "#core/Errors"
 import type { BrokerService, Log, Mirror } from "#core/ports/Broker"
 import type { Slot, StoreService } from "#core/ports/Store"
 import { Data, type Effect, Predicate } from "effect"
-import type { Ration } from "../commit/batch-size.ts"
 import type { Program } from "./program.ts"
 
 /** What everything in a node shares. */
@@ -40,12 +39,11 @@ export interface FoldJob {
   readonly log: Pick<Log, "name">
   readonly slot: Slot
   readonly partitions: number
-  readonly ration?: Ration
   /**
    * For jobs that must agree with the live generation: which events in a range it has not applied. Reactions
-   * `wait` for its dead letters, and an audit will `skip` them.
+   * `wait` for its dead letters, and verify will `skip` them.
    */
-  readonly withheld?: (after: number, upTo: number) => Effect.Effect<ReadonlyMap<number, "wait" | "skip">, StoreError>
+  readonly unapplied?: (after: number, upTo: number) => Effect.Effect<ReadonlyMap<number, "wait" | "skip">, StoreError>
 }
 
 /** One slot to fill by running a program over a stream. */

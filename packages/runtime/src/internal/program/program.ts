@@ -4,6 +4,7 @@ import { viewsOf } from "#core/internal/definitions/owned-views"
 import * as Table from "#core/internal/documents/table"
 import * as Payload from "#core/internal/events/payload"
 import { hash } from "#core/internal/hash"
+import type { Member } from "#core/internal/records/records"
 import { DEFAULT_STORE } from "#core/internal/stores"
 import type * as Projection from "#core/Projection"
 import * as View from "#core/View"
@@ -96,6 +97,19 @@ export const timingsOf = ({ program, reactions }: Hosted): Array<Timing> =>
   [...program.routes.values(), ...(reactions?.routes.values() ?? [])].flatMap(({ steps }) =>
     steps.map(({ timing }) => timing)
   )
+
+/** What a node's heartbeat says of a projection's code. */
+export const describeHost = ({
+  name,
+  version,
+  fingerprint,
+  reactions
+}: Hosted): Omit<Member["hosts"][number], "error"> => ({
+  name,
+  version,
+  fingerprint,
+  reacts: reactions !== undefined
+})
 
 /** Covers the handlers' own text and the views' shapes, but not what handlers call. */
 const fingerprintOf = (projection: Projection.Any, handlers: ReadonlyArray<Described>, program: Program): string => {

@@ -1,6 +1,6 @@
 import type * as Event from "#core/Event"
 import { exceedsIdLimit, type Id, MAX_ID_BYTES } from "#core/internal/documents/table"
-import * as Wire from "#core/internal/events/envelope"
+import * as Envelope from "#core/internal/events/envelope"
 import { hash } from "#core/internal/hash"
 import { describe } from "#core/internal/text"
 import { type Message, millisOf } from "#core/ports/Broker"
@@ -10,7 +10,7 @@ import type { Step } from "../program/program.ts"
 interface Addressed {
   readonly message: Message
   /** Missing if the message is no event. */
-  readonly envelope: Wire.Envelope | undefined
+  readonly envelope: Envelope.Envelope | undefined
   /** `null` if it could not be worked out. */
   readonly key: string | null
 }
@@ -33,7 +33,7 @@ export type Item = Work | (Addressed & { readonly problem: string })
 export const partitionOf = (key: string | null, partitions: number): number =>
   key === null || partitions === 1 ? 0 : hash(key) % partitions
 
-const toEvent = (job: FoldJob, message: Message, envelope: Wire.Envelope, data: unknown): Event.Event => ({
+const toEvent = (job: FoldJob, message: Message, envelope: Envelope.Envelope, data: unknown): Event.Event => ({
   eventId: envelope.eventId ?? `${job.log.name}-${message.position}`,
   eventType: envelope.eventType,
   aggregateType: envelope.aggregateType,
@@ -60,10 +60,10 @@ const targetOf = (step: Step, event: Event.Event): Id | undefined => {
 /** Reads a message, or gives nothing if it is not for this partition. The data is decoded only if it may be. */
 export const decode = (job: FoldJob, message: Message): Item | undefined => {
   const { program, partitions, slot } = job
-  let envelope: Wire.Envelope | undefined
+  let envelope: Envelope.Envelope | undefined
   let key: string | null = null
   try {
-    envelope = Wire.read(message)
+    envelope = Envelope.read(message)
     const route = program.routes.get(envelope.eventType)
     if (route === undefined) return undefined
     if (program.key === undefined) {
@@ -75,7 +75,7 @@ export const decode = (job: FoldJob, message: Message): Item | undefined => {
       key = checkKey(program.key(event))
       if (partitionOf(key, partitions) !== slot.partition) return undefined
     }
-    const identity = program.seen === undefined ? undefined : Wire.identity(envelope)
+    const identity = program.seen === undefined ? undefined : Envelope.identity(envelope)
     return {
       message,
       envelope,

@@ -19,8 +19,8 @@ export const save = ({ store }: Environment, changed: Catalog): Effect.Effect<bo
   store.saveCatalog({ ...changed, revision: changed.revision + 1 })
 
 /**
- * Brings the plain view names and then the board in line with the store, and gives the catalog. Waits follow
- * the board, so by the time that one ends, other clients of the database read the right generation too.
+ * Brings the plain view names and then the bucket in line with the store, and gives the catalog. Waits follow
+ * the bucket, so by the time that one ends, other clients of the database read the right generation too.
  */
 export const publish = Effect.fnUntraced(function* (
   environment: Environment,

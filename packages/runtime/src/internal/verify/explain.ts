@@ -10,19 +10,19 @@ import type { Explanation } from "#core/internal/records/requests"
 import type { Message } from "#core/ports/Broker"
 import type { Claim } from "#core/ports/Store"
 import { Effect, type Scope } from "effect"
-import { Book } from "../dead-letters/parked.ts"
+import { Parked } from "../dead-letters/parked.ts"
 import * as Policy from "../dead-letters/policy.ts"
-import * as Withheld from "../dead-letters/unapplied.ts"
-import { fold } from "../fold/fold.ts"
+import * as Unapplied from "../dead-letters/unapplied.ts"
+import { foldOne } from "../fold/fold.ts"
 import * as Load from "../fold/load.ts"
 import * as Workspace from "../fold/workspace.ts"
 import type { Environment, Job } from "../program/job.ts"
 import type { Hosted, Program } from "../program/program.ts"
 import { Timing } from "../program/timing.ts"
 import { decode, type Item, nameOf, partitionOf } from "../read/decode.ts"
-import * as Registry from "../rebuild/catalog.ts"
+import * as Catalogs from "../rebuild/catalog.ts"
 import * as Scratch from "./scratch.ts"
-import { Story } from "./steps.ts"
+import { Steps } from "./steps.ts"
 
 /** What is folded moves to the scratch generation after this many events or bytes. */
 const BATCH = { events: 5000, bytes: 8 * 1024 * 1024 }
@@ -33,7 +33,7 @@ const BREATH = 2
 interface Subject {
   readonly table: Table
   readonly id: Id
-  readonly withheld: NonNullable<Job["withheld"]>
+  readonly unapplied: NonNullable<Job["unapplied"]>
   /** Whether the event's partition has come as far as it. */
   readonly isReached: (item: Item) => boolean
 }
@@ -51,9 +51,9 @@ const forReplay = (program: Program): Program => ({
 })
 
 /** What a general handler would have written is unknown, so the event's key and aggregate count as well. */
-const isMeantFor = ({ table, id }: Subject, story: Story, item: Item): boolean =>
+const isMeantFor = ({ table, id }: Subject, steps: Steps, item: Item): boolean =>
   item.key === id.key ||
-  story.involves(item.envelope?.aggregateId) ||
+  steps.involves(item.envelope?.aggregateId) ||
   (item.problem === undefined &&
     item.steps.some(
       (step, index) => step.kind === "fold" && step.table === table && item.targets[index]?.key === id.key
@@ -63,16 +63,16 @@ const isMeantFor = ({ table, id }: Subject, story: Story, item: Item): boolean =
 const follow = Effect.fnUntraced(function* (job: Job, claim: Claim, subject: Subject) {
   const { table, id } = subject
   const { now } = job.environment
-  const memory = { workspace: yield* Workspace.open(job), book: new Book([]) }
+  const memory = { workspace: yield* Workspace.open(job), parked: new Parked([]) }
   const { workspace } = memory
   const policy = Policy.make(job)
   const refusals = new Map<number, string>()
-  const story = new Story()
+  const steps = new Steps()
   const failures: { count: number; first?: string } = { count: 0 }
   let breathed = now()
 
   const commit = Effect.fnUntraced(function* (position: number) {
-    const batch = { cursor: startingAt(position), writes: workspace.seal(), ...memory.book.seal() }
+    const batch = { cursor: startingAt(position), writes: workspace.seal(), ...memory.parked.seal() }
     const outcome = yield* claim.commit(batch)
     if (outcome._tag === "committed") return
     return yield* refused(
@@ -84,7 +84,7 @@ const follow = Effect.fnUntraced(function* (job: Job, claim: Claim, subject: Sub
 
   const apply = Effect.fnUntraced(function* (item: Item) {
     while (true) {
-      const { hold } = yield* fold(job, memory, policy, [item.message], refusals)
+      const hold = yield* foldOne({ job, memory, policy, refusals }, item)
       if (hold === undefined) break
       if (hold.blocked && hold.transient) return yield* unavailable(`Cannot recompute ${nameOf(item)}: ${hold.reason}`)
       if (hold.blocked) {
@@ -96,19 +96,19 @@ const follow = Effect.fnUntraced(function* (job: Job, claim: Claim, subject: Sub
     }
     // A document that has left the cache was not written since the last commit.
     const known = workspace.peek(table, id.key)
-    if (known !== undefined && known.stored?.row !== story.row) story.applied(item, known.stored?.row)
+    if (known !== undefined && known.stored?.row !== steps.row) steps.applied(item, known.stored?.row)
   })
 
   const take = Effect.fnUntraced(function* (messages: ReadonlyArray<Message>) {
     const items = messages.flatMap((message) => decode(job, message) ?? []).filter(subject.isReached)
     const [first, last] = [items[0]?.message.position, items.at(-1)?.message.position]
     if (first === undefined || last === undefined) return
-    const withheld = yield* subject.withheld(first - 1, last)
+    const unapplied = yield* subject.unapplied(first - 1, last)
     yield* Load.ahead(job, workspace, items)
     for (const item of items) {
-      const held = withheld.get(item.message.position)
+      const held = unapplied.get(item.message.position)
       if (held === undefined) yield* apply(item)
-      else if (isMeantFor(subject, story, item)) story.passedOver(item, held === "wait" ? "dead-letter" : "discarded")
+      else if (isMeantFor(subject, steps, item)) steps.passedOver(item, held === "wait" ? "dead-letter" : "discarded")
       if (item.message.position === last || workspace.growth > BATCH.bytes) yield* commit(item.message.position)
       if (now() - breathed > BREATH) {
         yield* Effect.yieldNow
@@ -116,7 +116,7 @@ const follow = Effect.fnUntraced(function* (job: Job, claim: Claim, subject: Sub
       }
     }
   })
-  return { story, failures, take }
+  return { steps, failures, take }
 })
 
 /** Hands over the messages between two positions, and gives how many of them the stream no longer holds. */
@@ -151,11 +151,11 @@ export const explain = Effect.fnUntraced(function* (
   hosted: Hosted,
   table: Table,
   request: { readonly id: string; readonly at: number | null }
-): Effect.fn.Return<Explanation, Registry.Trouble | Failure, Scope.Scope> {
+): Effect.fn.Return<Explanation, Catalogs.Trouble | Failure, Scope.Scope> {
   const { store, broker } = environment
   const { name: projection, program } = hosted
   const id = yield* checked(() => table.id(parseId(table, request.id)))
-  const catalog = yield* Registry.read(environment, projection)
+  const catalog = yield* Catalogs.read(environment, projection)
   if (catalog?.live.version !== hosted.version)
     return yield* unavailable(`${projection} has just switched to another version. Try again.`)
   const { live } = catalog
@@ -177,10 +177,10 @@ export const explain = Effect.fnUntraced(function* (
   const tables = program.tables.map((each) => ({ ...each, indexes: [] }))
   const { slot, claim } = yield* Scratch.reserve(environment, { projection, partition: 0 }, tables)
   const job: Job = { environment, log, slot, partitions: 1, program: forReplay(program) }
-  const { story, failures, take } = yield* follow(job, claim, {
+  const { steps, failures, take } = yield* follow(job, claim, {
     table,
     id,
-    withheld: Withheld.by(store, () => place, "wait"),
+    unapplied: Unapplied.by(store, () => place, "wait"),
     isReached: ({ key, message }) => message.position <= (cursors[partitionOf(key, live.partitions)]?.position ?? 0)
   })
   const missing = yield* readHistory(job, live.start, position, take)
@@ -196,8 +196,8 @@ export const explain = Effect.fnUntraced(function* (
       `The code of ${projection} has changed since its views were built. These steps are those of today's code.`,
     program.follows.length > 0 && `Handlers read the views of ${program.follows.join(", ")} as they are now.`,
     isComparable &&
-      !equals(current?.row, story.row) &&
+      !equals(current?.row, steps.row) &&
       `The live document differs from this one. \`readside verify ${projection}\` shows how.`
   ].filter((warning) => warning !== false)
-  return { view: table.name, id: id.key, projection, position, ...story.told(), warnings }
+  return { view: table.name, id: id.key, projection, position, ...steps.told(), warnings }
 }, Effect.scoped)

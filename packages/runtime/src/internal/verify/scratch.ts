@@ -4,7 +4,7 @@ import { unavailable } from "#core/internal/records/refusals"
 import type { Claim, Slot } from "#core/ports/Store"
 import { Effect, type Scope } from "effect"
 import type { Environment } from "../program/job.ts"
-import * as Registry from "../rebuild/catalog.ts"
+import * as Catalogs from "../rebuild/catalog.ts"
 import * as Generations from "../rebuild/generations.ts"
 
 /** An empty partition of a generation that nobody reads. */
@@ -20,14 +20,14 @@ export const reserve = Effect.fnUntraced(function* (
   environment: Environment,
   { projection, partition }: Omit<Slot, "generation">,
   tables: ReadonlyArray<Table>
-): Effect.fn.Return<Reserved, Registry.Trouble, Scope.Scope> {
+): Effect.fn.Return<Reserved, Catalogs.Trouble, Scope.Scope> {
   const { store, instance } = environment
   const catalog = yield* Effect.acquireRelease(
-    Registry.update(environment, projection, (before) => Effect.succeed(Generations.withScratch(before, instance))),
+    Catalogs.update(environment, projection, (before) => Effect.succeed(Generations.withScratch(before, instance))),
     (reserved) =>
       Effect.gen(function* () {
         yield* store.drop(projection, reserved.lastNumber)
-        yield* Registry.update(environment, projection, (latest) =>
+        yield* Catalogs.update(environment, projection, (latest) =>
           Effect.succeed(Generations.withoutSpare(latest, reserved.lastNumber))
         )
       }).pipe(Effect.timeout(3000), Effect.ignore)

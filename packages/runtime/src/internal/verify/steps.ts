@@ -3,7 +3,7 @@ import type { Explanation } from "#core/internal/records/requests"
 import { millisOf } from "#core/ports/Broker"
 import type { Item } from "../read/decode.ts"
 
-/** A story keeps its latest steps: this many, with this much JSON, each showing this much of its message. */
+/** The latest steps are kept: this many, with this much JSON, each showing this much of its message. */
 const LIMITS = { steps: 1000, characters: 8 * 1024 * 1024, body: 4096, unapplied: 100 }
 
 type Step = Explanation["steps"][number]
@@ -41,7 +41,7 @@ const eventOf = ({ message, envelope }: Item): Omit<Unapplied, "state"> => ({
 })
 
 /** What happened to one document, in bounded memory. */
-export class Story {
+export class Steps {
   /** The document after the last step. */
   row: Row | undefined
   readonly #steps: Array<{ readonly step: Step; readonly size: number }> = []

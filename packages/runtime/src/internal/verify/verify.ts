@@ -3,13 +3,13 @@ import { equals, toJson, type Value } from "#core/internal/documents/row"
 import type { Id, Table } from "#core/internal/documents/table"
 import { scan } from "#core/internal/query/scan"
 import { refused } from "#core/internal/records/refusals"
-import type { Audited, Difference } from "#core/internal/records/requests"
+import type { Verified, Difference } from "#core/internal/records/requests"
 import { clip } from "#core/internal/text"
 import type { Slot, Stored } from "#core/ports/Store"
 import { Array as Arr, Effect, Option, type Scope, Stream } from "effect"
 import type { Mailbox, Paused } from "../actor/mailbox.ts"
 import * as Pipeline from "../actor/pipeline.ts"
-import * as Withheld from "../dead-letters/unapplied.ts"
+import * as Unapplied from "../dead-letters/unapplied.ts"
 import type { Crash, Environment, Job } from "../program/job.ts"
 import { reserve } from "./scratch.ts"
 
@@ -64,11 +64,11 @@ const openScratch = Effect.fnUntraced(function* (
     )
   }
   const { projection, generation } = live.slot
-  const withheld = Withheld.by(environment.store, () => ({ projection, generation }), "skip")
+  const unapplied = Unapplied.by(environment.store, () => ({ projection, generation }), "skip")
 
   const removed: Ids = new Map()
   const pipeline = yield* Pipeline.open(
-    { ...live, slot, withheld, program: { ...program, onFailure: "halt" } },
+    { ...live, slot, unapplied, program: { ...program, onFailure: "halt" } },
     claim,
     ({ batch }) =>
       Effect.sync(() => {
@@ -79,7 +79,7 @@ const openScratch = Effect.fnUntraced(function* (
   )
   const foldTo = Effect.fnUntraced(function* (position: number) {
     while (true) {
-      const outcome = yield* pipeline.step(position)
+      const outcome = yield* Pipeline.step(pipeline, position)
       if (typeof outcome === "object") {
         if (outcome.blocked)
           return yield* refused(
@@ -87,7 +87,7 @@ const openScratch = Effect.fnUntraced(function* (
           )
         yield* Effect.sleep(outcome.delay)
       } else if (outcome === "idle") {
-        if (pipeline.cursor().position >= position) return
+        if (pipeline.writer.cursor.position >= position) return
         yield* pipeline.inbox.arrival
       }
     }
@@ -143,16 +143,11 @@ const findSuspects = Effect.fnUntraced(function* ({ environment, program, slot }
   return suspects
 })
 
-const judge = Effect.fnUntraced(function* (
-  { job, pipeline }: Paused,
-  scratch: Scratch,
-  suspects: Ids,
-  repair: boolean
-) {
+const judge = Effect.fnUntraced(function* ({ job, writer }: Paused, scratch: Scratch, suspects: Ids, repair: boolean) {
   const differences: Array<Difference> = []
   let drifted = 0
   // The cache would hide whatever changed the store behind the actor's back.
-  if (repair) yield* pipeline.reload
+  if (repair) yield* writer.reload
   for (const [table, ids] of suspects) {
     for (const chunk of Arr.chunksOf(ids.values(), PAGE)) {
       const expected = yield* byKey(job.environment, table, scratch.slot, chunk)
@@ -161,36 +156,36 @@ const judge = Effect.fnUntraced(function* (
         const difference = differenceOf(table, id, expected.get(id.key), found.get(id.key))
         if (difference === undefined) continue
         if (drifted++ < LISTED) differences.push(difference)
-        if (repair) pipeline.memory().workspace.overwrite(table, id, expected.get(id.key))
+        if (repair) writer.memory.workspace.overwrite(table, id, expected.get(id.key))
       }
-      const refusal = repair ? yield* pipeline.flush : undefined
+      const refusal = repair ? yield* writer.flush : undefined
       if (refusal !== undefined)
         return yield* refused(`The store refused the recomputed documents, so rebuild instead: ${refusal}`)
     }
   }
-  return { position: pipeline.cursor().position, drifted, differences }
+  return { position: writer.cursor.position, drifted, differences }
 })
 
 /**
  * Compares a live partition with the fold of its history, for the documents that events from `from` on touched,
  * and mends them through its actor if asked. The actor rests only while the suspects are looked at again.
  */
-export const audit = Effect.fnUntraced(function* (
+export const verify = Effect.fnUntraced(function* (
   mailbox: Mailbox,
   from: number,
   repair: boolean
-): Effect.fn.Return<Audited, Crash | ClusterError, Scope.Scope> {
-  const { job, position, settlements } = yield* mailbox.ask(({ job, pipeline }) =>
-    Effect.succeed({ job, position: pipeline.cursor().position, settlements: mailbox.settlements })
+): Effect.fn.Return<Verified, Crash | ClusterError, Scope.Scope> {
+  const { job, position, retries } = yield* mailbox.ask(({ job, writer }) =>
+    Effect.succeed({ job, position: writer.cursor.position, retries: mailbox.retries })
   )
   const scratch = yield* openScratch(job, from)
   yield* scratch.foldTo(Math.min(from - 1, position))
   yield* scratch.foldTo(position)
   const suspects = yield* findSuspects(job, scratch, from)
-  yield* scratch.foldTo(yield* mailbox.ask(({ pipeline }) => Effect.succeed(pipeline.cursor().position)))
+  yield* scratch.foldTo(yield* mailbox.ask(({ writer }) => Effect.succeed(writer.cursor.position)))
   return yield* mailbox.ask((actor) =>
-    mailbox.settlements === settlements
-      ? Effect.andThen(scratch.foldTo(actor.pipeline.cursor().position), judge(actor, scratch, suspects, repair))
+    mailbox.retries === retries
+      ? Effect.andThen(scratch.foldTo(actor.writer.cursor.position), judge(actor, scratch, suspects, repair))
       : Effect.fail(refused("Dead letters were retried or discarded meanwhile. Try again."))
   )
 }, Effect.scoped)

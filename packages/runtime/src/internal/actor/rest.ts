@@ -1,0 +1,66 @@
+import { pauses } from "#core/internal/records/keys"
+import type { Checkpoint } from "#core/internal/records/records"
+import type { Claim } from "#core/ports/Store"
+import { Effect, Option } from "effect"
+import type { Checkpointer } from "../commit/checkpoint.ts"
+import { HEALTHY } from "../commit/report.ts"
+import type { Hold } from "../dead-letters/policy.ts"
+import { type Crash, type Job, markerLost } from "../program/job.ts"
+import type { Inbox } from "../read/inbox.ts"
+import type { Mailbox } from "./mailbox.ts"
+
+/**
+ * How often, in milliseconds, a resting actor makes sure that its marker and checkpoint are still there. On a node
+ * with many actors it is less often, so that all of them together ask twice a second.
+ */
+const INSPECTION = { least: 5000, perActor: 500 }
+
+/** The ways in which an actor rests. Each says why, and also ends at a request, a pause or a resume. */
+export interface Rest {
+  readonly paused: Effect.Effect<void, Crash>
+  /** Until a message arrives, or `wake`. */
+  idle(inbox: Inbox, wake: Effect.Effect<unknown> | undefined): Effect.Effect<void, Crash>
+  /** Until the event is due for another try. */
+  held(hold: Hold): Effect.Effect<void, Crash>
+}
+
+/** Whether an operator has paused a job's projection. */
+export const isPaused = ({ environment, program }: Job): boolean =>
+  pauses.get(environment.mirror.entries(), program.name) !== undefined
+
+/** The rests of one claim. */
+export const make = (job: Job, claim: Claim, checkpointer: Checkpointer, mailbox: Mailbox): Rest => {
+  const { mirror, now, actorCount } = job.environment
+  let inspected = now()
+  const due = (): number => inspected + Math.max(INSPECTION.least, INSPECTION.perActor * actorCount())
+
+  const inspect = Effect.gen(function* () {
+    inspected = now()
+    if (!(yield* claim.isHeld)) return yield* markerLost()
+    yield* checkpointer.repair(claim.isHeld)
+  })
+
+  const rest = Effect.fnUntraced(function* (why: Partial<Checkpoint>, wake: Effect.Effect<unknown>) {
+    yield* checkpointer.say(why, claim.isHeld)
+    const toggled = mirror.until(() => (isPaused(job) === (why.state === "paused") ? undefined : true))
+    const woken = Effect.raceAllFirst([wake, mailbox.ring, toggled])
+    while (Option.isNone(yield* Effect.timeoutOption(woken, Math.max(0, due() - now())))) yield* inspect
+  })
+
+  return {
+    paused: rest({ ...HEALTHY, state: "paused" }, Effect.never),
+    idle: (inbox, wake) =>
+      rest(
+        { ...HEALTHY, state: inbox.isDrained() ? "live" : "catching-up" },
+        wake === undefined ? inbox.arrival : Effect.raceFirst(inbox.arrival, wake)
+      ),
+    held: ({ item, blocked, halted, error, transient, delay }) => {
+      const until = now() + delay
+      const state = blocked ? "blocked" : "catching-up"
+      return rest(
+        { state, error, transient, haltedAt: halted === true ? item.message.position : null, lastError: error },
+        Effect.suspend(() => Effect.sleep(Math.max(0, until - now())))
+      )
+    }
+  }
+}

@@ -1,0 +1,55 @@
+import * as Trace from "#core/internal/events/trace"
+import type { Cursor } from "#core/internal/records/records"
+import type { Batch, Claim } from "#core/ports/Store"
+import { Duration, Effect } from "effect"
+import type { Summary } from "../dead-letters/parked.ts"
+import type { Memory } from "../fold/fold.ts"
+import { findClash, type Fleeting } from "../fold/unique-values.ts"
+import { type Crash, type Job, markerLost } from "../program/job.ts"
+import type { BatchSize } from "./batch-size.ts"
+
+/** A batch that has ended, and the state of things as of it. */
+export interface Sealed {
+  readonly batch: Batch
+  readonly letters: Summary
+  /** Roughly its bytes. */
+  readonly size: number
+  readonly fleeting: ReadonlyArray<Fleeting>
+  /** The trace contexts that its commit joins. */
+  readonly traces: ReadonlyArray<string>
+}
+
+/** A batch that the store has taken. */
+export interface Landed extends Pick<Sealed, "batch" | "letters"> {
+  /** Whether the stream held no more. */
+  readonly drained: boolean
+  /** How far it moved the marker, and how many milliseconds the store took. */
+  readonly advance: number
+  readonly millis: number
+}
+
+/** Ends the batch in memory, so that the next one can be folded while this one is stored. */
+export const seal = ({ workspace, parked }: Memory, cursor: Cursor, traces: ReadonlyArray<string>): Sealed => {
+  const [size, fleeting] = [workspace.growth, workspace.fleeting()]
+  const batch = { cursor, writes: workspace.seal(), ...parked.seal() }
+  return { batch, letters: parked.summary(), size, fleeting, traces }
+}
+
+/** Stores a batch with its marker. Gives the milliseconds that took, or the reason why it is refused. */
+export const commit = Effect.fnUntraced(function* (
+  job: Job,
+  claim: Claim,
+  batchSize: BatchSize,
+  { batch, size, fleeting, traces }: Sealed
+): Effect.fn.Return<{ readonly millis: number } | { readonly refusal: string }, Crash> {
+  const clash = yield* findClash(job, fleeting)
+  if (clash !== undefined) return { refusal: clash }
+  const store = Effect.timed(Effect.tapError(claim.commit(batch), () => Effect.sync(() => batchSize.failed(size))))
+  const [took, outcome] = yield* traces.length === 0
+    ? store
+    : Trace.within(traces, `commit ${job.slot.projection}`, { ...job.slot, position: batch.cursor.position }, store)
+  if (outcome._tag === "fenced") return yield* markerLost()
+  if (outcome._tag === "refused") return { refusal: outcome.reason }
+  batchSize.landed()
+  return { millis: Duration.toMillis(took) }
+})

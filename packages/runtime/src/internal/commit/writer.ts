@@ -1,0 +1,130 @@
+import * as Envelope from "#core/internal/events/envelope"
+import type { Cursor } from "#core/internal/records/records"
+import type { Message } from "#core/ports/Broker"
+import type { Claim } from "#core/ports/Store"
+import { Effect, Fiber, type Scope } from "effect"
+import * as Parked from "../dead-letters/parked.ts"
+import type { Folded, Memory } from "../fold/fold.ts"
+import * as Workspace from "../fold/workspace.ts"
+import { type Crash, type Job, Stuck } from "../program/job.ts"
+import type { Inbox } from "../read/inbox.ts"
+import type { BatchSize } from "./batch-size.ts"
+import { Bisection } from "./bisection.ts"
+import { commit, type Landed, seal } from "./commit.ts"
+
+/** How long a stop waits for the commit in flight, in milliseconds. */
+const GRACE = 2000
+
+/** What a writer works with. */
+export interface Parts {
+  readonly job: Job
+  readonly claim: Claim
+  readonly inbox: Inbox
+  readonly batchSize: BatchSize
+  /** Hears of each batch that lands, before its messages are acknowledged. */
+  readonly announce: (landed: Landed) => Effect.Effect<void, Crash>
+}
+
+interface Flight {
+  readonly folded: Folded
+  readonly fiber: Fiber.Fiber<string | undefined, Crash>
+}
+
+const moved = (cursor: Cursor, position: number, last: Message | undefined): Cursor =>
+  last === undefined
+    ? { ...cursor, position }
+    : {
+        position,
+        anchor: { position: last.position, stamp: last.stamp },
+        eventId: Envelope.tryRead(last)?.eventId ?? null
+      }
+
+const remember = (job: Job): Effect.Effect<Memory, Crash> =>
+  Effect.all({ workspace: Workspace.open(job), parked: Parked.open(job) }, { concurrency: 2 })
+
+/** A partition's one way from memory into the store. It has at most one commit in flight. */
+export class Writer {
+  /** What has been folded, committed or not. */
+  memory: Memory
+  /** The marker. */
+  cursor: Cursor
+  readonly bisection: Bisection = new Bisection()
+  readonly #parts: Parts
+  #flight: Flight | undefined
+
+  constructor(parts: Parts, memory: Memory) {
+    this.#parts = parts
+    this.memory = memory
+    this.cursor = parts.claim.cursor
+  }
+
+  get isBusy(): boolean {
+    return this.#flight !== undefined
+  }
+
+  /** Ends the batch in memory at once, and gives the effect that commits and announces it. */
+  #store(next: Cursor, traces: ReadonlyArray<string>): Effect.Effect<string | undefined, Crash> {
+    const { job, claim, inbox, batchSize, announce } = this.#parts
+    const sealed = seal(this.memory, next, traces)
+    const landed = { ...sealed, drained: inbox.isDrained(), advance: next.position - this.cursor.position }
+    return Effect.flatMap(commit(job, claim, batchSize, sealed), (outcome) => {
+      if ("refusal" in outcome) return Effect.succeed(outcome.refusal)
+      this.cursor = next
+      return Effect.map(announce({ ...landed, ...outcome }), () => {
+        inbox.committed(next.position)
+        return undefined
+      })
+    })
+  }
+
+  /** Starts to commit what was folded, up to a position. None may be in flight. */
+  commit(folded: Folded, position: number): Effect.Effect<void> {
+    return Effect.map(
+      Effect.suspend(() => Effect.forkDetach(this.#store(moved(this.cursor, position, folded.last), folded.traces))),
+      (fiber) => void (this.#flight = { folded, fiber })
+    )
+  }
+
+  /** Waits for the commit in flight. False if the store refused it, and its events are to be folded again. */
+  readonly land: Effect.Effect<boolean, Crash> = Effect.gen({ self: this }, function* () {
+    if (this.#flight === undefined) return true
+    const { folded, fiber } = this.#flight
+    const refusal = yield* Fiber.join(fiber)
+    this.#flight = undefined
+    if (refusal === undefined) this.bisection.landed(this.cursor.position)
+    else if (folded.last !== undefined && this.bisection.refused(folded.count, folded.last.position, refusal))
+      yield* this.reload
+    else {
+      const { position } = folded.last ?? this.cursor
+      return yield* new Stuck({ message: `The store refuses to record event ${position}: ${refusal}` })
+    }
+    return refusal === undefined
+  })
+
+  /** Forgets all that is not in the store. */
+  readonly reload: Effect.Effect<void, Crash> = Effect.gen({ self: this }, function* () {
+    this.memory = yield* remember(this.#parts.job)
+    yield* this.#parts.inbox.rewind(this.cursor)
+  })
+
+  /** Commits what was changed in memory since `land`, at the same position. Gives the reason if it is refused. */
+  readonly flush: Effect.Effect<string | undefined, Crash> = Effect.tap(
+    Effect.suspend(() => this.#store(this.cursor, [])),
+    (refusal) => (refusal === undefined ? Effect.void : this.reload)
+  )
+
+  /** Gives the commit in flight a moment, and then ends it. */
+  readonly close: Effect.Effect<void> = Effect.suspend(() => {
+    const fiber = this.#flight?.fiber
+    return fiber === undefined
+      ? Effect.void
+      : Effect.andThen(Effect.timeoutOption(Fiber.await(fiber), GRACE), Fiber.interrupt(fiber))
+  })
+}
+
+/** A writer for the life of the scope, with what the store holds at the claim's marker. */
+export const open = (parts: Parts): Effect.Effect<Writer, Crash, Scope.Scope> =>
+  Effect.tap(
+    Effect.map(remember(parts.job), (memory) => new Writer(parts, memory)),
+    (writer) => Effect.addFinalizer(() => writer.close)
+  )

@@ -1,0 +1,37 @@
+import type { ClusterError } from "#core/Errors"
+import type { Locator } from "#core/internal/query/locator"
+import { catalogs } from "#core/internal/records/keys"
+import { refused } from "#core/internal/records/refusals"
+import type { Reply, Request } from "#core/internal/records/requests"
+import { DEFAULT_STORE } from "#core/internal/stores"
+import { Effect, type Semaphore } from "effect"
+import type { Actors } from "../cluster/host.ts"
+import type { Membership } from "../cluster/membership.ts"
+import { type Environment, inStore, type Shared } from "../program/job.ts"
+import type { Hosted } from "../program/program.ts"
+
+/** What a node answers requests with. */
+export interface Context {
+  readonly shared: Shared
+  readonly membership: Membership
+  readonly projections: ReadonlyMap<string, Hosted>
+  readonly actors: Actors
+  readonly locator: Locator
+  /** Bounds the explanations that run at once. */
+  readonly explaining: Semaphore.Semaphore
+}
+
+/** The answer to one kind of request. */
+export type Answer<Tag extends Request["_tag"]> = (
+  context: Context,
+  request: Extract<Request, { _tag: Tag }>
+) => Effect.Effect<Reply<Tag>, unknown>
+
+/** The environment of the store that holds a projection, hosted here or not. */
+export const environmentOf = ({ shared }: Context, projection: string): Effect.Effect<Environment, ClusterError> => {
+  const name = catalogs.get(shared.mirror.entries(), projection)?.store ?? DEFAULT_STORE
+  const environment = inStore(shared, name)
+  return environment === undefined
+    ? refused(`Node ${shared.id} lacks store ${name}, which holds ${projection}.`)
+    : Effect.succeed(environment)
+}
