@@ -1,16 +1,30 @@
 import { defineConfig } from "vitest/config"
+import { SlowestFirst } from "./test/support/order.ts"
 
-export default defineConfig({
+const unit = "{packages,apps}/*/test/**/*.test.ts"
+
+/** What each `--mode` changes. The mode of `npm test` is "test". */
+const modes = {
+  unit: { include: [unit], exclude: ["apps/orders/test/api.test.ts"], globalSetup: [], maxWorkers: 1 },
+  long: { tagsFilter: ["long"], provide: { isLong: true } }
+}
+
+export default defineConfig(({ mode }) => ({
   ssr: { resolve: { conditions: ["readside-source", "node"] } },
   test: {
-    include: ["{packages,apps}/*/test/**/*.test.ts", "test/**/*.test.ts"],
+    include: [unit, "test/**/*.test.ts"],
     globalSetup: "test/support/global-setup.ts",
-    // Tests mostly wait for servers, so there are more workers than cores. The timeouts only end a hang.
-    maxWorkers: 3,
+    tags: [{ name: "long", description: "Runs at full length in `npm run test:long`", timeout: 400_000 }],
+    // A worker loads and warms up the sources once for all its files, so a test must leave no global state behind.
+    isolate: false,
+    // Tests often wait for servers, so there are more workers than cores. The timeouts only end a hang.
+    maxWorkers: 4,
+    sequence: { sequencer: SlowestFirst },
     testTimeout: 180_000,
     hookTimeout: 120_000,
-    expect: { poll: { timeout: 60_000, interval: 25 } },
+    expect: { poll: { timeout: 60_000, interval: 50 } },
     // No result may depend on the local zone, so the tests run in an odd one.
-    env: { TZ: "Asia/Kathmandu" }
+    env: { TZ: "Asia/Kathmandu" },
+    ...modes[mode]
   }
-})
+}))

@@ -24,7 +24,8 @@ async function publishing() {
     ...test,
     path,
     head,
-    file: (content) => (writeFileSync(path, content), test.cli("publish", path)),
+    file: (content) => (writeFileSync(path, content), test.command("publish", path)),
+    badFile: (content) => (writeFileSync(path, content), test.cli("publish", path)),
     bodies: async () =>
       Promise.all(
         Array.from({ length: await head() }, async (_, index) =>
@@ -103,7 +104,7 @@ describe("publish", () => {
     ]
   ])("stores nothing from a file with %s, and names the place", async (_, content, message) => {
     const test = await publishing()
-    expect(await test.file(content)).toMatchObject({ code: 1, stdout: "", stderr: expect.stringMatching(message) })
+    expect(await test.badFile(content)).toMatchObject({ code: 1, stdout: "", stderr: expect.stringMatching(message) })
     expect(await test.head()).toBe(0)
   })
 
@@ -132,8 +133,8 @@ describe("publish", () => {
     await until("the duplicate window has passed", async () => !(await test.publishRaw("{}", probe)).duplicate)
     expect(await test.head()).toBeGreaterThan(2)
 
-    expect(await test.cli("publish", test.path)).toMatchObject({ code: 0 })
-    expect((await test.cli("publish", test.path)).stdout).toMatch(/^0 events stored, 5,000 skipped/)
+    expect(await test.command("publish", test.path)).toMatchObject({ code: 0 })
+    expect((await test.command("publish", test.path)).stdout).toMatch(/^0 events stored, 5,000 skipped/)
     const stored = (await test.bodies()).filter((body) => body !== "{}").map((body) => JSON.parse(body))
     expect(stored).toMatchObject(all.map(({ eventId = expect.any(String), aggregateId }) => ({ eventId, aggregateId })))
   })

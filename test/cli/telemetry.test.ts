@@ -1,4 +1,5 @@
 import { describe, expect, it } from "vitest"
+import app from "../fixtures/ledger.ts"
 import { touch } from "../support/ledger.ts"
 import { rig } from "../support/rig.ts"
 import { collector, placeOrder, scrape } from "../support/telemetry.ts"
@@ -133,7 +134,7 @@ describe("traces", () => {
 
 it("status --watch shows each change, and an outage, until it is stopped", async () => {
   const test = await rig()
-  await test.node("a")
+  await test.host(app)
   const nats = await test.natsProxy()
   const text = test.launch(["status", "--watch"], { env: { READSIDE_NATS_URL: nats.url } })
   const json = test.launch(["status", "--watch", "--json"])

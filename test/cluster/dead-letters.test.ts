@@ -1,5 +1,4 @@
 import { Effect, Schedule } from "effect"
-import { writeFileSync } from "node:fs"
 import { App } from "readside"
 import { describe, expect, it } from "vitest"
 import { ledger } from "../fixtures/ledger.ts"
@@ -12,18 +11,18 @@ const bad = { mode: "throw" }
 describe("dead letters", () => {
   it("parks a key in order across restarts, and retry applies it in order", async () => {
     const test = await rig()
-    const env = { MENDED: `${test.folder()}/mended`, LEDGER: '{"partitions":2}' }
+    let isMended = false
     const events = [touch("a"), touch("a", bad), touch("b"), touch("a"), touch("c", bad), touch("a"), touch("b")]
-    const first = await test.node("n", env)
+    const first = await test.node("n", { LEDGER: '{"partitions":2}' })
     await test.publish(events.slice(0, 5))
     await test.caughtUp("ledger")
     await first.stop()
-    await test.node("n", env)
+    await test.host(hosting({ partitions: 2, isMended: () => isMended }), { id: "n" })
     await test.publish(events.slice(5))
     await test.caughtUp("ledger")
     expect(await entities(test)).toEqual(expected(events[0], events[2], events[6]))
 
-    const listed = JSON.parse((await test.cli("dead-letters", "list", "ledger", "--json")).stdout)
+    const listed = JSON.parse((await test.command("dead-letters", "list", "ledger", "--json")).stdout)
     expect(listed.map(({ position, state }) => [position, state])).toEqual([
       [2, "failed"],
       [4, "queued"],
@@ -36,12 +35,12 @@ describe("dead letters", () => {
       stdout: "0 applied, 0 discarded, 2 failed.\n"
     })
 
-    writeFileSync(env.MENDED, "")
-    expect(await test.cli("dead-letters", "retry", "ledger")).toMatchObject({
+    isMended = true
+    expect(await test.command("dead-letters", "retry", "ledger")).toMatchObject({
       code: 0,
       stdout: "3 applied, 0 discarded, 0 failed.\n"
     })
-    expect(await test.cli("dead-letters", "retry", "ledger", "--all")).toMatchObject({ code: 0 })
+    expect(await test.command("dead-letters", "retry", "ledger", "--all")).toMatchObject({ code: 0 })
     events.push(touch("a"))
     await test.publish(events.at(-1))
     await test.caughtUp("ledger")

@@ -47,11 +47,11 @@ describe("explain", () => {
     expect(await test.explain("entities", "a", { at: 0 })).toMatchObject({ steps: [], document: null })
     expect((await test.explain("entities", "a", { at: 99 })).warnings).toEqual([expect.stringContaining("event 6")])
 
-    const { code, stdout } = await test.cli("explain", "entities", "a", "--at", "3")
+    const { code, stdout } = await test.command("explain", "entities", "a", "--at", "3")
     expect(code).toBe(0)
     expect(stdout).toMatch(/#3 .* Touched {2}a2 {2}\(updated\)\n {4}events\.1: null -> "a2"[^]*as of event 3:/)
     expect(stdout).not.toContain("\u001b")
-    expect(JSON.parse((await test.cli("explain", "entities", "a", "--json")).stdout)).toEqual(whole)
+    expect(JSON.parse((await test.command("explain", "entities", "a", "--json")).stdout)).toEqual(whole)
     expect(await snapshot()).toEqual(before)
     expect(reacted).toHaveLength(4)
 

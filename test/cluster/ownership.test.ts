@@ -1,7 +1,7 @@
 import { Effect, Schema } from "effect"
 import { App, Projection, View } from "readside"
 import { describe, expect, it } from "vitest"
-import { chain, Chain, ledger, Touched } from "../fixtures/ledger.ts"
+import both, { Chain, ledger, Touched } from "../fixtures/ledger.ts"
 import { entities, expected, history, touch } from "../support/ledger.ts"
 import { fixture } from "../support/process.ts"
 import { rig } from "../support/rig.ts"
@@ -33,9 +33,8 @@ describe("ownership", () => {
 
   it("gives a projection only to nodes that host it", async () => {
     const test = await rig()
-    const app = App.make({ projections: [ledger(), chain] })
-    await test.host(app, { id: "a", only: ["chain"] })
-    const b = await test.host(app, { id: "b", only: ["ledger"] })
+    await test.host(both, { id: "a", only: ["chain"] })
+    const b = await test.host(both, { id: "b", only: ["ledger"] })
     await expect.poll(async () => [await owners(test, "chain"), await owners(test, "ledger")]).toEqual([["a"], ["b"]])
     await b.stop()
     await expect
@@ -48,7 +47,7 @@ describe("ownership", () => {
     const store = await test.storeProxy()
     const cutOff = await test.node("a", { READSIDE_STORE_URL: store.url }, "--only", "ledger")
     await test.caughtUp("ledger")
-    await test.node("b", {}, "--only", "ledger")
+    await test.host(both, { id: "b", only: ["ledger"] })
     expect((await fetch(`${cutOff.url}/readyz`)).status).toBe(200)
     store.cut()
     const events = history(50)
@@ -68,7 +67,7 @@ describe("ownership", () => {
       stderr: expect.stringContaining("Another running node has the id a")
     })
     await first.kill()
-    await test.node("a")
+    await test.host(both, { id: "a" })
     await test.publish(touch("x"))
     await test.caughtUp("ledger")
   })
@@ -131,11 +130,11 @@ describe("pause", () => {
     const first = await test.node("a")
     await test.publish(touch("x"))
     await test.caughtUp("ledger")
-    expect(await test.cli("pause", "ledger")).toMatchObject({ code: 0, stdout: "ledger is paused.\n" })
+    expect(await test.command("pause", "ledger")).toMatchObject({ code: 0, stdout: "ledger is paused.\n" })
     await test.publish(touch("y"))
     await first.stop()
     await test.run(test.cluster.pause("chain"))
-    await test.node("b")
+    await test.host(both, { id: "b" })
     await expect
       .poll(async () => (await test.status("ledger")).partitions)
       .toMatchObject([{ owner: "b", state: "paused", position: 1 }])
@@ -143,7 +142,7 @@ describe("pause", () => {
       code: 1,
       stderr: expect.stringContaining("It is paused")
     })
-    expect(await test.cli("resume", "ledger")).toMatchObject({ code: 0 })
+    expect(await test.command("resume", "ledger")).toMatchObject({ code: 0 })
     await test.caughtUp("ledger")
     expect(Object.keys(await entities(test))).toEqual(["x", "y"])
     expect((await test.status("chain")).state).toBe("paused")

@@ -52,7 +52,7 @@ describe("rebuild", () => {
     })
 
     const sealing = store.dropReply("$max")
-    const rebuilt = test.cli("rebuild", "chain")
+    const rebuilt = test.command("rebuild", "chain")
     await sealing
     await doomed.kill()
     await test.node("b", env)
@@ -96,7 +96,7 @@ describe("rebuild", () => {
       position: 20_000,
       rebuild: { generation: 2 }
     })
-    expect(await test.cli("rebuild", "ledger", "--cancel")).toMatchObject({ code: 0 })
+    expect(await test.command("rebuild", "ledger", "--cancel")).toMatchObject({ code: 0 })
     expect((await rebuilding).message).toContain("cancelled")
 
     isFast = true
@@ -142,7 +142,7 @@ describe("missing history", () => {
   it("refuses a rebuild unless forced, and leaves the live views alone", async () => {
     const test = await rig()
     const events = history(100)
-    await test.node("a")
+    await test.host(hosting(ledger()))
     await test.publish(events)
     await test.caughtUp("ledger")
     await test.jsm.streams.purge(test.stream, { seq: 41 })
@@ -158,7 +158,7 @@ describe("missing history", () => {
       expected(events),
       { state: "live", generation: 1 }
     ])
-    expect(await test.cli("rebuild", "ledger", "--force")).toMatchObject({ code: 0 })
+    expect(await test.command("rebuild", "ledger", "--force")).toMatchObject({ code: 0 })
     expect(await entities(test)).toEqual(expected(events.slice(40)))
   })
 })
@@ -167,7 +167,7 @@ describe("rolling deploy", () => {
   it("builds version 2 beside version 1, switches, and stays rolled back", async () => {
     const test = await rig()
     const events = history(300)
-    await test.node("old")
+    await test.host(hosting(ledger(), chain), { id: "old" })
     await test.publish(events)
     await test.caughtUp("ledger")
     const stopWatching = repeatedly(async () => expect(await versions(test)).toHaveLength(1))
@@ -177,17 +177,17 @@ describe("rolling deploy", () => {
       await test.caughtUp("ledger")
     }
 
-    await Promise.all([test.node("new", { LEDGER: '{"version":2}' }), publishMore()])
+    await Promise.all([test.host(hosting(ledger({ version: 2 }), chain), { id: "new" }), publishMore()])
     await expect
       .poll(() => test.status("ledger"))
       .toMatchObject({ state: "live", version: 2, generation: 2, partitions: [{ owner: "new" }] })
     await publishMore()
     expect(await versions(test)).toEqual([2])
 
-    expect(await test.cli("rollback", "ledger")).toMatchObject({ code: 0 })
+    expect(await test.command("rollback", "ledger")).toMatchObject({ code: 0 })
     expect([await versions(test), await entities(test)]).toEqual([[1], expected(events)])
     // A node that starts with version 2 would begin a rebuild at once, if it were going to.
-    await test.node("newer", { LEDGER: '{"version":2}' })
+    await test.host(hosting(ledger({ version: 2 }), chain), { id: "newer" })
     await publishMore()
     await stopWatching()
     expect(await test.status("ledger")).toMatchObject({
@@ -226,7 +226,7 @@ describe("replay and verify", () => {
       remove("gone"),
       touch("parked", { mode: "throw" })
     ]
-    await test.node("a", { LEDGER: '{"partitions":1}' })
+    await test.host(hosting(ledger({ partitions: 1 }), chain))
     await test.publish(events)
     await test.caughtUp("ledger")
     const stored = test.db.collection("_readside.ledger.1.entities")
@@ -234,13 +234,13 @@ describe("replay and verify", () => {
     await stored.deleteOne({ _id: "lost" })
     await stored.insertMany(["gone", "stray"].map((id) => ({ _id: id, id, events: [], version: 1 })))
 
-    expect(await test.cli("replay", "ledger", "--from", "5")).toMatchObject({
+    expect(await test.command("replay", "ledger", "--from", "5")).toMatchObject({
       code: 0,
       stdout: expect.stringContaining("2 documents changed")
     })
     expect(await entities(test)).toEqual({ early: ["tampered"], late: expected(events).late, stray: [] })
     await stored.deleteOne({ _id: "late" })
-    expect(JSON.parse((await test.cli("replay", "ledger", "--from", "5", "--json")).stdout)).toEqual({
+    expect(JSON.parse((await test.command("replay", "ledger", "--from", "5", "--json")).stdout)).toEqual({
       drifted: 1,
       differences: [{ view: "entities", id: "late", kind: "missing", fields: [] }]
     })
@@ -257,7 +257,7 @@ describe("replay and verify", () => {
       { view: "entities", id: "stray", kind: "extra", fields: [] },
       { view: "entities", id: "lost", kind: "missing", fields: [] }
     ])
-    expect(await test.cli("verify", "ledger", "--repair")).toMatchObject({ code: 0 })
+    expect(await test.command("verify", "ledger", "--repair")).toMatchObject({ code: 0 })
     const more = [touch("early"), touch("lost")]
     await test.publish(more)
     await test.caughtUp("ledger")
@@ -293,7 +293,7 @@ describe("retire", () => {
     await both.stop()
     await test.host(hosting(chain))
     await test.caughtUp("chain")
-    expect(await test.cli("retire", "ledger")).toMatchObject({ code: 0 })
+    expect(await test.command("retire", "ledger")).toMatchObject({ code: 0 })
     await expect.poll(() => test.status("ledger")).toBeUndefined()
     expect([
       await collections(test),

@@ -1,5 +1,5 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
-import { afterAll, beforeAll, expect, it } from "vitest"
+import { afterAll, beforeAll, expect, inject, it } from "vitest"
 import { launch, root } from "../support/process.ts"
 import { rig } from "../support/rig.ts"
 import { blocks, pages } from "./pages.ts"
@@ -42,7 +42,8 @@ it("compiles every example against the built package", async () => {
 })
 
 it.each([...new Set(modules.map(({ page }) => page))])("runs the examples of %s", async (page) => {
-  const test = await rig()
+  // Users' apps may import any part of the package, so their nodes start as users start them.
+  const test = await rig({ ...inject("servers"), nodeBundle: undefined })
   const own = modules.filter((module) => module.page === page)
 
   for (const { name } of own.filter(isApp)) await test.node(name.replace(".ts", ""), {}, "--app", `${folder}/${name}`)

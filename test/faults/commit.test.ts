@@ -6,6 +6,7 @@ import { entities, expected, history, remove, touch } from "../support/ledger.ts
 import { inBatchesOf, rig } from "../support/rig.ts"
 
 const only = ["--only", "ledger"]
+const app = App.make({ projections: [ledger()] })
 
 describe("skipped or doubled", () => {
   const steps = {
@@ -36,7 +37,7 @@ describe("skipped or doubled", () => {
 
     const after = history(100, { seed: 3 })
     await test.publish(after)
-    await test.node("b", {}, ...only)
+    await test.host(app, { id: "b" })
     await test.caughtUp("ledger")
     expect(await entities(test)).toEqual(expected(before, during, after))
   })
@@ -89,7 +90,7 @@ describe("batch size", () => {
     ]
     await test.publish(events)
     await test.host(
-      App.make({ projections: [ledger()] }),
+      app,
       {},
       inBatchesOf(() => size)
     )
@@ -110,7 +111,7 @@ describe("stale owner", () => {
     const { release } = await committing
     stale.signal("SIGSTOP")
 
-    await test.node("b", {}, ...only)
+    await test.host(app, { id: "b" })
     await test.publish(second)
     // MongoDB would let the open transaction block the successor for a minute.
     await test.run(test.cluster.wait("ledger", { timeout: "40 seconds" }))
@@ -136,7 +137,7 @@ describe("stale owner", () => {
     const { release } = await starting
     nats.cut()
 
-    await test.node("b", {}, ...only)
+    await test.host(app, { id: "b" })
     await test.publish(events.slice(1))
     await test.caughtUp("ledger")
     // Either abortTransaction or commitTransaction.
@@ -158,7 +159,7 @@ describe("lost reply", () => {
   it.each(Object.keys(replies))("recovers with no repeat when a %s lands but its reply is dropped", async (kind) => {
     const test = await rig()
     const [nats, store] = [await test.natsProxy(), await test.storeProxy()]
-    await test.node("a", { READSIDE_NATS_URL: nats.url, READSIDE_STORE_URL: store.url }, ...only)
+    await test.host(app, { id: "a" }, test.through({ natsUrl: nats.url, storeUrl: store.url }))
     await expect.poll(async () => (await test.status("ledger")).state).toBe("live")
     const [first, second] = [history(100), history(100, { seed: 2 })]
     const dropped = replies[kind]({ nats, store })
@@ -179,7 +180,7 @@ describe("store refuses one event", () => {
     const test = await rig()
     const good = [touch("owner", { email: "taken@example.com" }), ...history(600)]
     await test.publish(good.slice(0, 300), touch("bad", data), good.slice(300))
-    await test.node("a", {}, ...only)
+    await test.host(app)
     await test.caughtUp("ledger")
     expect(await entities(test)).toEqual(expected(good))
     expect(await test.letters("ledger")).toMatchObject([
@@ -192,7 +193,7 @@ describe("store refuses one event", () => {
     const good = [touch("owner", { email: "taken@example.com" }), ...history(12_000, { entities: 500 })]
     await test.publish(good.slice(0, 300), touch("bad", { email: "taken@example.com" }), good.slice(300))
     await test.host(
-      App.make({ projections: [ledger()] }),
+      app,
       {},
       inBatchesOf(() => 1000)
     )
@@ -204,12 +205,12 @@ describe("store refuses one event", () => {
 
   it("lets a unique value pass from one document to another within a batch", async () => {
     const test = await rig()
-    const node = await test.host(App.make({ projections: [ledger()] }))
+    const node = await test.host(app)
     await test.publish(touch("a", { email: "1" }), touch("b", { email: "2" }))
     await test.caughtUp("ledger")
     await node.stop()
     await test.publish(touch("b", { email: "3" }), touch("a", { email: "2" }), touch("b", { email: "1" }))
-    await test.host(App.make({ projections: [ledger()] }))
+    await test.host(app)
     await test.caughtUp("ledger")
     expect(await test.documents("entities")).toMatchObject([{ email: "2" }, { email: "1" }])
     expect(await test.letters("ledger")).toEqual([])

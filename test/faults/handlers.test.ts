@@ -1,7 +1,7 @@
 import { Effect, Schedule } from "effect"
 import { App, Projection } from "readside"
 import { describe, expect, it } from "vitest"
-import { Entities, ledger, Touched } from "../fixtures/ledger.ts"
+import { chain, Entities, ledger, Touched } from "../fixtures/ledger.ts"
 import { entities, expected, history, touch } from "../support/ledger.ts"
 import { rig } from "../support/rig.ts"
 
@@ -35,7 +35,7 @@ describe("silent stall", () => {
     "names the event and the reason in status when a handler under halt is told to %s",
     async (mode) => {
       const test = await rig()
-      await test.node("a", { LEDGER: JSON.stringify({ handlerTimeout: 200, onFailure: "halt" }) })
+      await test.host(App.make({ projections: [ledger({ handlerTimeout: 200, onFailure: "halt" }), chain] }))
       await test.publish(touch("a"), touch("b", { mode }, "culprit"), touch("c"))
       await expect
         .poll(() => test.status("ledger"))
@@ -46,7 +46,7 @@ describe("silent stall", () => {
       expect(lagSeconds).toBeGreaterThan(0)
       await test.caughtUp("chain")
 
-      expect(await test.cli("dead-letters", "discard", "ledger", "--position", "2")).toMatchObject({ code: 0 })
+      expect(await test.command("dead-letters", "discard", "ledger", "--position", "2")).toMatchObject({ code: 0 })
       await test.caughtUp("ledger")
       expect(Object.keys(await entities(test))).toEqual(["a", "c"])
       expect((await test.status("ledger")).partitions[0].haltedAt).toBe(null)

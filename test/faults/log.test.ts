@@ -1,12 +1,14 @@
+import { App } from "readside"
 import { describe, expect, it } from "vitest"
+import { ledger } from "../fixtures/ledger.ts"
 import { entities, expected, history } from "../support/ledger.ts"
 import { rig } from "../support/rig.ts"
 
-const only = ["--only", "ledger"]
+const app = App.make({ projections: [ledger()] })
 
 async function caughtUpOn(events) {
   const test = await rig()
-  const node = await test.node("a", {}, ...only)
+  const node = await test.host(app)
   await test.publish(events)
   await test.caughtUp("ledger")
   return { test, node }
@@ -18,7 +20,7 @@ async function takeWayOut(test, cause) {
     .poll(() => test.status("ledger"))
     .toMatchObject({ state: "blocked", error: expect.stringMatching(cause) })
   const [, command] = /`readside (.*?)`/.exec((await test.status("ledger")).error)
-  expect(await test.cli(...command.split(" "))).toMatchObject({ code: 0 })
+  expect(await test.command(...command.split(" "))).toMatchObject({ code: 0 })
   await test.caughtUp("ledger")
 }
 
@@ -45,7 +47,7 @@ describe("changed log", () => {
     await test.jsm.streams.update(test.stream, { max_msgs: 30 })
     const later = history(50, { seed: 2 })
     await test.publish(later)
-    await test.node("b", {}, ...only)
+    await test.host(app)
     await takeWayOut(test, /Events 51 to 70 left stream/)
     expect(await entities(test)).toEqual(expected(later.slice(20)))
   })
@@ -68,7 +70,7 @@ describe("changed log", () => {
     await node.stop()
     await test.publish(events.slice(10, 20))
     await test.jsm.streams.deleteMessage(test.stream, 15)
-    await test.node("b", {}, ...only)
+    await test.host(app)
     await test.caughtUp("ledger")
     for (const name of await test.consumers()) await test.jsm.consumers.delete(test.stream, name)
     await test.jsm.streams.delete(`KV_readside_${test.stream}`)

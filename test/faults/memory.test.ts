@@ -3,11 +3,15 @@ import { readFileSync } from "node:fs"
 import { setTimeout } from "node:timers/promises"
 import { describe, inject, it } from "vitest"
 import { touch } from "../support/ledger.ts"
+import { length, LONG } from "../support/length.ts"
 import { fixture, until } from "../support/process.ts"
 import { rig } from "../support/rig.ts"
 import { natsServer } from "../support/servers.ts"
 
 const MB = 1024 * 1024
+const RESTARTS = length({ short: 100, long: 1000 })
+// The long one is longer than every interval in a node, the expiry of a pull included.
+const IDLE = length({ short: 3000, long: 40_000 })
 
 async function gauged(onTestFinished) {
   const monitor = await freePort()
@@ -40,7 +44,7 @@ async function gauged(onTestFinished) {
 }
 
 describe.concurrent("memory", () => {
-  it("levels off over a thousand restarts of an actor", { timeout: 400_000 }, async ({ expect, onTestFinished }) => {
+  it(`levels off over ${RESTARTS} restarts of an actor`, LONG, async ({ expect, onTestFinished }) => {
     const { test, heap, holdsNoMore } = await gauged(onTestFinished)
     const restart = async (times) => {
       for (let done = 0; done < times; done++) {
@@ -50,37 +54,40 @@ describe.concurrent("memory", () => {
         await test.caughtUp("gauge")
       }
     }
-    await restart(200)
+    await restart(RESTARTS * 0.2)
     const before = await heap()
-    await restart(800)
+    await restart(RESTARTS * 0.8)
     expect((await heap()) - before).toBeLessThan(3 * MB)
     await holdsNoMore()
-    expect((await test.status("gauge")).restarts).toBeGreaterThanOrEqual(1000)
-    expect(await test.documents("counts")).toMatchObject([{ count: 2000 }, { count: 1 }])
+    expect((await test.status("gauge")).restarts).toBeGreaterThanOrEqual(RESTARTS)
+    expect(await test.documents("counts")).toMatchObject([{ count: 2 * RESTARTS }, { count: 1 }])
   })
 
-  it("levels off when idle, and with a slow handler behind a large backlog", async ({ expect, onTestFinished }) => {
-    const { test, heap, holdsNoMore } = await gauged(onTestFinished)
-    const before = await heap()
-    // Longer than every interval in a node, the expiry of a pull included.
-    await setTimeout(40_000)
-    expect((await heap()) - before).toBeLessThan(2 * MB)
-    await holdsNoMore()
+  it(
+    "levels off when idle, and with a slow handler behind a large backlog",
+    LONG,
+    async ({ expect, onTestFinished }) => {
+      const { test, heap, holdsNoMore } = await gauged(onTestFinished)
+      const before = await heap()
+      await setTimeout(IDLE)
+      expect((await heap()) - before).toBeLessThan(2 * MB)
+      await holdsNoMore()
 
-    const event = () => touch("a", { mode: "slow", email: "x".repeat(4000) })
-    for (let sent = 0; sent < 30; sent++) await test.publish(Array.from({ length: 1000 }, event))
-    const { position } = await test.status("gauge")
-    await expect.poll(async () => (await test.status("gauge")).position).toBeGreaterThan(position + 200)
-    // The backlog is over 120 MB.
-    expect((await heap()) - before).toBeLessThan(50 * MB)
-    await holdsNoMore()
-  })
+      const event = () => touch("a", { mode: "slow", email: "x".repeat(4000) })
+      for (let sent = 0; sent < 30; sent++) await test.publish(Array.from({ length: 1000 }, event))
+      const { position } = await test.status("gauge")
+      await expect.poll(async () => (await test.status("gauge")).position).toBeGreaterThan(position + 200)
+      // The backlog is over 120 MB.
+      expect((await heap()) - before).toBeLessThan(50 * MB)
+      await holdsNoMore()
+    }
+  )
 })
 
 it.runIf(process.platform === "linux")(
   "runs a node with a smaller young generation, unless told its size",
   async ({ expect }) => {
-    const test = await rig()
+    const test = await rig({ ...inject("servers"), nodeBundle: undefined })
     const isShrunk = async (id, flags) => {
       const { child } = await test.node(id, { NODE_OPTIONS: `--max-old-space-size=4096 ${flags}` })
       return readFileSync(`/proc/${child.pid}/cmdline`, "utf8").includes("--max-semi-space-size=32")

@@ -1,19 +1,21 @@
 import { setTimeout } from "node:timers/promises"
-import { describe, it } from "vitest"
+import { describe, inject, it } from "vitest"
 import { entities, expected, history } from "../support/ledger.ts"
+import { length, LONG } from "../support/length.ts"
 import { rig } from "../support/rig.ts"
 import { ownServers } from "../support/servers.ts"
 
-// The length of the outage is the fault itself. Elections are part of the chaos run.
-const OUTAGE = 60_000
+// The length of the outage is the fault itself. The short one outlasts a lease and a request's timeout.
+// Elections are part of the chaos run.
+const OUTAGE = length({ short: 6000, long: 60_000 })
 
 describe.concurrent("outage", () => {
   it.for(["nats", "mongo"])(
-    "resumes unaided after %s is down for a minute, with nothing dead-lettered",
-    { timeout: 300_000 },
+    `resumes unaided after %s is down for ${OUTAGE / 1000} s, with nothing dead-lettered`,
+    LONG,
     async (name, { expect, onTestFinished }) => {
       const servers = await ownServers(onTestFinished)
-      const test = await rig(servers, onTestFinished)
+      const test = await rig({ ...inject("servers"), ...servers }, onTestFinished)
       // With no cache, handlers read from the store as it goes down.
       await test.node("a", {}, "--cache-mb", "0")
       const events = history(3000, { entities: 300 })

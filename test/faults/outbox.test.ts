@@ -8,6 +8,7 @@ import { rig } from "../support/rig.ts"
 
 const RELAY = { RELAY: "1" }
 const only = ["--only", "ledger"]
+const app = App.make({ projections: [ledger()], commands: [Touch] })
 
 /** A deployment whose stream forgets event ids at once, and that records what each command should publish. */
 async function commanding() {
@@ -53,7 +54,7 @@ describe("outbox", () => {
       JSON.stringify({ eventType: "Foreign", aggregateId: "z", data: {} })
     )
     await test.touch("a")
-    await test.node("b", RELAY, ...only)
+    await test.host(app, { id: "b" })
     await test.expectEachOnce()
   })
 
@@ -65,7 +66,7 @@ describe("outbox", () => {
     await test.touch("a", 2)
     const { release } = await publishing
     stale.signal("SIGSTOP")
-    await test.node("b", RELAY, ...only)
+    await test.host(app, { id: "b" })
     await test.touch("a")
     await test.expectEachOnce()
 
@@ -84,7 +85,7 @@ describe("outbox", () => {
     const big = await test.run(Commands.execute(Touch, { id: "a", email: "x".repeat(3000) }))
     await Promise.all([test.touch("a"), test.touch("b")])
     await test.jsm.streams.update(test.stream, { max_msg_size: 2000 })
-    await test.node("a", RELAY, ...only)
+    await test.host(app, { id: "a" })
     await expect
       .poll(test.outbox)
       .toMatchObject({ owner: "a", backlog: 2, error: expect.stringContaining('The events of "a" are held up') })
@@ -100,7 +101,7 @@ describe("outbox", () => {
   it("publishes the event of a slow transaction that commits after later ones", async () => {
     const test = await commanding()
     const store = await test.storeProxy()
-    await test.node("a", RELAY, ...only)
+    await test.host(app, { id: "a" })
     const slow = await test.client({ storeUrl: store.url })
     const committing = store.holdRequest("commitTransaction")
     const late = slow(Commands.execute(Touch, { id: "late" }))
@@ -133,7 +134,7 @@ describe("outbox", () => {
       [2, 3].map((version) => ({ version, pending: [{ projection: "ledger", reason: "timeout" }] }))
     )
 
-    await test.node("b", RELAY, ...only)
+    await test.host(app, { id: "b" })
     const { events } = await test.run(Views.of(Entities).after(receipts[1], { timeout: "1 minute" }).get("a"))
     expect(events.slice(1)).toEqual(receipts.map(({ commandId }) => `${commandId}-1`))
   })
@@ -149,7 +150,6 @@ describe("outbox", () => {
 
   it("clears published rows after seven days, and frees keys after one", async () => {
     const test = await commanding()
-    const app = App.make({ projections: [ledger()], commands: [Touch] })
     const node = await test.host(app)
     const keyed = (times) => Commands.execute(Touch, { id: "keyed", times }, { idempotencyKey: "k" })
     const [old] = [await test.touch("old"), await test.run(keyed(1))]

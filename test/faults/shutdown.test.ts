@@ -1,4 +1,5 @@
 import { describe, expect, it } from "vitest"
+import app from "../fixtures/ledger.ts"
 import { entities, expected, history, touch } from "../support/ledger.ts"
 import { fixture } from "../support/process.ts"
 import { rig } from "../support/rig.ts"
@@ -31,7 +32,7 @@ describe("shutdown", () => {
     expect(position).toBeGreaterThanOrEqual(before)
     expect([state, await leases(test)]).toEqual(["unowned", 0])
     expect(await entities(test)).toEqual(expected(events.slice(0, position)))
-    await test.node("b")
+    await test.host(app)
     await test.caughtUp("ledger")
     expect(await entities(test)).toEqual(expected(events))
   })
@@ -75,7 +76,7 @@ describe("shutdown", () => {
       release()
     } else store.cut()
     expect(await node.stop()).toMatchObject(STOPPED)
-    await test.node("b")
+    await test.host(app)
     await test.caughtUp("ledger")
     expect(await entities(test)).toEqual(expected(events))
   })

@@ -179,7 +179,7 @@ describe("access", () => {
     expect([await status("/healthz"), await status("/readyz"), await status("/views/nothing/x")]).toEqual([
       200, 200, 401
     ])
-    expect(JSON.stringify([await guarded.stop(), await test.cli("status", "--json")])).not.toContain("hunter2")
+    expect(JSON.stringify([await guarded.stop(), await test.command("status", "--json")])).not.toContain("hunter2")
   })
 
   it("refuses a non-loopback address without a token", async () => {
@@ -225,7 +225,7 @@ describe("access", () => {
 
 describe("readside query", () => {
   it("prints a table or JSON, with users' text kept as text", async () => {
-    const table = await test.cli(
+    const table = await test.command(
       "query",
       "products",
       "--where",
@@ -241,7 +241,7 @@ describe("readside query", () => {
       stdout: "id  name         price\nc   Copper Lamp  250\nb   Oak Tray     100\n",
       stderr: "2 of 2 documents.\n"
     })
-    const page = await test.cli(
+    const page = await test.command(
       "query",
       "products",
       "--json",
@@ -260,6 +260,6 @@ describe("readside query", () => {
 
     await test.publish(listed("z", "\u001b[2J\nforged", "1", 1))
     await test.caughtUp("shop")
-    expect((await test.cli("query", "products", "--where", "id = z")).stdout).toContain("\\u001b[2J\\nforged")
+    expect((await test.command("query", "products", "--where", "id = z")).stdout).toContain("\\u001b[2J\\nforged")
   })
 })

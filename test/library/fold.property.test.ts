@@ -1,6 +1,7 @@
 import { BigDecimal, Effect, Schema } from "effect"
 import { App, Event, Money, Projection, View } from "readside"
 import { expect, it } from "vitest"
+import { length, LONG } from "../support/length.ts"
 import { seeded } from "../support/random.ts"
 import { inBatchesOf, rig } from "../support/rig.ts"
 
@@ -110,8 +111,9 @@ function randomHistory(random) {
   })
 }
 
-it.each(Array.from({ length: 12 }, (_, index) => index + 1))(
+it.each(Array.from({ length: length({ short: 4, long: 12 }) }, (_, index) => index + 1))(
   "any history, cut into any batches, equals the one-event-at-a-time fold (seed %i)",
+  LONG,
   async (seed) => {
     const random = seeded(seed)
     const events = randomHistory(random)

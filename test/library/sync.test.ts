@@ -113,7 +113,7 @@ describe("introspection", () => {
     await test.publish(touch("a"))
     await test.caughtUp("mixed")
     expect(await entities(test)).toEqual({ a: ["first", "usual", "late"] })
-    const [first, ...others] = JSON.parse((await test.cli("handlers", "--json")).stdout)
+    const [first, ...others] = JSON.parse((await test.command("handlers", "--json")).stdout)
     expect([first, others.length]).toMatchObject([
       { node: "a", description: "confirm", kind: "sync", runs: 1, failures: 0 },
       3

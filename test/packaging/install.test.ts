@@ -1,6 +1,7 @@
-import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs"
-import { delimiter, resolve } from "node:path"
+import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs"
+import { delimiter, dirname, resolve } from "node:path"
 import { describe, expect, it } from "vitest"
+import { isLong, LONG } from "../support/length.ts"
 import { launch, root } from "../support/process.ts"
 import { rig } from "../support/rig.ts"
 
@@ -56,18 +57,43 @@ const page = await Events.publish(Visited.make("/home", { seconds: 4 })).pipe(
 console.log(JSON.stringify(page))
 `
 
-async function installAndRun(test, spec) {
+/** Installs the package into an empty project, and gives that folder. */
+async function install(test, spec) {
   const cwd = test.folder()
+  await run(cwd, "npm", "init", "--yes")
+  await run(cwd, "npm", "install", "--prefer-offline", "--no-audit", "--no-fund", spec)
+  return cwd
+}
+
+/** The short form of `install`: unpacks the tarball, and links the dependencies that it declares from this checkout. */
+async function unpack(test, tarball) {
+  const cwd = test.folder()
+  const modules = `${cwd}/node_modules`
+  mkdirSync(`${modules}/readside`, { recursive: true })
+  await run(`${modules}/readside`, "tar", "xzf", tarball, "--strip-components=1")
+  const { bin, dependencies, peerDependencies } = JSON.parse(readFileSync(`${modules}/readside/package.json`, "utf8"))
+  const link = (name, target) => {
+    mkdirSync(dirname(`${modules}/${name}`), { recursive: true })
+    symlinkSync(target, `${modules}/${name}`)
+  }
+  for (const name of Object.keys({ ...dependencies, ...peerDependencies })) link(name, `${root}node_modules/${name}`)
+  link(".bin/readside", `${modules}/readside/${bin.readside}`)
+  return cwd
+}
+
+/** Runs an app and a program of the user's own, in a subfolder of the project, and gives that folder. */
+async function runOwnCode(test, project) {
+  const [cwd, readside] = [`${project}/own`, `${project}/node_modules/.bin/readside`]
+  mkdirSync(cwd)
   writeFileSync(`${cwd}/package.json`, '{ "private": true, "type": "module" }')
   writeFileSync(`${cwd}/app.ts`, APP)
   writeFileSync(`${cwd}/program.js`, PROGRAM)
-  await run(cwd, "npm", "install", "--prefer-offline", "--no-audit", "--no-fund", spec)
   const options = { cwd, env: { ...outside, ...test.env } }
-  const node = launch("node_modules/.bin/readside", ["node", "--app", "app.ts"], options)
+  const node = launch(readside, ["node", "--app", "app.ts"], options)
   test.defer(node.kill)
   await node.printed(/is running/)
   const input = '{"eventType":"Visited","aggregateId":"/home","data":{"seconds":3}}'
-  expect(await launch("node_modules/.bin/readside", ["publish", "-"], { ...options, input }).done).toMatchObject({
+  expect(await launch(readside, ["publish", "-"], { ...options, input }).done).toMatchObject({
     code: 0
   })
   expect(await launch("node", ["program.js"], options).done).toMatchObject({
@@ -77,12 +103,9 @@ async function installAndRun(test, spec) {
   return cwd
 }
 
-/** What a new user does: install into an empty folder, scaffold, test, run, publish, query. */
-async function scaffoldAndRun(test, tarball) {
-  const cwd = test.folder()
+/** What a new user does after the install: scaffold, test, run, publish, query. */
+async function scaffoldAndRun(test, cwd, tarball) {
   const readside = (...args) => run(cwd, "node_modules/.bin/readside", ...args)
-  await run(cwd, "npm", "init", "--yes")
-  await run(cwd, "npm", "install", "--prefer-offline", "--no-audit", "--no-fund", tarball)
   expect(await readside("init")).not.toContain("npm install")
   expect(await run(cwd, "npm", "test")).toMatch(/pass 1/)
 
@@ -102,17 +125,20 @@ async function scaffoldAndRun(test, tarball) {
 }
 
 describe("installing", { timeout: 400_000 }, () => {
-  it("works from the packed tarball, on the system's Node, with types", async () => {
+  it("works from the packed tarball, on the system's Node, with types", LONG, async () => {
     const test = await rig()
     const folder = test.folder()
     const [{ filename }] = JSON.parse(
       await run(root, "npm", "pack", "--ignore-scripts", "--json", "--pack-destination", folder)
     )
-    const cwd = await installAndRun(test, `${folder}/${filename}`)
-    await scaffoldAndRun(test, `${folder}/${filename}`)
+    const tarball = `${folder}/${filename}`
+    const project = await (isLong ? install : unpack)(test, tarball)
+    if (isLong) await scaffoldAndRun(test, project, tarball)
+    const cwd = await runOwnCode(test, project)
     await run(
       cwd,
       `${root}node_modules/.bin/tsc`,
+      "--ignoreConfig",
       "--noEmit",
       "--strict",
       "--skipLibCheck",
@@ -120,10 +146,12 @@ describe("installing", { timeout: 400_000 }, () => {
       "nodenext",
       "app.ts"
     )
-    expect(readFileSync(`${cwd}/node_modules/readside/nats.conf`, "utf8")).toContain("sync_interval")
+    expect(readFileSync(`${project}/node_modules/readside/nats.conf`, "utf8")).toContain("sync_interval")
   })
 
-  it("works from a git URL", async () => {
+  // npm installs every development dependency and builds the package, so this has no short form.
+  if (!isLong) return
+  it("works from a git URL", LONG, async () => {
     const test = await rig()
     const repository = `${test.folder()}/readside`
     mkdirSync(repository)
@@ -143,6 +171,6 @@ describe("installing", { timeout: 400_000 }, () => {
       "--message",
       "test"
     )
-    await installAndRun(test, `git+file://${repository}`)
+    await runOwnCode(test, await install(test, `git+file://${repository}`))
   })
 })

@@ -97,12 +97,12 @@ describe("SQL", () => {
     await test.node("a", env, ...app)
     await test.publish(catalogue)
     await test.caughtUp("shop")
-    const { stdout } = await test.cli("query", "products", "--json")
+    const { stdout } = await test.command("query", "products", "--json")
     expect(stdout).toContain("Copper Lamp")
 
     const [, advice] = /`readside (ddl .*)`/.exec((await test.cli("verify", "shop")).stderr)
     database.exec((await test.launch([...advice.split(" "), ...app], { env }).done).stdout)
-    expect(await test.cli("verify", "shop")).toMatchObject({ code: 0 })
+    expect(await test.command("verify", "shop")).toMatchObject({ code: 0 })
   })
 
   it("prints DDL that PostgreSQL takes, with a view after those that it refers to", async () => {

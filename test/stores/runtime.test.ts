@@ -1,14 +1,13 @@
 import { Effect } from "effect"
-import { writeFileSync } from "node:fs"
-import { Commands, Views } from "readside"
+import { App, Commands, Views } from "readside"
 import { describe, expect, it } from "vitest"
-import { Entities, Touch } from "../fixtures/ledger.ts"
+import { Entities, ledger, PlainEntities, Touch } from "../fixtures/ledger.ts"
 import { expected, history, remove, touch } from "../support/ledger.ts"
 import { until } from "../support/process.ts"
 import { rig, serversWith } from "../support/rig.ts"
 import { stores } from "../support/stores.ts"
 
-// What the conformance suite shows through the store's port, here with real node processes. The other folders do
+// What the conformance suite shows through the store's port, here with whole nodes. The other folders do
 // the same at length on a MongoDB replica set.
 
 const ids = ["x", "y", "z", ...Array.from({ length: 20 }, (_, index) => `k${index}`)]
@@ -19,12 +18,17 @@ describe.each(["standalone MongoDB", "PostgreSQL", "SQLite", "Redis"])("nodes on
 
   async function start(context) {
     const test = await rig(await serversWith(name, context))
-    const base = lacks.includes("unique indexes") ? { NO_UNIQUE: "1" } : {}
+    const [base, view] = lacks.includes("unique indexes") ? [{ NO_UNIQUE: "1" }, PlainEntities] : [{}, Entities]
     const read = async () =>
       Object.fromEntries(
         (await test.run(entities.getMany(ids))).flatMap((each) => (each ? [[each.id, each.events]] : []))
       )
-    return { ...test, read, node: (id, env) => test.node(id, { ...base, ...env }, "--only", "ledger") }
+    return {
+      ...test,
+      read,
+      node: (id, env) => test.node(id, { ...base, ...env }, "--only", "ledger"),
+      host: (id, options) => test.host(App.make({ projections: [ledger({ view, ...options })] }), { id })
+    }
   }
 
   it("apply every event once through a kill and a freeze, in mid-commit where there is a protocol to stop", async (context) => {
@@ -49,7 +53,7 @@ describe.each(["standalone MongoDB", "PostgreSQL", "SQLite", "Redis"])("nodes on
     await test.publish(parts[2])
     const held = await committing
     stale.signal("SIGSTOP")
-    await test.node("c")
+    await test.host("c")
     await test.publish(parts[3])
     await test.caughtUp("ledger")
     expect((await test.status("ledger")).partitions[0].owner).toBe("c")
@@ -66,14 +70,14 @@ describe.each(["standalone MongoDB", "PostgreSQL", "SQLite", "Redis"])("nodes on
 
   it("park and retry, read their writes, rebuild, roll back and verify", async (context) => {
     const test = await start(context)
-    const MENDED = `${test.folder()}/mended`
-    await test.node("a", { MENDED })
+    let isMended = false
+    await test.host("a", { isMended: () => isMended })
     const [good, parked] = [history(60), [touch("x", { mode: "throw" }), touch("x")]]
     const receipt = (await test.publish(parked, good, touch("y", {}, "mine"))).at(-1)
     expect(await test.run(entities.after(receipt).get("y"))).toMatchObject({ events: ["mine"] })
     expect(await test.letters("ledger")).toMatchObject([{ position: 1, error: "thrown on purpose" }, { position: 2 }])
 
-    writeFileSync(MENDED, "")
+    isMended = true
     await test.run(test.cluster.retry("ledger", "all"))
     const all = { ...expected(parked, good), y: ["mine"] }
     expect([await test.read(), await test.letters("ledger")]).toEqual([all, []])
@@ -84,7 +88,7 @@ describe.each(["standalone MongoDB", "PostgreSQL", "SQLite", "Redis"])("nodes on
     await test.run(test.cluster.rollback("ledger"))
     expect(await test.status("ledger")).toMatchObject({ generation: 1 })
     expect(await test.read()).toEqual({ ...all, z: ["new"] })
-    expect(await test.cli("verify", "ledger")).toMatchObject({ code: 0 })
+    expect(await test.command("verify", "ledger")).toMatchObject({ code: 0 })
   })
 
   it(lacks.includes("commands") ? "refuse commands" : "relay racing commands once each, in order", async (context) => {

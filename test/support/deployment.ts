@@ -6,6 +6,7 @@ import { rmSync } from "node:fs"
 import { Client, Cluster, Events, Node } from "readside"
 import { Nats } from "readside/nats"
 import { at } from "../../apps/cli/src/stores.ts"
+import { command } from "./command.ts"
 import { fixture, readside } from "./process.ts"
 import { proxy } from "./proxy.ts"
 import { scratchFolder } from "./servers.ts"
@@ -31,7 +32,9 @@ export async function deploy(servers) {
   defer(() => Promise.all([connection.close(), mongo.close()]))
   const [js, jsm, db] = [jetstream(connection), await jetstreamManager(connection), mongo.db()]
 
-  const ports = Layer.merge(Nats.layer({ url: natsUrl, stream }), at(env.READSIDE_STORE_URL))
+  const portsAt = (other) =>
+    Layer.merge(Nats.layer({ url: other.natsUrl ?? natsUrl, stream }), at(other.storeUrl ?? env.READSIDE_STORE_URL))
+  const ports = portsAt({})
   const start = async (layer) => {
     const runtime = ManagedRuntime.make(Layer.provideMerge(layer, Logger.layer([])))
     defer(() => runtime.dispose())
@@ -67,11 +70,7 @@ export async function deploy(servers) {
     launch,
     /** Another client, perhaps with other addresses. Gives its function to run effects. */
     client: async (other) => {
-      const layers = [
-        Nats.layer({ url: other.natsUrl ?? natsUrl, stream }),
-        at(other.storeUrl ?? env.READSIDE_STORE_URL)
-      ]
-      const runtime = await start(Layer.provide(Client.layer, layers))
+      const runtime = await start(Layer.provide(Client.layer, portsAt(other)))
       return (effect) => runtime.runPromise(effect)
     },
     /** The error that an effect fails with. */
@@ -89,7 +88,10 @@ export async function deploy(servers) {
     /** A view as another client of the database sees it. */
     documents: (view) => db.collection(view).find().sort({ _id: 1 }).toArray(),
     consumers: async () => (await jsm.consumers.list(stream).next()).map(({ name }) => name),
+    /** Runs the command line as a process. */
     cli: (...args) => launch(args).done,
+    /** Runs a command that must succeed, in this process. */
+    command: (...args) => command(args, env),
     folder: () => {
       const folder = scratchFolder()
       defer(() => rmSync(folder, { recursive: true, force: true }))
@@ -104,10 +106,12 @@ export async function deploy(servers) {
       )
       return { stop: () => runtime.dispose() }
     },
-    /** Runs a node of the ledger fixture as a process. */
+    /** As `around` of `host`: ports at other addresses, such as those of proxies. */
+    through: (other) => () => portsAt(other),
+    /** Runs a node of the ledger fixture as a process, from `servers.nodeBundle` if there is one. */
     node: async (id, env = {}, ...flags) => {
       const app = flags.includes("--example") || flags.includes("--app") ? [] : ["--app", fixture("ledger.ts")]
-      const started = launch(["node", ...app, "--id", id, ...flags], { env })
+      const started = launch(["node", ...app, "--id", id, ...flags], { env, bundle: servers.nodeBundle })
       const [, url] = await started.printed(/is running at (http[^"]+)/)
       return Object.assign(started, { id, url })
     },

@@ -1,15 +1,18 @@
 import { Effect, Exit, Scope } from "effect"
 import { Embedded } from "readside/embedded"
+import { bundle } from "./bundle.ts"
 import { startOthers } from "./stores.ts"
 
 // One of each server for all tests that do not break them. Each test has its own stream and database.
 export default async function setup(project) {
   const scope = Scope.makeUnsafe()
-  const [{ natsUrl, storeUrl }, others] = await Promise.all([
+  const [{ natsUrl, storeUrl }, others, nodeBundle] = await Promise.all([
     Effect.runPromise(Scope.provide(Embedded.start(), scope)),
-    startOthers()
+    // Only a power cut would show the difference.
+    startOthers({ postgresSettings: ["fsync=off", "full_page_writes=off"] }),
+    bundle()
   ])
-  project.provide("servers", { natsUrl, storeUrl, ...others.addresses })
+  project.provide("servers", { natsUrl, storeUrl, nodeBundle, ...others.addresses })
   return async () => {
     await Promise.all([Effect.runPromise(Scope.close(scope, Exit.void)), others.remove()])
   }

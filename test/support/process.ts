@@ -59,5 +59,9 @@ export function launch(command, args, { env = {}, cwd = root, input = undefined 
   }
 }
 
-/** Starts the built command line. */
-export const readside = (args, options) => launch(process.execPath, [`${root}apps/cli/bin.js`, ...args], options)
+/** Starts the built command line: as users do, or from the folder `options.bundle` (see bundle.ts). */
+export function readside(args, { bundle = undefined, ...options } = {}) {
+  if (bundle === undefined) return launch(process.execPath, [`${root}apps/cli/bin.js`, ...args], options)
+  const env = { NODE_COMPILE_CACHE: `${bundle}/cache`, ...options.env }
+  return launch(process.execPath, ["--max-semi-space-size=32", `${bundle}/main.js`, ...args], { ...options, env })
+}

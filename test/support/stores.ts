@@ -3,12 +3,12 @@ import { postgisBinaries, postgres, psql, redis, redisBinary } from "./other-ser
 import { mongod, scratchFolder } from "./servers.ts"
 
 /** Starts the servers of all stores but the replica set. Those that need a missing system package have no address. */
-export async function startOthers() {
+export async function startOthers({ postgresSettings: settings = [] } = {}) {
   const sqliteFolder = scratchFolder()
   const [standalone, plain, spatial, cache] = await Promise.all([
     mongod({ standalone: true }),
-    postgres(),
-    postgisBinaries && postgres({ binaries: postgisBinaries }),
+    postgres({ settings }),
+    postgisBinaries && postgres({ binaries: postgisBinaries, settings }),
     redisBinary && redis()
   ])
   if (spatial) await psql(spatial.url.replace(/postgres$/, "template1"), "CREATE EXTENSION postgis")

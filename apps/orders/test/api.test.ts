@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, describe, expect, inject, it } from "vitest"
 import { deploy } from "../../../test/support/deployment.ts"
+import { length, LONG } from "../../../test/support/length.ts"
 
 let test, nodes
 
@@ -149,11 +150,13 @@ describe("commands", () => {
     ])
   })
 
-  it("give no stale read on the other node, a thousand times", { timeout: 400_000 }, async () => {
+  const ROUNDS = length({ short: 15, long: 125 })
+
+  it(`give no stale read on the other node, ${8 * ROUNDS} times`, LONG, async () => {
     const worker = async () => {
       const id = await create()
       let unsynced = 0
-      for (let round = 0; round < 125; round++) {
+      for (let round = 0; round < ROUNDS; round++) {
         const { body } = await command(`/orders/${id}/status`, { newStatus: `round ${round}` }, { node: round })
         // On an overloaded machine a receipt may name the projection as pending; only then may the read wait.
         const wait = body.pending.length === 0 ? "" : (unsynced++, `?minVersion=${body.version}`)

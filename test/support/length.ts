@@ -1,0 +1,10 @@
+import { inject } from "vitest"
+
+/** Whether this is `npm run test:long`. */
+export const isLong = inject("isLong") === true
+
+/** A size or a duration of a scenario that is long by nature: one for `npm test`, and one for `npm run test:long`. */
+export const length = ({ short, long }) => (isLong ? long : short)
+
+/** The options of a test that uses `length`. `npm run test:long` runs only those that have them. */
+export const LONG = { tags: ["long"] }
