@@ -1,0 +1,74 @@
+import { Effect, Schedule, Schema } from "effect"
+import { App, Event, Projection, View } from "readside"
+
+// `sums` lists the serial numbers of each key's events. `copies` depends on it, and notes what it finds there.
+
+const Serials = Schema.Array(Schema.Int)
+
+export const Sums = View.make("sums", {
+  id: "id",
+  fields: { id: Schema.String, serials: Serials, version: Schema.Int }
+})
+
+export const Copies = View.make("copies", {
+  id: "id",
+  fields: {
+    id: Schema.String,
+    serials: Serials,
+    /** Those that `sums` lacked, and those for which it was of another version than this code knows. */
+    unseen: Serials,
+    mismatched: Serials,
+    version: Schema.Int
+  }
+})
+
+const added = (isWide) =>
+  Event.make("Added", {
+    serial: Schema.Int,
+    millis: Schema.Int,
+    key: isWide ? Schema.String.pipe(Schema.withDecodingDefaultKey(Effect.succeed("k0"))) : Schema.String,
+    amount: isWide ? Schema.Union([Schema.Int, Schema.String]) : Schema.Int
+  })
+
+/**
+ * The app of one node. `shape` holds for a whole sequence, and `code` for the node. `world.isFixed` says whether the
+ * handler accepts 13 at the moment, and `world.reacted` collects the reactions.
+ */
+export function app(shape, code, world) {
+  const { onFailure, keyBy, partitions, deduplicate, compacted } = shape
+  const common = { onFailure, retry: Schedule.recurs(0), ...(compacted ? { compacted } : {}) }
+  const idOf = ({ aggregateId, data }) => (keyBy ? data.key : aggregateId)
+  // Under `skip` the order is not kept, so it is not recorded.
+  const append = (serials = [], serial) =>
+    onFailure === "skip" ? [...serials, serial].toSorted((a, b) => a - b) : [...serials, serial]
+
+  const Added = added(code.isWide)
+  let sums = Projection.make("sums", { ...common, version: code.sums, partitions, deduplicate })
+    .fold(Added, Sums, {
+      id: idOf,
+      apply: (sum, event) => {
+        if (event.data.amount === 13 && !world.isFixed) throw new Error("thirteen")
+        return { id: idOf(event), serials: append(sum?.serials, event.data.serial), version: code.sums }
+      }
+    })
+    .handle(Added, ({ data }) => (data.millis === 0 ? Effect.void : Effect.sleep(data.millis)))
+  if (shape.reacts) sums = sums.react(Added, ({ data }) => Effect.sync(() => world.reacted.push(data.serial)))
+  if (keyBy) sums = sums.keyBy(({ data }) => data.key)
+
+  const options = { ...common, version: code.copies, dependsOn: [sums], views: [Copies] }
+  const copies = Projection.make("copies", options).handle(added(true), (event, tx) =>
+    Effect.gen(function* () {
+      const { serial } = event.data
+      const [sum, copy] = [yield* tx.get(Sums, idOf(event)), yield* tx.get(Copies, event.aggregateId)]
+      const noting = (serials = [], holds) => (holds ? append(serials, serial) : serials)
+      yield* tx.upsert(Copies, {
+        id: event.aggregateId,
+        serials: append(copy?.serials, serial),
+        unseen: noting(copy?.unseen, !sum?.serials.includes(serial)),
+        mismatched: noting(copy?.mismatched, sum !== undefined && sum.version !== code.sums),
+        version: code.copies
+      })
+    })
+  )
+  return App.make({ projections: shape.depends ? [sums, copies] : [sums] })
+}

@@ -1,0 +1,137 @@
+import { jetstream, jetstreamManager } from "@nats-io/jetstream"
+import { connect } from "@nats-io/transport-node"
+import { Effect, Layer, Logger, ManagedRuntime, Stream } from "effect"
+import { Client, Cluster, Node, Views } from "readside"
+import { Nats } from "readside/nats"
+import { at } from "../../apps/cli/src/stores.ts"
+import { app, Copies, Sums } from "./app.ts"
+import { databases } from "./databases.ts"
+
+export const AGGREGATES = ["a0", "a1", "a2", "a3"]
+export const KEYS = ["k0", "k1", "k2", "k3"]
+
+const bodyOf = ({ kind, id, serial, aggregate, key }) =>
+  kind === "garbage"
+    ? `{"serial": ${serial}`
+    : JSON.stringify({
+        eventId: id,
+        eventType: "Added",
+        aggregateId: aggregate,
+        timestamp: kind === "misdated" ? "the day before yesterday" : undefined,
+        data: {
+          serial,
+          millis: kind === "slow" ? 60 : 0,
+          key: kind === "keyless" ? undefined : key,
+          amount: kind === "failing" ? 13 : kind === "undecodable" ? "one" : 1
+        }
+      })
+
+/** A real cluster, on a stream and a database of its own. Its nodes run in this process. */
+export class System {
+  stream = `m${crypto.randomUUID().slice(0, 8)}`
+  world = { isFixed: false, reacted: [] }
+  nodes = []
+  /** What the nodes have logged. */
+  log = []
+  #started = 0
+
+  static async start(servers, store, shape) {
+    const system = new System()
+    const connection = await connect({ servers: servers.natsUrl })
+    Object.assign(system, { servers, shape, connection, database: databases(store, servers) })
+    Object.assign(system, { js: jetstream(connection), jsm: await jetstreamManager(connection) })
+    await system.createStream()
+    await system.use(await system.database.empty())
+    return system
+  }
+
+  #ports() {
+    return Layer.merge(Nats.layer({ url: this.servers.natsUrl, stream: this.stream }), at(this.url))
+  }
+
+  createStream() {
+    return this.jsm.streams.add({ name: this.stream, subjects: [`${this.stream}.>`] })
+  }
+
+  /** Points the client, and the nodes that start from now on, at a database. */
+  async use(url) {
+    await this.client?.dispose()
+    this.url = url
+    this.client = ManagedRuntime.make(Layer.provideMerge(Client.layer, this.#ports()))
+    this.cluster = await this.client.runPromise(Cluster)
+  }
+
+  run(effect) {
+    return this.client.runPromise(effect)
+  }
+
+  /** The result of an operation, as `{ value }` or `{ error }`. */
+  attempt(effect) {
+    return this.run(Effect.match(effect, { onSuccess: (value) => ({ value }), onFailure: (error) => ({ error }) }))
+  }
+
+  async publish(event) {
+    return (await this.js.publish(`${this.stream}.Sum.${event.aggregate}`, bodyOf(event))).seq
+  }
+
+  async startNode(code) {
+    const id = `n${++this.#started}`
+    const logger = Logger.layer([
+      Logger.make(({ message, cause }) => this.log.push(`${id}: ${message} ${cause.reasons.join()}`))
+    ])
+    const ports = ManagedRuntime.make(this.#ports())
+    const layer = Node.layer(app(this.shape, code, this.world), { id, leaseTtl: 750 })
+    const runtime = ManagedRuntime.make(Layer.provide(layer, [Layer.succeedContext(await ports.context()), logger]))
+    this.nodes.push({ code, ports, runtime })
+    await runtime.context()
+  }
+
+  /** A killed node loses its connections first, so it can hand nothing over. */
+  async endNode(node, how) {
+    this.nodes = this.nodes.filter((other) => other !== node)
+    for (const part of how === "kill" ? [node.ports, node.runtime] : [node.runtime, node.ports]) await part.dispose()
+  }
+
+  stopAll() {
+    return Promise.all(this.nodes.map((node) => this.endNode(node, "stop")))
+  }
+
+  async status(name) {
+    return (await this.run(this.cluster.status)).projections.find((projection) => projection.name === name)
+  }
+
+  letters(name) {
+    return this.run(Stream.runCollect(this.cluster.deadLetters(name)))
+  }
+
+  async documents(name) {
+    const ids = name === "sums" && this.shape.keyBy ? KEYS : AGGREGATES
+    return (await this.run(Views.of(name === "sums" ? Sums : Copies).getMany(ids))).filter(Boolean)
+  }
+
+  /** Reads a document of `sums` once it includes an event. */
+  readAfter({ position, id: eventId }, id, timeout) {
+    const receipt = { stream: this.stream, position, eventId }
+    return this.attempt(Effect.map(Views.of(Sums).after(receipt, { timeout }).getMany([id]), ([sum]) => sum))
+  }
+
+  async observe() {
+    const { head, projections } = await this.run(this.cluster.status)
+    const seen = { head, reacted: [...this.world.reacted] }
+    for (const status of projections) {
+      seen[status.name] = {
+        status,
+        letters: await this.letters(status.name),
+        documents: await this.documents(status.name)
+      }
+    }
+    return seen
+  }
+
+  async close() {
+    await this.stopAll()
+    await this.client.dispose()
+    for (const name of [this.stream, `KV_readside_${this.stream}`]) await this.jsm.streams.delete(name).catch(() => {})
+    await Promise.all([this.connection.close(), this.database.removeAll()])
+  }
+}
