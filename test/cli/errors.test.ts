@@ -5,7 +5,7 @@ import { writeFileSync } from "node:fs"
 import { createServer } from "node:net"
 import { describe, expect, it } from "vitest"
 import { readside } from "../support/process.ts"
-import { rig } from "../support/rig.ts"
+import { rig, unbundled } from "../support/rig.ts"
 import { natsServer } from "../support/servers.ts"
 
 const oneLine = (code, pattern) => ({
@@ -90,7 +90,7 @@ describe("mistakes", () => {
   })
 
   it("says what is wrong with an app module", async () => {
-    const test = await rig()
+    const test = await rig(unbundled())
     const folder = test.folder()
     const load = (name, source) => (
       writeFileSync(`${folder}/${name}`, source),

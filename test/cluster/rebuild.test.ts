@@ -4,6 +4,7 @@ import { App, Projection, Views } from "readside"
 import { describe, expect, it } from "vitest"
 import { chain, Chain, Entities, ledger, Touched } from "../fixtures/ledger.ts"
 import { entities, expected, history, remove, touch } from "../support/ledger.ts"
+import { length, LONG } from "../support/length.ts"
 import { rig } from "../support/rig.ts"
 
 const hosting = (...projections) => App.make({ projections })
@@ -76,11 +77,13 @@ describe("rebuild", () => {
     )
   })
 
-  it("shows progress, can be cancelled, and cleans up after itself", async () => {
+  it("shows progress, can be cancelled, and cleans up after itself", LONG, async () => {
     const test = await rig()
     let isFast = true
     await test.host(hosting(ledger({ isMended: () => isFast })), { rollbackWindow: 0 })
-    const events = Array.from({ length: 20_000 }, (_, index) => touch(`k${index % 1000}`, { mode: "slow" }))
+    const events = Array.from({ length: length({ short: 6000, long: 20_000 }) }, (_, index) =>
+      touch(`k${index % 1000}`, { mode: "slow" })
+    )
     await test.publish(events)
     await test.caughtUp("ledger")
 
@@ -93,7 +96,7 @@ describe("rebuild", () => {
     expect(progress.at(-1).progress).toBeGreaterThan(0)
     expect(await test.status("ledger")).toMatchObject({
       state: "rebuilding",
-      position: 20_000,
+      position: events.length,
       rebuild: { generation: 2 }
     })
     expect(await test.command("rebuild", "ledger", "--cancel")).toMatchObject({ code: 0 })

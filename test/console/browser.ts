@@ -10,7 +10,8 @@ afterAll(() => browser?.close())
 /** A tab of its own. The test fails if a script throws, the page breaks its policy, or it asks another host. */
 export async function tab(context, options = {}) {
   need(executablePath, "chromium", context)
-  browser ??= await chromium.launch({ executablePath })
+  // No page needs a GPU, and emulating one takes CPU.
+  browser ??= await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-software-rasterizer"] })
   const profile = await browser.newContext(options)
   const page = await profile.newPage()
   const faults = []

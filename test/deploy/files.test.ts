@@ -5,7 +5,7 @@ import { readFileSync } from "node:fs"
 import { expect, it } from "vitest"
 import { parse, parseAllDocuments } from "yaml"
 import { launch, root } from "../support/process.ts"
-import { rig } from "../support/rig.ts"
+import { rig, unbundled } from "../support/rig.ts"
 import { placeOrder, scrape } from "../support/telemetry.ts"
 
 const read = (file) => readFileSync(root + file, "utf8")
@@ -45,7 +45,7 @@ it("points Compose's nodes at its servers, and their commands make a cluster of 
     expect(Object.keys(services)).toEqual(expect.arrayContaining(Object.keys(depends_on)))
     for (const mount of mounts) if (!mount.startsWith(".")) expect(volumes).toHaveProperty([mount.split(":")[0]])
   }
-  const test = await rig()
+  const test = await rig(unbundled())
   const nodes = named(/^node-/)
   for (const { environment } of nodes.map((name) => services[name])) {
     expect(environment.READSIDE_NATS_URL.split(",").map((url) => new URL(url).hostname)).toEqual(named(/^nats-/))
@@ -67,7 +67,7 @@ it("starts a node as Kubernetes would, which answers the probes and serves all t
   for (const each of [deployment, budget, monitor]) expect(each.spec.selector.matchLabels).toEqual(metadata.labels)
   expect(container.ports).toEqual([{ name: "http", containerPort: Number(container.args.at(-1)) }])
 
-  const test = await rig()
+  const test = await rig(unbundled())
   const url = await start(test, container.args)
   for (const { httpGet } of [container.startupProbe, container.livenessProbe, container.readinessProbe])
     await expect.poll(async () => (await fetch(url + httpGet.path)).status).toBe(200)

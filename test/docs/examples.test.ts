@@ -1,7 +1,7 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
-import { afterAll, beforeAll, expect, inject, it } from "vitest"
+import { afterAll, beforeAll, expect, it } from "vitest"
 import { launch, root } from "../support/process.ts"
-import { rig } from "../support/rig.ts"
+import { rig, unbundled } from "../support/rig.ts"
 import { blocks, pages } from "./pages.ts"
 
 // Each TypeScript block is a module, named by a comment on its first line, and may import the others. A comment after
@@ -42,8 +42,8 @@ it("compiles every example against the built package", async () => {
 })
 
 it.each([...new Set(modules.map(({ page }) => page))])("runs the examples of %s", async (page) => {
-  // Users' apps may import any part of the package, so their nodes start as users start them.
-  const test = await rig({ ...inject("servers"), nodeBundle: undefined })
+  // Users' apps may import any part of the package, and must share it with the node.
+  const test = await rig(unbundled())
   const own = modules.filter((module) => module.page === page)
 
   for (const { name } of own.filter(isApp)) await test.node(name.replace(".ts", ""), {}, "--app", `${folder}/${name}`)

@@ -5,7 +5,7 @@ import { describe, inject, it } from "vitest"
 import { touch } from "../support/ledger.ts"
 import { length, LONG } from "../support/length.ts"
 import { fixture, until } from "../support/process.ts"
-import { rig } from "../support/rig.ts"
+import { rig, unbundled } from "../support/rig.ts"
 import { natsServer } from "../support/servers.ts"
 
 const MB = 1024 * 1024
@@ -87,7 +87,7 @@ describe.concurrent("memory", () => {
 it.runIf(process.platform === "linux")(
   "runs a node with a smaller young generation, unless told its size",
   async ({ expect }) => {
-    const test = await rig({ ...inject("servers"), nodeBundle: undefined })
+    const test = await rig(unbundled())
     const isShrunk = async (id, flags) => {
       const { child } = await test.node(id, { NODE_OPTIONS: `--max-old-space-size=4096 ${flags}` })
       return readFileSync(`/proc/${child.pid}/cmdline`, "utf8").includes("--max-semi-space-size=32")

@@ -46,7 +46,9 @@ export async function deploy(servers) {
   const cluster = await run(Cluster)
 
   const launch = (args, options = {}) => {
-    const started = readside(args, { ...options, env: { ...env, ...options.env } })
+    // The commands that load no app start from a bundle of their own.
+    const bundle = ["node", "ddl"].includes(args[0]) ? servers.nodeBundle : undefined
+    const started = readside(args, { bundle, ...options, env: { ...env, ...options.env } })
     defer(started.kill)
     return started
   }
@@ -108,10 +110,10 @@ export async function deploy(servers) {
     },
     /** As `around` of `host`: ports at other addresses, such as those of proxies. */
     through: (other) => () => portsAt(other),
-    /** Runs a node of the ledger fixture as a process, from `servers.nodeBundle` if there is one. */
+    /** Runs a node of the ledger fixture as a process. */
     node: async (id, env = {}, ...flags) => {
       const app = flags.includes("--example") || flags.includes("--app") ? [] : ["--app", fixture("ledger.ts")]
-      const started = launch(["node", ...app, "--id", id, ...flags], { env, bundle: servers.nodeBundle })
+      const started = launch(["node", ...app, "--id", id, ...flags], { env })
       const [, url] = await started.printed(/is running at (http[^"]+)/)
       return Object.assign(started, { id, url })
     },

@@ -12,6 +12,9 @@ export async function rig(servers = inject("servers"), onFinished = onTestFinish
   return deployment
 }
 
+/** The shared servers, for a test whose nodes must start as users start them, not from the tests' bundle. */
+export const unbundled = () => ({ ...inject("servers"), nodeBundle: undefined })
+
 /** The shared servers, with an empty store of some kind for the views. */
 export async function serversWith(name, context) {
   const servers = inject("servers")
