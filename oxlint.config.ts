@@ -77,7 +77,10 @@ export default defineConfig({
         "typescript/no-useless-default-assignment": "off"
       }
     },
-    { files: ["packages/*/src/**", "apps/*/src/**"], rules: { "typescript/explicit-module-boundary-types": "error" } },
+    {
+      files: ["packages/*/src/**", "apps/*/src/**"],
+      rules: { "typescript/explicit-module-boundary-types": "error", "max-lines-per-function": ["error", 90] }
+    },
     ...Object.entries(BOUNDS).map(([name, bound]) => restrict(`packages/${name}/src/**`, bound)),
     ...Object.entries(STAGES).flatMap(inOrder),
     restrict("apps/orders/src/**", {

@@ -14,7 +14,7 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} does not reach NATS or a store"
+          summary: "{{ $labels.instance }} does not reach NATS or a store, or cannot read the live views"
           description: "Its log names the cause. Nodes that are ready take over its partitions."
       - alert: ReadsideProjectionStopped
         expr: max by (job, projection, state) (readside_state{state=~"blocked|unowned"}) == 1
@@ -30,6 +30,13 @@ groups:
         annotations:
           summary: "{{ $labels.projection }} keeps reporting an error"
           description: "It may be in its views, a rebuild or its reactions. See `readside status`."
+      - alert: ReadsideEventsLost
+        expr: max by (job, projection) (readside_lost_events) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $value }} events left the stream before {{ $labels.projection }} read them"
+          description: "Check the stream's limits. A rebuild starts the count afresh."
       - alert: ReadsideProjectionLagging
         expr: max by (job, projection) (readside_lag_seconds) > 60 unless max by (job, projection) (readside_state{state="paused"}) == 1
         for: 5m

@@ -13,7 +13,7 @@ import { expect, inject, it } from "vitest"
 import { readside } from "../../apps/cli/src/program.ts"
 import { root } from "../support/process.ts"
 
-// What users' programs rely on. Lines may be added to the snapshots (`npm test -- -u test/api`); a line that is
+// What users' programs rely on. Lines may be added to the snapshots (`npm test -- test/api -u`); a line that is
 // changed or removed is a break, unless every program that was right before is still right.
 
 const { exports, imports } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"))

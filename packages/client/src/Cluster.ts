@@ -68,6 +68,12 @@ export interface RebuildOptions extends SwitchOptions {
   readonly force?: boolean | undefined
 }
 
+/** A setting of verify and replay. */
+interface Forced {
+  /** Goes ahead although events have left the stream, and takes the views' history to be what is left. */
+  readonly force?: boolean | undefined
+}
+
 interface Operations {
   readonly status: Effect.Effect<Status.Status, BrokerError>
   /**
@@ -88,8 +94,10 @@ interface Operations {
   rollback(projection: Named, options?: SwitchOptions): Operation<{ readonly generation: number }>
   /** Recomputes, from their whole history, the documents that events from a position on touched. */
   replay(projection: Named, options: { readonly from: number }): Operation<Drift>
+  replay(projection: Named, options: { readonly from: number } & Forced): Operation<Drift>
   /** Compares the live views with the fold of their history while they keep running, and mends them if asked. */
   verify(projection: Named, options?: { readonly repair?: boolean | undefined }): Operation<Drift>
+  verify(projection: Named, options?: { readonly repair?: boolean | undefined } & Forced): Operation<Drift>
   /**
    * Lists the events that shaped a document, each with its change, and gives the document as of a position: by
    * default the last one committed. It folds the projection's history anew, so it takes about as long as a rebuild,
@@ -113,10 +121,10 @@ interface Operations {
 
 const nameOf = (projection: Named): string => (typeof projection === "string" ? projection : projection.name)
 
-const verify = (subject: Control.Subject, from: number, repair: boolean): Operation<Drift> =>
+const verify = (subject: Control.Subject, from: number, repair: boolean, force = false): Operation<Drift> =>
   Effect.forEach(
     slotsOf(subject.catalog.name, subject.catalog.live),
-    (slot) => Control.askOwner(subject, { _tag: "audit", slot, from, repair }),
+    (slot) => Control.askOwner(subject, { _tag: "audit", slot, from, repair, force }),
     {
       concurrency: 4
     }
@@ -179,13 +187,14 @@ const make = Effect.map(Session, (session): Operations => {
       on(projection, (subject, projection) =>
         Control.switchGeneration(subject, { _tag: "rollback", projection }, options?.onProgress)
       ),
-    replay: (projection, { from }) =>
+    replay: (projection, { from, force }: { readonly from: number } & Forced) =>
       on(projection, (subject) =>
         isPosition(from)
-          ? verify(subject, Math.max(from, 1), true)
+          ? verify(subject, Math.max(from, 1), true, force)
           : refused("`from` is a position: a whole number from 0.")
       ),
-    verify: (projection, options) => on(projection, (subject) => verify(subject, 1, options?.repair ?? false)),
+    verify: (projection, options?: { readonly repair?: boolean | undefined } & Forced) =>
+      on(projection, (subject) => verify(subject, 1, options?.repair ?? false, options?.force)),
     explain: Effect.fnUntraced(function* (
       view: View.Any | string,
       input: unknown,

@@ -49,6 +49,8 @@ export interface Projection {
   readonly lagSeconds: number
   /** Failed events and those queued behind them, reactions included. */
   readonly deadLetters: number
+  /** Events that left the stream before it read them, since its last rebuild. */
+  readonly lostEvents?: number
   readonly restarts: number
   readonly error: string | null
   readonly lastError: string | null

@@ -34,6 +34,8 @@ export interface Options<Own extends View.Any = View.Any, Dependency extends Any
   readonly stream?: string | undefined
   /** A NATS subject filter. Reading everything is usually faster. */
   readonly subject?: string | undefined
+  /** Says that events leave the stream on purpose. Their loss then neither warns nor blocks, and needs no `force`. */
+  readonly compacted?: boolean | undefined
 }
 
 /** Settings of any handler. */

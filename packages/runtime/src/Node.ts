@@ -4,19 +4,25 @@ import { stopwatch } from "#core/internal/clock"
 import { commandProblems, problems } from "#core/internal/definitions/check"
 import { TOKEN } from "#core/internal/limits"
 import { RELAY_SLOT } from "#core/internal/records/keys"
+import { foreignStore } from "#core/internal/records/refusals"
 import * as Stores from "#core/internal/stores"
 import { Broker } from "#core/ports/Broker"
 import type { Journal } from "#core/ports/Journal"
 import type { Store, StoreService } from "#core/ports/Store"
-import { Context, Duration, Effect, Fiber, Layer, type Scope } from "effect"
+import { Clock, Context, Duration, Effect, Fiber, Layer, Exit, Scope, Semaphore } from "effect"
 import { supervise } from "./internal/actor/supervisor.ts"
 import { type Actors, host, type Work } from "./internal/cluster/host.ts"
 import * as Membership from "./internal/cluster/membership.ts"
+import { canRead } from "./internal/cluster/readiness.ts"
+import * as SameStore from "./internal/cluster/same-store.ts"
+import type { Placed } from "./internal/cluster/same-store.ts"
 import * as StoreWatch from "./internal/cluster/store-watch.ts"
 import * as Answers from "./internal/control/answers.ts"
 import * as Relay from "./internal/outbox/relay.ts"
-import { type Environment, inStore, type Shared } from "./internal/program/job.ts"
-import { compile, describeHost, type Hosted, timingsOf } from "./internal/program/program.ts"
+import { inStore, type Shared } from "./internal/program/job.ts"
+import { compile, describeHost, timingsOf } from "./internal/program/program.ts"
+import { Watchdog } from "./internal/program/watchdog.ts"
+import { Ownership } from "./internal/rebuild/ownership.ts"
 import { declareSync, register } from "./internal/rebuild/register.ts"
 import * as Upkeep from "./internal/rebuild/upkeep.ts"
 
@@ -65,7 +71,8 @@ const mistakesOf = (
 
 const share = Effect.fnUntraced(function* (
   options: NodeOptions,
-  actors: Actors
+  actors: Actors,
+  ownership: Ownership
 ): Effect.fn.Return<Shared, BrokerError, Broker | Store | Scope.Scope> {
   const [broker, instance] = [yield* Broker, crypto.randomUUID()]
   return {
@@ -75,6 +82,9 @@ const share = Effect.fnUntraced(function* (
     stores: yield* Stores.all,
     mirror: yield* broker.board.watch,
     now: yield* stopwatch,
+    isForeign: (catalog) => ownership.isForeign(catalog),
+    watchdog: yield* Watchdog,
+    alone: Semaphore.makeUnsafe(1),
     actorCount: () => actors.size,
     cacheShare: () => (options.cacheBytes ?? 48 * 1024 * 1024) / Math.max(actors.size, 1)
   }
@@ -89,18 +99,19 @@ const notesOn = (app: AnyApp, canRelay: boolean): Array<string> => [
     : [])
 ]
 
-/** A projection with the environment of its store. */
-interface Placed {
-  readonly hosted: Hosted
-  readonly environment: Environment
-}
+const enrol = Effect.fnUntraced(function* ({ hosted, environment }: Placed, ownership: Ownership) {
+  const { catalog, standing } = yield* register(environment, hosted, ownership)
+  if (standing === "rival") return yield* foreignStore(catalog)
+  if (standing === "own") yield* declareSync(environment, hosted)
+  return standing
+})
 
 const workOf =
   (shared: Shared, all: ReadonlyArray<Placed>, journal: Journal | undefined): Work =>
   (slot) => {
     if (slot === RELAY_SLOT) return journal && (() => Relay.supervise(shared, journal))
     const found = all.find(({ hosted }) => hosted.name === slot.projection)
-    return found && ((mailbox) => supervise(found.environment, found.hosted, slot, mailbox))
+    return found && ((tenure) => supervise(found.environment, found.hosted, tenure))
   }
 
 const start = Effect.fnUntraced(function* (
@@ -108,9 +119,10 @@ const start = Effect.fnUntraced(function* (
   options: NodeOptions
 ): Effect.fn.Return<Node["Service"], StartError, Broker | Store | Scope.Scope> {
   const actors: Actors = new Map()
-  const shared = yield* share(options, actors)
-  const { broker, stores } = shared
   const chosen = app.projections.filter(({ name }) => options.only?.includes(name) ?? true).map(compile)
+  const ownership = new Ownership(3 * StoreWatch.intervalFor(chosen.length))
+  const shared = yield* share(options, actors, ownership)
+  const [{ broker, stores }, since] = [shared, yield* Clock.currentTimeMillis]
   const all = chosen.flatMap((hosted): Array<Placed> =>
     [inStore(shared, hosted.store) ?? []].flat().map((environment) => ({ hosted, environment }))
   )
@@ -122,47 +134,57 @@ const start = Effect.fnUntraced(function* (
     new Set([...chosen.map(({ program }) => broker.log(program.stream)), ...(hasCommands ? [broker.log()] : [])]),
     (log) => log.ensure
   )
-  yield* Effect.forEach(
-    all,
-    ({ hosted, environment }) => Effect.andThen(register(environment, hosted), declareSync(environment, hosted)),
-    { concurrency: 8 }
-  )
+  const sameStore = SameStore.make(shared, since, all)
+  yield* sameStore.check
+  const standings = yield* Effect.forEach(all, (placed) => enrol(placed, ownership), { concurrency: 8 })
+  // The outbox of another cluster's database must not go to this one's stream.
+  const outbox = standings.includes("foreign") ? undefined : journal
 
   const watch = StoreWatch.make(stores.values(), chosen.length)
   const objections = new Map<string, Upkeep.Objection>()
   const timings = chosen.flatMap(timingsOf)
+  // A node that has failed must not stay a member, or it would be given partitions.
+  const asMember = yield* Scope.fork(yield* Effect.scope)
   const membership = yield* Membership.join(shared, Duration.toMillis(options.leaseTtl ?? "2 seconds"), () => ({
+    since,
     ready: watch.isReachable(),
-    relays: journal !== undefined,
+    relays: outbox !== undefined,
     warnings: [...notes, ...timings.flatMap((timing) => timing.warning() ?? [])],
     hosts: chosen.map((hosted) => ({ ...describeHost(hosted), error: objections.get(hosted.name) ?? null }))
-  }))
+  })).pipe(Scope.provide(asMember))
   const projections = new Map(chosen.map((hosted) => [hosted.name, hosted]))
-  yield* broker.switchboard.serve(shared.instance, Answers.make({ shared, membership, projections, actors }))
+  yield* broker.switchboard.serve(shared.instance, Answers.make({ shared, membership, ownership, projections, actors }))
 
   const upkeep = ({ hosted, environment }: Placed): Effect.Effect<never> =>
     Upkeep.run({
       environment,
       hosted,
       membership,
+      ownership,
       retention: Duration.toMillis(options.rollbackWindow ?? "1 hour"),
       nextRevision: watch.nextRevision(hosted.name),
       report: (objection) => objections.set(hosted.name, objection)
     })
   const running = yield* Effect.raceAllFirst([
-    Effect.scoped(host(shared, membership, workOf(shared, all, journal), actors)),
+    Effect.scoped(host(shared, membership, workOf(shared, all, outbox), actors)),
     watch.run,
     membership.evicted,
+    sameStore.watch,
     ...all.map(upkeep)
   ]).pipe(
     Effect.tapError((error) => Effect.logError(error.message)),
     Effect.tapDefect((defect) => Effect.logError("The node died", defect)),
+    Effect.onError(() => Scope.close(asMember, Exit.void)),
     Effect.forkScoped
   )
 
   return {
     id: shared.id,
-    isReady: Effect.sync(() => watch.isReachable() && membership.isConnected() && running.pollUnsafe() === undefined),
+    isReady: Effect.suspend(() =>
+      watch.isReachable() && membership.isConnected() && running.pollUnsafe() === undefined
+        ? Effect.map(Effect.forEach(all, canRead), (answers) => !answers.includes(false))
+        : Effect.succeed(false)
+    ),
     failure: Fiber.join(running)
   }
 })
@@ -172,9 +194,9 @@ export class Node extends Context.Service<
   Node,
   {
     readonly id: string
-    /** Whether it reaches NATS and all its stores. */
+    /** Whether it reaches NATS and all its stores, and its code can read the live views. */
     readonly isReady: Effect.Effect<boolean>
-    /** Waits for the one failure that ends a node: another process has taken its id. */
+    /** Waits for a failure that ends a node: another process has taken its id, or an older node uses another store. */
     readonly failure: Effect.Effect<never, ClusterError>
   }
 >()("readside/Node") {

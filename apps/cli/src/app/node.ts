@@ -4,6 +4,7 @@ import * as Settings from "../settings.ts"
 import * as Stores from "../stores.ts"
 import * as App from "./load.ts"
 import { serve } from "./serve.ts"
+import * as Watchdog from "./watchdog.ts"
 
 interface Input {
   readonly app: Settings.AppSettings
@@ -42,7 +43,7 @@ export const run = Effect.fnUntraced(function* ({
     Layer.merge(Settings.broker(nats), Stores.layer(stores, devStore)),
     { host, port, token },
     { id, only, leaseTtl, rollbackWindow, cacheBytes: cache && cache * 1024 * 1024 }
-  )
+  ).pipe(Effect.provideContext(yield* Layer.build(Watchdog.layer)))
   yield* Effect.logInfo(`Node ${node.id} is running at ${url}`)
   return yield* node.failure
 })

@@ -1,6 +1,6 @@
 import * as Sync from "#client/internal/wait/sync"
 import type { BrokerError } from "#core/Errors"
-import * as Wire from "#core/internal/events/envelope"
+import * as Envelope from "#core/internal/events/envelope"
 import { describe } from "#core/internal/text"
 import { Broker, type Log } from "#core/ports/Broker"
 import { Console, Effect, Fiber, type Scope, Stream } from "effect"
@@ -43,8 +43,8 @@ const storedIds = Effect.fnUntraced(function* (
   while (true) {
     const { messages, reached } = yield* Effect.andThen(reader.ready, reader.poll)
     for (const message of messages) {
-      const envelope = Wire.tryRead(message)
-      const identity = envelope && Wire.identity(envelope)
+      const envelope = Envelope.tryRead(message)
+      const identity = envelope && Envelope.identity(envelope)
       if (identity !== undefined) ids.add(identity)
     }
     if (reached >= last) return ids

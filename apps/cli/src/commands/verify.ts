@@ -7,6 +7,8 @@ import * as Output from "../terminal/output.ts"
 
 const { nats, projection, withCluster } = Settings
 
+const force = Settings.toggle("force", "Go ahead although events have left the stream")
+
 const render = ({ differences }: Drift): string =>
   Output.table(
     ["VIEW", "ID", "DRIFT", "FIELD", "EXPECTED", "FOUND"],
@@ -27,11 +29,12 @@ export const replay = Command.make(
       Flag.withMetavar("POSITION"),
       Flag.withDescription("The first event whose documents are recomputed")
     ),
+    force,
     json: Settings.json,
     nats
   },
-  Effect.fnUntraced(function* ({ projection, from, json, nats }) {
-    const drift = yield* withCluster(nats, (cluster) => cluster.replay(projection, { from }))
+  Effect.fnUntraced(function* ({ projection, from, force, json, nats }) {
+    const drift = yield* withCluster(nats, (cluster) => cluster.replay(projection, { from, force }))
     if (json) return yield* Output.json(drift)
     yield* Console.log(
       `Replayed ${projection} from event ${Output.count(from)}: ${Output.plural(drift.drifted, "document")} changed.`
@@ -47,11 +50,12 @@ export const verify = Command.make(
   {
     projection,
     repair: Settings.toggle("repair", "Mend the documents that differ"),
+    force,
     json: Settings.json,
     nats
   },
-  Effect.fnUntraced(function* ({ projection, repair, json, nats }) {
-    const drift = yield* withCluster(nats, (cluster) => cluster.verify(projection, { repair }))
+  Effect.fnUntraced(function* ({ projection, repair, force, json, nats }) {
+    const drift = yield* withCluster(nats, (cluster) => cluster.verify(projection, { repair, force }))
     const documents = Output.plural(drift.drifted, "document")
     if (json) yield* Output.json(drift)
     else if (drift.drifted === 0) yield* Console.log(`${projection} equals the fold of its events.`)

@@ -1,5 +1,5 @@
 import { EventTooLarge } from "#core/Errors"
-import * as Wire from "#core/internal/events/envelope"
+import * as Envelope from "#core/internal/events/envelope"
 import { describe } from "#core/internal/text"
 import type { Log, Outgoing } from "#core/ports/Broker"
 import { Effect } from "effect"
@@ -41,9 +41,9 @@ export const at = Effect.fnUntraced(function* (path: string): Effect.fn.Return<S
 })
 
 const toOutgoing = ({ json }: Piece, newId: () => string): Checked => {
-  const envelope = Wire.parse(json)
+  const envelope = Envelope.parse(json)
   const { aggregateType, aggregateId, eventType } = envelope
-  const given = Wire.identity(envelope)
+  const given = Envelope.identity(envelope)
   const identity = given ?? newId()
   return {
     aggregateType,

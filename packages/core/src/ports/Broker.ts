@@ -20,6 +20,8 @@ export interface Bounds {
   readonly exists: boolean
   readonly first: number
   readonly last: number
+  /** How many positions between the two hold no message. */
+  readonly holes?: number | undefined
   /** The server's clock, in milliseconds. */
   readonly now: number
 }
@@ -49,6 +51,8 @@ export interface ReaderOptions {
   readonly subject?: string | undefined
   /** Makes the consumer durable. Those of the same name and a lower epoch are removed. */
   readonly durable?: { readonly name: string; readonly epoch: number } | undefined
+  /** On a stream that keeps messages only for its consumers, leaves this one in place until a successor removes it. */
+  readonly keepsInterest?: boolean | undefined
 }
 
 /** What gives an event its subject. */

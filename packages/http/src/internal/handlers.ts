@@ -5,6 +5,7 @@ import type { Table } from "#core/internal/documents/table"
 import { allowedOutside, invalid } from "#core/internal/query/attribute"
 import * as Execute from "#core/internal/query/execute"
 import * as Json from "#core/internal/query/json"
+import { duringRebuild } from "#core/internal/query/other-version"
 import type { Rules } from "#core/internal/query/plan"
 import type * as View from "#core/View"
 import { Effect, type FileSystem, Layer, type Path, Schema } from "effect"
@@ -67,7 +68,9 @@ const get = (backend: Backend, table: Table): Handler =>
     if (after !== undefined && version !== undefined) return yield* invalid("Give after or minVersion, not both.")
     const target = version === undefined ? after : { aggregateType, aggregateId: params.id, version }
     const stale = yield* catchUp(backend, table.name, waiting(target, options))
-    const [document] = yield* Execute.getMany(backend.locator, table, [id])
+    const [document] = yield* Execute.getMany(backend.locator, table, [id]).pipe(
+      duringRebuild(backend.locator, table.name)
+    )
     const response =
       document === undefined
         ? failure(new DocumentNotFound({ view: table.name, id: params.id }))
@@ -80,7 +83,9 @@ const query = (backend: Backend, table: Table): Handler => {
   return Effect.fnUntraced(function* () {
     const request = yield* Json.parse(Body, yield* jsonBody)
     const stale = yield* catchUp(backend, table.name, waiting(request.after, request))
-    const page = yield* Json.answer({ locator: backend.locator, table, rules, request })
+    const page = yield* Json.answer({ locator: backend.locator, table, rules, request }).pipe(
+      duringRebuild(backend.locator, table.name)
+    )
     return json(request.allowStale === true ? { ...page, stale } : page)
   })
 }

@@ -59,6 +59,7 @@ export const simulate = Effect.fnUntraced(function* (
         cacheShare: () => Infinity
       },
       program: { ...program, retry: Schedule.recurs(0), onFailure: program.onFailure === "skip" ? "skip" : "park" },
+      role: "views",
       log: { name: STREAM },
       slot,
       partitions: 1

@@ -14,6 +14,7 @@ import { unknownProjection } from "../wait/wait.ts"
 /** How long, in milliseconds, an operation waits for a partition to get an owner or to obey. */
 const PATIENCE = 15_000
 const PROGRESS_INTERVAL = 250
+const HEARTBEAT_DELAY = 500
 
 /** Why an operation failed. */
 export type Failure = ClusterError | BrokerError
@@ -88,8 +89,19 @@ export const askOwner = Effect.fnUntraced(function* <R extends Request & { reado
   request: R
 ): Effect.fn.Return<Reply<R["_tag"]>, Failure> {
   const { mirror } = subject
+  const isActive = (): boolean =>
+    activeSlots(catalogs.get(mirror.entries(), subject.catalog.name) ?? subject.catalog).some(
+      ({ generation }) => generation === request.slot.generation
+    )
   const owner = (): Member | null | undefined =>
-    runningNodes(mirror).length === 0 ? null : ownerOf(mirror.entries(), request.slot, runningNodes(mirror))
+    runningNodes(mirror).length === 0 || !isActive()
+      ? null
+      : ownerOf(mirror.entries(), request.slot, runningNodes(mirror))
+  // The first heartbeat of a node that has just started may be on its way.
+  yield* Effect.timeoutOption(
+    mirror.until(() => runningNodes(mirror)[0]),
+    HEARTBEAT_DELAY
+  )
   const node = Option.getOrNull(yield* Effect.timeoutOption(mirror.until(owner), PATIENCE))
   return node === null
     ? yield* unavailable(
@@ -166,14 +178,17 @@ export const switchGeneration = Effect.fnUntraced(function* (
   const { name } = subject.catalog
   if (mirror.entries().has(pauses.key(name)))
     return yield* refused(`${name} is paused. Run \`readside resume ${name}\` first.`)
-  const generation = yield* change(subject, request)
+  let generation = yield* change(subject, request)
   const latest = (): Catalog => catalogs.get(mirror.entries(), name) ?? subject.catalog
   const begun = mirror.entries().get(catalogs.key(name))?.revision
+  const first =
+    latest().building?.generation.number === generation ? (latest().building?.begunAs ?? generation) : generation
   let orphaned = 0
 
   while (latest().live.number !== generation) {
     const catalog = latest()
     const building = catalog.building?.generation
+    if (building !== undefined && catalog.building?.begunAs === first) generation = building.number
     if (building?.number !== generation)
       return yield* refused(`The rebuild of ${name} was cancelled or replaced by another.`)
     const running = runningNodes(mirror)

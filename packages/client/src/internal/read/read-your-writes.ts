@@ -3,7 +3,9 @@ import * as Envelope from "#core/internal/events/envelope"
 import * as History from "#core/internal/events/history"
 import { invalid } from "#core/internal/query/attribute"
 import type { Home, Locator } from "#core/internal/query/locator"
+import * as Fates from "#core/internal/records/fates"
 import { slotsOf } from "#core/internal/records/keys"
+import type { Checkpoint } from "#core/internal/records/records"
 import { clip } from "#core/internal/text"
 import type { Log } from "#core/ports/Broker"
 import { Duration, Effect, Option, Schedule, type Scope } from "effect"
@@ -57,22 +59,28 @@ const isVisible = ({ store }: Home, { catalog }: Wait.Reached, position: number)
 
 const checkApplied = Effect.fnUntraced(function* (
   { store }: Home,
+  log: Log,
   { catalog, checkpoints }: Wait.Reached,
   position: number
 ) {
-  if (!checkpoints.some(({ deadLetters, discards }) => deadLetters > 0 || discards)) return
+  const isClean = ({ deadLetters, unkeyed = 0, discards, lost = 0 }: Checkpoint): boolean =>
+    deadLetters + unkeyed + lost === 0 && !discards
+  if (checkpoints.every(isClean)) return
   const { name: projection, live } = catalog
-  const [letter] = yield* store.letters({
-    projection,
-    generation: live.number,
-    after: position - 1,
-    limit: 1,
-    bodyLimit: 0
-  })
-  const isLetter = letter?.message.position === position
-  if (!isLetter && !(yield* store.discards(projection, position - 1)).some((discard) => discard.position === position))
-    return
-  const why = !isLetter ? "it was discarded" : (letter.error ?? "it is queued behind a failed event")
+  const query = { projection, generation: live.number, partitions: live.partitions }
+  const fates = yield* Fates.read(store, { ...query, after: position - 1, upTo: position })
+  const recorded = fates.letters.get(position)?.message.stamp ?? fates.discards.get(position)
+  const hasLost = checkpoints.some(({ lost = 0 }) => lost > (live.gaps ?? 0))
+  if (recorded === undefined && !hasLost) return
+  const stamp = (yield* log.read(position))?.stamp ?? recorded
+  const fate = stamp === undefined ? undefined : fates.of({ position, stamp })
+  if (stamp !== undefined && fate === undefined) return
+  const why =
+    fate === undefined
+      ? "it has left the stream, perhaps unread"
+      : fate.kind === "discarded"
+        ? "it was discarded"
+        : (fate.letter.error ?? "it is queued behind a failed event")
   return yield* new WaitError({
     reason: "dead-letter",
     projection,
@@ -127,7 +135,7 @@ export const make = (
         reached = yield* Wait.until(broker, mirror, name, goal, left())
       }
       // A bare position stands for all up to it, not for one event.
-      if (typeof target !== "number") yield* checkApplied(home, reached, position)
+      if (typeof target !== "number") yield* checkApplied(home, log, reached, position)
     })
 
     if (!isVersion(target)) return yield* reach(target)

@@ -4,6 +4,7 @@ import * as Table from "#core/internal/documents/table"
 import { conditions, matching } from "#core/internal/query/builder"
 import * as Execute from "#core/internal/query/execute"
 import type { Locator } from "#core/internal/query/locator"
+import { duringRebuild } from "#core/internal/query/other-version"
 import { type Request, TRUSTED } from "#core/internal/query/plan"
 import { slotsOf } from "#core/internal/records/keys"
 import { clip } from "#core/internal/text"
@@ -83,7 +84,7 @@ const build = <R>(source: Effect.Effect<Backend, never, R>, state: State): objec
   const read = <A, E>(run: (asking: Execute.Asking) => Effect.Effect<A, E>): Effect.Effect<unknown, E | ReadError, R> =>
     Effect.flatMap(source, (backend) =>
       Effect.flatMap(catchUp(backend, view.name, after), (stale) =>
-        Effect.map(run(asking(backend)), (value) => mark(value, stale))
+        Effect.map(run(asking(backend)).pipe(duringRebuild(backend.locator, view.name)), (value) => mark(value, stale))
       )
     )
   const first = (base: Execute.Asking, where = base.request.where): Effect.Effect<unknown, ReadError> =>
@@ -115,7 +116,12 @@ const build = <R>(source: Effect.Effect<Backend, never, R>, state: State): objec
       Stream.unwrap(
         Effect.flatMap(source, (backend) =>
           Effect.map(catchUp(backend, view.name, after), (stale) =>
-            Stream.map(Execute.stream(asking(backend)), (item) => mark(item, stale))
+            Execute.stream(asking(backend)).pipe(
+              Stream.catch((error) =>
+                Stream.fromEffect(Effect.fail(error).pipe(duringRebuild(backend.locator, view.name)))
+              ),
+              Stream.map((item) => mark(item, stale))
+            )
           )
         )
       ),

@@ -1,5 +1,5 @@
 import type { BrokerError } from "#core/Errors"
-import { members } from "#core/internal/records/keys"
+import { recentMembers } from "#core/internal/records/keys"
 import type { Member } from "#core/internal/records/records"
 import { Broker, type BrokerService, type Mirror } from "#core/ports/Broker"
 import { Context, Effect, Layer, RcRef, type Scope } from "effect"
@@ -20,9 +20,4 @@ export class Session extends Context.Service<
 }
 
 /** The nodes whose last heartbeat is recent, by id. */
-export const runningNodes = (mirror: Mirror): Array<Member> =>
-  members
-    .all(mirror.entries())
-    .filter(({ entry, value }) => entry.age() < value.ttl)
-    .map(({ value }) => value)
-    .toSorted((a, b) => (a.id < b.id ? -1 : 1))
+export const runningNodes = (mirror: Mirror): Array<Member> => recentMembers(mirror.entries())

@@ -1,7 +1,9 @@
 import type { BrokerError } from "#core/Errors"
+import { COMPACTED } from "#core/internal/events/continuity"
 import {
   catalogs,
   checkpoints,
+  deadLetters,
   type Entries,
   hostsOf,
   ownerOf,
@@ -30,6 +32,7 @@ const SEVERITY: ReadonlyArray<Status.State> = ["blocked", "unowned", "starting",
 export interface Facts {
   readonly entries: Entries
   readonly running: ReadonlyArray<Member>
+  readonly first: number
   readonly head: number
   /** The age in seconds of the first event that the live generation has not committed. */
   readonly lagSeconds: number
@@ -122,6 +125,20 @@ const warningsOf = (facts: Facts, { name, live, building }: Catalog): Array<stri
       : [`Node ${id} has version ${version} and stands by, as version ${live.version} is live.`]
   })
 
+/** The events that the live generation has passed without reading them, or that block it by having left. */
+const lostOf = ({ entries, first }: Facts, { name, live }: Catalog): number => {
+  const counts = slotsOf(name, live).map((slot) => {
+    const { lost = 0, state, transient, position = 0, epoch = 0 } = checkpoints.get(entries, slot) ?? {}
+    const ahead = state === "blocked" && transient === false && epoch > 0 ? Math.max(0, first - 1 - position) : 0
+    return Math.max(0, lost - (live.gaps ?? 0)) + ahead
+  })
+  return Math.max(...counts)
+}
+
+const lossWarning = ({ name, stream }: Catalog, count: number): string =>
+  `${count} ${count === 1 ? "event" : "events"} left stream ${stream} unread, and the views lack what ${count === 1 ? "it" : "they"} did. ` +
+  `Check the stream's limits. \`readside rebuild ${name}\` starts the count afresh. ${COMPACTED}`
+
 /** One projection's status, from the bucket alone. */
 const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
   const { name, live, building, previous } = catalog
@@ -135,6 +152,7 @@ const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
     building !== null && (building.phase === "sealing" || (worst !== "blocked" && worst !== "unowned"))
   const rebuild = rebuildOf(facts, catalog)
   const position = lowest(partitions)
+  const lostEvents = lostOf(facts, catalog)
   return {
     name,
     state:
@@ -152,7 +170,8 @@ const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
     position,
     lag: Math.max(0, facts.head - position),
     lagSeconds: facts.lagSeconds,
-    deadLetters: all.reduce((sum, { deadLetters }) => sum + deadLetters, 0),
+    deadLetters: deadLetters(facts.entries, slotsOf(name, live)) + (reactions?.deadLetters ?? 0),
+    lostEvents,
     restarts: all.reduce((sum, { restarts }) => sum + restarts, 0),
     error:
       firstOf(all, "error") ??
@@ -161,7 +180,7 @@ const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
       rebuild?.error ??
       null,
     lastError: firstOf(all, "lastError"),
-    warnings: warningsOf(facts, catalog),
+    warnings: [...(lostEvents > 0 ? [lossWarning(catalog, lostEvents)] : []), ...warningsOf(facts, catalog)],
     partitions,
     reactions,
     rebuild,
@@ -180,12 +199,12 @@ export const ofProjection = Effect.fnUntraced(function* (
   catalog: Catalog
 ): Effect.fn.Return<Status.Projection, BrokerError> {
   const log = broker.log(catalog.stream)
-  const seen = { entries: new Map(mirror.entries()), running: runningNodes(mirror), head: 0, lagSeconds: 0 }
+  const seen = { entries: new Map(mirror.entries()), running: runningNodes(mirror), first: 1, head: 0, lagSeconds: 0 }
   const position = lowest(partitionsOf(seen, catalog.name, catalog.live))
   const { first, last, now } = yield* log.bounds
   const next = position < last ? yield* log.read(Math.max(position + 1, first)) : undefined
   const lagSeconds = next === undefined ? 0 : Math.max(0, now - millisOf(next)) / 1000
-  return projectionOf({ ...seen, head: last, lagSeconds }, catalog)
+  return projectionOf({ ...seen, first, head: last, lagSeconds }, catalog)
 })
 
 const outboxOf = (mirror: Mirror): Status.Outbox | null => {

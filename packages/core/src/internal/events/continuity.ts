@@ -10,6 +10,9 @@ export interface Break {
   readonly message: string
 }
 
+/** The way out for a stream that loses events on purpose. */
+export const COMPACTED = "If the stream is compacted on purpose, give the projection `compacted: true`."
+
 const rebuild = (projection: string, { first }: Bounds): string =>
   `\`readside rebuild ${projection}${first > 1 ? " --force" : ""}\` builds the views from what the stream holds now.`
 
@@ -21,14 +24,15 @@ export const trimmed = (log: Log, projection: string, position: number, bounds: 
         kind: "trimmed",
         message:
           `Events ${position + 1} to ${bounds.first - 1} left stream ${log.name}, by retention or a purge, before ` +
-          `${projection} read them. ${rebuild(projection, bounds)}`
+          `${projection} read them. ${rebuild(projection, bounds)} ${COMPACTED}`
       }
 
-/** Checks that a stream is the one that a cursor was read from, and still holds all that follows it. */
+/** Checks that a stream is the one that a cursor was read from, and unless it is compacted still holds all that follows. */
 export const check = Effect.fnUntraced(function* (
   log: Log,
   projection: string,
-  cursor: Cursor
+  cursor: Cursor,
+  isCompacted = false
 ): Effect.fn.Return<Break | undefined, BrokerError> {
   const { anchor, position } = cursor
   const [bounds, message] = yield* Effect.all(
@@ -46,7 +50,7 @@ export const check = Effect.fnUntraced(function* (
       : message !== undefined && message.stamp !== anchor?.stamp
         ? `its event ${message.position} is not the one that ${projection} read`
         : undefined
-  if (cause === undefined) return trimmed(log, projection, position, bounds)
+  if (cause === undefined) return isCompacted ? undefined : trimmed(log, projection, position, bounds)
   return {
     kind: "replaced",
     message: `Stream ${log.name} was recreated or lost its tail: ${cause}. ${rebuild(projection, bounds)}`

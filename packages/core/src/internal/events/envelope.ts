@@ -1,4 +1,4 @@
-import { Predicate } from "effect"
+import { Predicate, Result } from "effect"
 import { InvalidEvent } from "../../Errors.ts"
 import { exceedsIdLimit, MAX_ID_BYTES } from "../documents/table.ts"
 import { clip, describe } from "../text.ts"
@@ -190,6 +190,22 @@ export const tryRead = (message: Parameters<typeof read>[0]): Envelope | undefin
   } catch {
     return undefined
   }
+}
+
+/** What can still be read of a message that is no event. */
+export const salvage = (
+  message: Parameters<typeof read>[0]
+): { readonly eventType: string | undefined; readonly aggregateId: string | undefined; readonly data: unknown } => {
+  const orNothing = <A>(get: () => A): A | undefined => Result.getOrUndefined(Result.try(get))
+  const text = (value: unknown): string | undefined => orNothing(() => optional(value, ""))
+  const parsed = orNothing(() => parseJson(toText(message.body)))
+  const { "ce-specversion": spec, "ce-type": type, "ce-subject": subject, "ce-source": source } = message.headers ?? {}
+  if (spec !== undefined)
+    return { eventType: text(type), aggregateId: text(percentDecoded(subject ?? source ?? "")), data: parsed }
+  const body: Body = Predicate.isObject(parsed) ? parsed : {}
+  return body["eventType"] === undefined && body["specversion"] !== undefined
+    ? { eventType: text(body["type"]), aggregateId: text(body["subject"]) ?? text(body["source"]), data: body["data"] }
+    : { eventType: text(body["eventType"]), aggregateId: text(body["aggregateId"]), data: body["data"] }
 }
 
 /** What makes two messages the same event, if they say. */

@@ -71,6 +71,9 @@ export const checkpoints: Section<Slot, Records.Checkpoint> = section("checkpoin
 /** What the outbox relay last said. */
 export const relay: Section<void, Records.Relay> = section("outbox", Records.Relay, () => "relay")
 
+/** The cluster's id. */
+export const identity: Section<void, Records.Identity> = section("cluster", Records.Identity, () => "id")
+
 /** The slot whose lease elects the outbox relay. No projection can have its name. */
 export const RELAY_SLOT: Slot = { projection: "_outbox", generation: 0, partition: 0 }
 
@@ -95,9 +98,12 @@ export const activeSlots = (catalog: Records.Catalog): Array<Slot> => [
 export const committed = (entries: Entries, projection: string, generation: Records.Generation): number =>
   Math.min(...slotsOf(projection, generation).map((slot) => checkpoints.get(entries, slot)?.position ?? -1))
 
-/** The dead letters of some slots. */
-export const deadLetters = (entries: Entries, slots: ReadonlyArray<Slot>): number =>
-  slots.reduce((sum, slot) => sum + (checkpoints.get(entries, slot)?.deadLetters ?? 0), 0)
+/** The dead letters of a generation's slots. Those whose key is unknown count once, however many partitions keep them. */
+export const deadLetters = (entries: Entries, slots: ReadonlyArray<Slot>): number => {
+  const all = slots.map((slot) => checkpoints.get(entries, slot))
+  const uncounted = Math.max(0, ...all.map((each) => (each?.unkeyed ?? 0) - (all[0]?.unkeyed ?? 0)))
+  return all.reduce((sum, each) => sum + (each?.deadLetters ?? 0), uncounted)
+}
 
 /** The running node that holds a slot's lease. */
 export const ownerOf = (
@@ -115,6 +121,18 @@ export const hostsOf = (
   projection: string
 ): Array<Records.Member["hosts"][number] & { readonly id: string }> =>
   running.flatMap(({ id, hosts }) => hosts.filter(({ name }) => name === projection).map((host) => ({ ...host, id })))
+
+/** The nodes whose last heartbeat is recent, by id. */
+export const recentMembers = (entries: Entries): Array<Records.Member> =>
+  members
+    .all(entries)
+    .filter(({ entry, value }) => entry.age() < value.ttl)
+    .map(({ value }) => value)
+    .toSorted((a, b) => (a.id < b.id ? -1 : 1))
+
+/** Whether any of some nodes is of the first release. */
+export const isMixed = (running: ReadonlyArray<Records.Member>): boolean =>
+  running.some(({ since }) => since === undefined)
 
 /** Removes a key whatever its revision. */
 export const clear = (board: Board, key: string): Effect.Effect<void, BrokerError> =>

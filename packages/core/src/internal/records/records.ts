@@ -7,12 +7,26 @@ export const FORMAT = 1
 
 const format = Schema.Literal(FORMAT)
 
+// The first release drops the fields that it does not know, so every optional one may be missing at any time.
+
+/** Ids of a view that the events of a range found absent, and that other partitions may yet create. */
+export const Absence = Schema.Struct({
+  view: Schema.String,
+  ids: Schema.Array(Schema.String),
+  after: Schema.Int,
+  upTo: Schema.Int
+})
+export type Absence = typeof Absence.Type
+
 /** How far a partition has read. */
 export const Cursor = Schema.Struct({
   position: Schema.Int,
   /** The last message read and its stream time in nanoseconds. A stream that differs there is another stream. */
   anchor: Schema.NullOr(Schema.Struct({ position: Schema.Int, stamp: Schema.String })),
-  eventId: Schema.NullOr(Schema.String)
+  eventId: Schema.NullOr(Schema.String),
+  /** How many positions it has passed without being given a message: lost ones, or those of other subjects. */
+  gaps: Schema.optional(Schema.Int),
+  absent: Schema.optional(Schema.Array(Absence))
 })
 export type Cursor = typeof Cursor.Type
 
@@ -27,7 +41,9 @@ export const Generation = Schema.Struct({
   /** The event types that have sync handlers, each with how many milliseconds a publisher waits. */
   sync: Schema.Record(Schema.String, Schema.Finite),
   /** The position after which its history starts. */
-  start: Schema.Int
+  start: Schema.Int,
+  /** How many positions after that were empty when its rebuild began. They do not count as lost. */
+  gaps: Schema.optional(Schema.Int)
 })
 export type Generation = typeof Generation.Type
 
@@ -46,7 +62,11 @@ export const Catalog = Schema.Struct({
       generation: Generation,
       /** `sealing`: the live generation has stopped, so that this one can pass it. */
       phase: Schema.Literals(["catching-up", "sealing"]),
-      forced: Schema.Boolean
+      forced: Schema.Boolean,
+      /** How many events had been discarded when it began. */
+      discards: Schema.optional(Schema.Int),
+      /** The number that it had before it started over by itself. */
+      begunAs: Schema.optional(Schema.Int)
     })
   ),
   previous: Schema.NullOr(Schema.Struct({ generation: Generation, until: Schema.Finite })),
@@ -56,14 +76,33 @@ export const Catalog = Schema.Struct({
   spare: Schema.Array(Schema.Struct({ number: Schema.Int, keeper: Schema.NullOr(Schema.String) })),
   lastNumber: Schema.Int,
   /** Only a version above this one starts a rebuild by itself, so a rollback or a cancel stays done. */
-  highestVersion: Schema.Int
+  highestVersion: Schema.Int,
+  /** The id of the cluster that keeps it, and of one that asks whether that still runs. */
+  cluster: Schema.optional(Schema.String),
+  challenger: Schema.optional(Schema.String)
 })
 export type Catalog = typeof Catalog.Type
+
+const Blame = Schema.Struct({ position: Schema.Int, share: Schema.Int })
+
+/** What is known of the deaths of a partition's owners. */
+export const Suspicion = Schema.Struct({
+  /** How many died in a row, and the marker that the last one left. */
+  deaths: Schema.Int,
+  marker: Schema.Int,
+  fingerprint: Schema.String,
+  /** The event that is running, with what a death would count against it. */
+  noted: Schema.NullOr(Blame),
+  blame: Schema.Array(Blame)
+})
+export type Suspicion = typeof Suspicion.Type
 
 /** What a partition's owner publishes after each commit. */
 export const Checkpoint = Schema.Struct({
   format,
-  ...Cursor.fields,
+  position: Schema.Int,
+  anchor: Cursor.fields.anchor,
+  eventId: Cursor.fields.eventId,
   epoch: Schema.Int,
   /** The node instance that wrote it. */
   instance: Schema.String,
@@ -82,7 +121,14 @@ export const Checkpoint = Schema.Struct({
   restarts: Schema.Int,
   lastError: Schema.NullOr(Schema.String),
   /** Events per second while catching up. */
-  rate: Schema.Finite
+  rate: Schema.Finite,
+  /** How many dead letters it has whose key is unknown. Only the first partition counts them in `deadLetters`. */
+  unkeyed: Schema.optional(Schema.Int),
+  /** Replaced whenever an event that it has passed may have got another fate. */
+  fates: Schema.optional(Schema.String),
+  /** The marker's `gaps`, if they are lost events. */
+  lost: Schema.optional(Schema.Int),
+  suspicion: Schema.optional(Suspicion)
 })
 export type Checkpoint = typeof Checkpoint.Type
 
@@ -103,6 +149,8 @@ export const Member = Schema.Struct({
   warnings: Schema.Array(Schema.String),
   /** Milliseconds of silence after which it counts as gone. */
   ttl: Schema.Finite,
+  /** When it started. A node of the first release does not say. */
+  since: Schema.optional(Schema.Finite),
   hosts: Schema.Array(
     Schema.Struct({
       name: Schema.String,
@@ -110,6 +158,8 @@ export const Member = Schema.Struct({
       fingerprint: Schema.String,
       /** Whether its code has reactions. */
       reacts: Schema.Boolean,
+      /** The versions of the projections that its code depends on. */
+      follows: Schema.optional(Schema.Record(Schema.String, Schema.Int)),
       /** Why the node cannot move the projection on from a revision of its catalog. */
       error: Schema.NullOr(Schema.Struct({ message: Schema.String, revision: Schema.Int }))
     })
@@ -133,6 +183,10 @@ export type Relay = typeof Relay.Type
 /** Present while an operator has paused a projection. */
 export const Pause = Schema.Struct({ format })
 export type Pause = typeof Pause.Type
+
+/** Tells a cluster from others that have the same name on other servers. */
+export const Identity = Schema.Struct({ format, id: Schema.String })
+export type Identity = typeof Identity.Type
 
 /** The names of all views that a projection has in the store. No other projection may use them. */
 export const ownedViews = ({ live, building, previous }: Catalog): Array<string> => [

@@ -8,3 +8,10 @@ export const notFound = (message: string): ClusterError => new ClusterError({ re
 
 /** What the operation needs is down or on the move, so another try may work. */
 export const unavailable = (message: string): ClusterError => new ClusterError({ reason: "unavailable", message })
+
+/** A projection's views belong to another cluster. The message advises nothing that would overwrite them. */
+export const foreignStore = ({ name, stream }: { readonly name: string; readonly stream: string }): ClusterError =>
+  refused(
+    `The views of ${name} in this database belong to another cluster, which read another stream ${stream} or still runs. ` +
+      "Give each cluster a database of its own: check READSIDE_STORE_URL and READSIDE_NATS_URL."
+  )

@@ -9,9 +9,11 @@ export const Request = Schema.TaggedUnion({
   cancel: { projection },
   rollback: { projection },
   retire: { projection },
-  audit: { slot: Slot, from: Schema.Int, repair: Schema.Boolean },
+  audit: { slot: Slot, from: Schema.Int, repair: Schema.Boolean, force: Schema.optionalKey(Schema.Boolean) },
   explain: { view: Schema.String, id: Schema.String, at: Schema.NullOr(Schema.Int) },
   timings: {},
+  /** Whether the store of a projection has a marker that the sender has just left in its own. */
+  sees: { projection, slot: Slot },
   query: { view: Schema.String, query: Schema.Unknown },
   letters: { projection, generation: Schema.Int, after: Schema.Int },
   settle: { slot: Slot, action: Schema.Literals(["retry", "discard"]), position: Schema.NullOr(Schema.Int) }
@@ -29,7 +31,15 @@ const Letter = Schema.Struct({
   body: Schema.String
 })
 
-const Retried = Schema.Struct({ applied: Schema.Int, discarded: Schema.Int, failed: Schema.Int })
+const Counts = Schema.Struct({ applied: Schema.Int, discarded: Schema.Int, failed: Schema.Int })
+
+const Retried = Schema.Struct({
+  ...Counts.fields,
+  /** The letters that are left for other partitions to adopt. */
+  moved: Schema.optionalKey(Schema.Int),
+  /** The events that other partitions may count as well. */
+  shared: Schema.optionalKey(Counts)
+})
 /** What came of retrying or discarding dead letters. */
 export type Retried = typeof Retried.Type
 
@@ -100,6 +110,7 @@ export const Replies = {
   audit: Verified,
   explain: Explanation,
   timings: Schema.Struct({ timings: Schema.Array(Timing) }),
+  sees: Schema.Struct({ isThere: Schema.Boolean }),
   query: Schema.Struct({ page: Schema.JsonObject }),
   letters: Schema.Struct({ letters: Schema.Array(Letter) }),
   settle: Retried

@@ -32,6 +32,7 @@ const ofProjection = (status: Status.Projection): Array<Reading> => {
     ["readside_lag_events", "Events not yet committed", status.lag, labels],
     ["readside_lag_seconds", "The age of the first event not yet committed", status.lagSeconds, labels],
     ["readside_dead_letters", "Failed events and those queued behind them", status.deadLetters, labels],
+    ["readside_lost_events", "Events that left the stream unread, since the last rebuild", status.lostEvents, labels],
     ["readside_failing", "1 if the views, a rebuild or reactions report an error", +(status.error !== null), labels],
     ["readside_rebuild_progress", "From 0 to 1, during a rebuild", rebuild?.progress, labels],
     [
@@ -85,7 +86,7 @@ const scrape = Effect.fnUntraced(function* (session: Session["Service"], isReady
   const status = mirror && (yield* patiently(ofCluster(session.broker, mirror)))
   yield* Effect.forEach(status?.projections ?? [], startAtZero)
   const readings: Array<Reading> = [
-    ["readside_ready", "1 if this node reaches NATS and its stores", +(yield* isReady)],
+    ["readside_ready", "1 if this node reaches NATS and its stores, and can read the live views", +(yield* isReady)],
     ["readside_status_up", "1 if this scrape could read the cluster's status", +(status !== undefined)],
     ["process_resident_memory_bytes", "Resident memory", process.memoryUsage.rss()],
     ...(status === undefined ? [] : ofStatus(status))

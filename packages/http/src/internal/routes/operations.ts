@@ -21,7 +21,7 @@ const Rebuild = Schema.Struct({
   partitions: Schema.optionalKey(upTo(MAX_PARTITIONS)),
   force: Schema.optionalKey(Schema.Boolean)
 })
-const Verify = Schema.Struct({ repair: Schema.optionalKey(Schema.Boolean) })
+const Verify = Schema.Struct({ repair: Schema.optionalKey(Schema.Boolean), force: Schema.optionalKey(Schema.Boolean) })
 const RetryOrDiscard = Schema.Struct({ position: Schema.Union([Position, Schema.Literal("all")]) })
 const Explain = Schema.Struct({ id: Schema.String, at: Schema.optionalKey(Schema.Natural) })
 const Listing = Schema.Struct({

@@ -15,21 +15,24 @@ const remove = ({ client }: Connection, stream: string, name: string): void => {
 
 /**
  * Creates a consumer for the life of the scope. Its state is worth nothing after a failure, as reading
- * restarts from the marker, so it is kept in one server's memory.
+ * restarts from the marker, so it is kept in one server's memory. One that `lasts` is the exception: it is all
+ * that makes its stream keep messages, so it outlives the scope, the process and the server's restart.
  */
 export const create = (
   connection: Connection,
   stream: string,
-  config: Partial<ConsumerConfig> & { readonly name: string }
+  config: Partial<ConsumerConfig> & { readonly name: string },
+  lasts = false
 ): Effect.Effect<ConsumerInfo, BrokerError, Scope.Scope> =>
   Effect.andThen(
-    Effect.addFinalizer(() => Effect.sync(() => remove(connection, stream, config.name))),
+    lasts ? Effect.void : Effect.addFinalizer(() => Effect.sync(() => remove(connection, stream, config.name))),
     attempt(`create a consumer on stream ${stream}`, () =>
       connection.manager.consumers.add(stream, {
         mem_storage: true,
         num_replicas: 1,
         inactive_threshold: nanos(60_000),
-        ...config
+        ...config,
+        ...(lasts ? { mem_storage: false, inactive_threshold: 0 } : {})
       })
     )
   )

@@ -61,6 +61,8 @@ export const make = (connection: Connection, name: string): Log => {
             exists: true,
             first: Math.max(found.state.first_seq, 1),
             last: found.state.last_seq,
+            holes:
+              found.state.messages === 0 ? 0 : found.state.last_seq - found.state.first_seq + 1 - found.state.messages,
             now: Consumer.serverTime(found)
           }
     ),

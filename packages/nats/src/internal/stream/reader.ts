@@ -1,6 +1,6 @@
 import type { BrokerError } from "#core/Errors"
 import type { Delivery, Message, Reader, ReaderOptions } from "#core/ports/Broker"
-import { AckPolicy, DeliverPolicy, RetentionPolicy } from "@nats-io/jetstream"
+import { AckPolicy, type ConsumerConfig, DeliverPolicy, RetentionPolicy } from "@nats-io/jetstream"
 import { nanos } from "@nats-io/transport-node"
 import { Effect, Latch, type Scope } from "effect"
 import type { Connection } from "../connection/connection.ts"
@@ -16,7 +16,8 @@ const createConsumer = Effect.fnUntraced(function* (connection: Connection, stre
   const { after, subject, durable } = options
   const name = Consumer.freshName(durable === undefined ? "readside-scan" : `${durable.name}~e${durable.epoch}`)
   const retention = (yield* Consumer.streamInfo(connection, stream))?.config.retention
-  const info = yield* Consumer.create(connection, stream, {
+  const lasts = retention === RetentionPolicy.Interest && options.keepsInterest === true
+  const config: Partial<ConsumerConfig> & { readonly name: string } = {
     name,
     deliver_policy: DeliverPolicy.StartSequence,
     opt_start_seq: after + 1,
@@ -32,12 +33,17 @@ const createConsumer = Effect.fnUntraced(function* (connection: Connection, stre
           max_ack_pending: -1,
           inactive_threshold: nanos(600_000)
         })
-  })
+  }
+  const info = yield* Consumer.create(connection, stream, config, lasts)
   if (durable !== undefined) {
     const prefix = `${durable.name}~e`
     const isOlder = (other: string): boolean =>
-      other.startsWith(prefix) && Number.parseInt(other.slice(prefix.length)) < durable.epoch
-    yield* Consumer.removeWhere(connection, stream, isOlder).pipe(Effect.ignore, Effect.forkScoped)
+      other !== name &&
+      other.startsWith(prefix) &&
+      Number.parseInt(other.slice(prefix.length)) < durable.epoch + Number(lasts)
+    const removal = Effect.ignore(Consumer.removeWhere(connection, stream, isOlder))
+    // A late removal could take a successor of the same epoch, and with it the stream's last interest.
+    yield* lasts ? removal : Effect.forkScoped(removal)
   }
   return info
 })

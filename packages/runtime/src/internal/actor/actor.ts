@@ -1,15 +1,17 @@
 import { InsideProjection } from "#core/internal/inside"
-import { catalogs, committed } from "#core/internal/records/keys"
 import type { Checkpoint } from "#core/internal/records/records"
 import type { Claim } from "#core/ports/Store"
 import { Effect, type Scope } from "effect"
+import * as Absences from "../commit/absences.ts"
 import type { BatchSize } from "../commit/batch-size.ts"
 import type { Checkpointer } from "../commit/checkpoint.ts"
 import type { Landed } from "../commit/commit.ts"
 import * as Report from "../commit/report.ts"
 import type { Hold } from "../dead-letters/policy.ts"
-import type { Crash, Job } from "../program/job.ts"
-import type { Mailbox } from "./mailbox.ts"
+import { type Crash, isLive, type Job } from "../program/job.ts"
+import { FatalEvents } from "./fatal-events.ts"
+import * as Following from "./following.ts"
+import type { Mailbox, Paused } from "./mailbox.ts"
 import * as Pipeline from "./pipeline.ts"
 import * as Rest from "./rest.ts"
 import { retry } from "./retry.ts"
@@ -21,16 +23,6 @@ export interface Lasting {
   readonly batchSize: BatchSize
 }
 
-/** The position that all the projections which a job stays behind have committed. */
-const ceiling = ({ program, environment: { mirror } }: Job): number =>
-  program.follows.reduce((lowest, name) => {
-    const catalog = catalogs.get(mirror.entries(), name)
-    return Math.min(lowest, catalog === undefined ? 0 : committed(mirror.entries(), name, catalog.live))
-  }, Infinity)
-
-const raised = (job: Job, upTo: number): Effect.Effect<true> | undefined =>
-  upTo === Infinity ? undefined : job.environment.mirror.until(() => ceiling(job) > upTo || undefined)
-
 /** Keeps one claimed slot up to date, until it crashes or is interrupted. */
 export const run = Effect.fnUntraced(
   function* (job: Job, claim: Claim, lasting: Lasting): Effect.fn.Return<never, Crash, Scope.Scope> {
@@ -39,33 +31,53 @@ export const run = Effect.fnUntraced(
     const [toCheckpoint, observe] = [Report.checkpoints(job, claim.cursor.position), Report.telemetry(job)]
     const announce = (landed: Landed): Effect.Effect<void, Crash> =>
       Effect.andThen(say(toCheckpoint(landed)), observe(landed))
-    const pipeline = yield* Pipeline.open(job, claim, announce, batchSize)
+    const fatal = new FatalEvents(job, checkpointer.suspicion(), (suspicion) => say({ suspicion }))
+    const pipeline = yield* Pipeline.open(job, claim, announce, { batchSize, fatal })
     const { inbox, writer } = pipeline
     const rest = Rest.make(job, claim, checkpointer, mailbox)
     let hold: Hold | undefined
+    let heard: string | undefined
 
-    yield* say(writer.memory.parked.summary())
-    if (writer.memory.parked.hasOrphans && !Rest.isPaused(job)) {
-      mailbox.retries++
-      yield* retry({ job, writer, hold }, undefined)
-    }
+    const paused = (): Paused => ({ job, writer, hold, fatal })
+    const mayCare = (): boolean => writer.memory.parked.count > 0 || hold !== undefined || !isLive(job)
+    const hasNews = (): boolean => mayCare() && Following.revision(job) !== heard
+    const limit = (): number => (Absences.areTooMany(writer.cursor) ? writer.cursor.position : Following.ceiling(job))
+    const isWanted = (upTo: number): boolean => limit() > upTo || hasNews() || Absences.areDue(job, writer.cursor)
+    yield* say(Report.ofLetters(writer.memory.parked.summary(), true))
 
     while (true) {
       if (!mailbox.isEmpty) {
-        yield* writer.land
-        yield* mailbox.serve({ job, writer, hold })
+        yield* Effect.andThen(writer.land, mailbox.serve(paused()))
+        yield* say(writer.memory.parked.summary())
       }
       if (Rest.isPaused(job)) {
         yield* Effect.andThen(writer.land, rest.paused)
         continue
       }
-      const upTo = ceiling(job)
+      if (hasNews()) {
+        const isFirst = heard === undefined
+        heard = Following.revision(job)
+        yield* release(paused(), mailbox, isFirst)
+      }
+      if (!writer.isBusy && Absences.areDue(job, writer.cursor)) yield* writer.flush
+      const upTo = limit()
       const outcome = yield* Pipeline.step(pipeline, upTo)
       hold = typeof outcome === "object" ? outcome : undefined
-      if (outcome === "idle") yield* rest.idle(inbox, raised(job, upTo))
-      else if (hold !== undefined) yield* rest.held(hold)
+      if (hold !== undefined) yield* rest.held(hold, () => isWanted(Infinity))
+      else yield* fatal.review(outcome === "idle" && inbox.isDrained())
+      if (outcome === "idle") yield* rest.idle(inbox, Following.obstacle(job), () => isWanted(upTo))
     }
   },
-  (effect, job) =>
-    job.unapplied === undefined ? Effect.provideService(effect, InsideProjection, job.program.name) : effect
+  (effect, job) => (job.role === "views" ? Effect.provideService(effect, InsideProjection, job.program.name) : effect)
 )
+
+/** Learns of discards, and releases the queued events that nothing holds up any more. */
+const release = Effect.fnUntraced(function* (actor: Paused, mailbox: Mailbox, isFirst: boolean) {
+  const { job, writer } = actor
+  yield* writer.land
+  const { parked } = writer.memory
+  const hasLearned = parked.learn(yield* job.environment.store.discards(job.slot.projection, 0))
+  if (parked.count === 0 || !(isFirst || hasLearned || job.verdicts !== undefined)) return
+  const { applied, discarded } = yield* retry(actor, undefined)
+  mailbox.retries += applied + discarded
+})

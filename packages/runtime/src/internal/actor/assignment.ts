@@ -1,7 +1,7 @@
-import { activeSlots, catalogs, slotName } from "#core/internal/records/keys"
+import { activeSlots, slotName } from "#core/internal/records/keys"
 import type { Catalog, Generation } from "#core/internal/records/records"
-import type { Place, Slot } from "#core/ports/Store"
-import * as Unapplied from "../dead-letters/unapplied.ts"
+import type { Slot } from "#core/ports/Store"
+import * as Verdicts from "../dead-letters/verdicts.ts"
 import type { Environment, Job } from "../program/job.ts"
 import type { Hosted } from "../program/program.ts"
 
@@ -26,13 +26,15 @@ export const jobFor = (
   if (version !== hosted.version || !runnable(catalog).some((each) => slotName(each) === slotName(slot)))
     return undefined
   const base = { environment, slot, log: environment.broker.log(catalog.stream) }
-  if (slot.generation !== catalog.reactions?.number)
-    return { job: { ...base, program: hosted.program, partitions }, start }
+  if (slot.generation !== catalog.reactions?.number) {
+    const { program } = hosted
+    const verdicts = program.follows.length === 0 ? undefined : Verdicts.forDependent(environment, program.follows)
+    return { job: { ...base, role: "views", program, partitions, verdicts }, start }
+  }
   if (hosted.reactions === undefined) return undefined
-  const live = (): Place => ({
-    projection: hosted.name,
-    generation: (catalogs.get(environment.mirror.entries(), hosted.name) ?? catalog).live.number
-  })
-  const unapplied = Unapplied.by(environment.store, live, "wait")
-  return { job: { ...base, program: hosted.reactions, partitions: 1, unapplied }, start: catalog.reactions.start }
+  const verdicts = Verdicts.forReactions(environment, hosted)
+  return {
+    job: { ...base, role: "reactions", program: hosted.reactions, partitions: 1, verdicts },
+    start: catalog.reactions.start
+  }
 }

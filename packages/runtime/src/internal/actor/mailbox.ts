@@ -5,6 +5,7 @@ import { Cause, Deferred, Effect, Exit, Latch } from "effect"
 import type { Writer } from "../commit/writer.ts"
 import type { Hold } from "../dead-letters/policy.ts"
 import { type Crash, isTransient, type Job } from "../program/job.ts"
+import type { FatalEvents } from "./fatal-events.ts"
 
 /** How long a request waits for an actor that is starting, restarting or inside a slow handler. */
 const PATIENCE = 30_000
@@ -26,6 +27,7 @@ export interface Paused {
   readonly writer: Writer
   /** The event that it is stuck at, if any. */
   readonly hold: Hold | undefined
+  readonly fatal: FatalEvents
 }
 
 /** Work that must not overlap with an actor's own. It outlives the actor's restarts. */

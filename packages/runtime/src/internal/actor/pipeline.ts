@@ -1,20 +1,23 @@
-import { catalogs } from "#core/internal/records/keys"
+import type { Message } from "#core/ports/Broker"
 import type { Claim } from "#core/ports/Store"
 import { Effect, type Scope } from "effect"
 import * as Backlog from "../commit/backlog.ts"
 import { BatchSize } from "../commit/batch-size.ts"
 import * as Writer from "../commit/writer.ts"
+import type { Parked } from "../dead-letters/parked.ts"
 import * as Policy from "../dead-letters/policy.ts"
 import { Fold } from "../fold/fold.ts"
 import * as Load from "../fold/load.ts"
-import type { Crash, Job } from "../program/job.ts"
-import { decode } from "../read/decode.ts"
+import { type Crash, isLive, type Job } from "../program/job.ts"
+import { decode, decodeAnywhere, type Item, partitionOf } from "../read/decode.ts"
 import * as Inbox from "../read/inbox.ts"
+import { FatalEvents } from "./fatal-events.ts"
 
 /** The stages between one claim's stream and its store. */
 export interface Pipeline extends Pick<Writer.Parts, "job" | "inbox" | "batchSize"> {
   readonly writer: Writer.Writer
   readonly policy: Policy.Policy
+  readonly fatal: FatalEvents
 }
 
 /**
@@ -25,17 +28,21 @@ export const step = Effect.fnUntraced(function* (
   pipeline: Pipeline,
   upTo: number
 ): Effect.fn.Return<"busy" | "idle" | Policy.Hold, Crash> {
-  const { job, inbox, writer, policy, batchSize } = pipeline
+  const { job, inbox, writer, policy, batchSize, fatal } = pipeline
   const { memory, bisection } = writer
-  const fold = new Fold({ job, memory, policy, refusals: bisection.refusals, maxBytes: batchSize.bytes })
+  const refusals = fatal.reasons.size === 0 ? bisection.refusals : new Map([...bisection.refusals, ...fatal.reasons])
+  const fold = new Fold({ job, memory, policy, refusals, maxBytes: batchSize.bytes })
   const started = job.environment.now()
 
   for (let round = 0, isGrowing = true; isGrowing; round++) {
-    const messages = yield* inbox.receive(bisection.limit, upTo)
+    const messages = yield* inbox.receive(Math.min(bisection.limit, fatal.limit), upTo)
     for (const chunk of fold.chunks(messages)) {
-      const items = chunk.map((message) => (memory.parked.isDiscarded(message) ? undefined : decode(job, message)))
-      yield* Load.ahead(job, memory.workspace, items)
-      yield* fold.apply(items)
+      const work = Effect.gen(function* () {
+        const items = chunk.map((message) => admit(job, memory.parked, message))
+        yield* Load.ahead(job, memory.workspace, items)
+        yield* fold.apply(items)
+      })
+      yield* fatal.guard(chunk[0]?.position ?? 0, work)
     }
     inbox.advance(fold.done)
     const isMoving = fold.done === messages.length && (fold.done > 0 || (round === 0 && inbox.next() === undefined))
@@ -47,21 +54,34 @@ export const step = Effect.fnUntraced(function* (
   const position = Math.min(inbox.passed(), upTo)
   if (position > writer.cursor.position) yield* writer.commit(fold, position)
   if (fold.hold !== undefined) return yield* stayAt(writer, fold.hold)
+  // While a fatal event is looked for, the marker must show how far the node has survived.
+  if (fatal.limit < Infinity && writer.isBusy) return yield* Effect.as(writer.land, "busy" as const)
   if (writer.isBusy || wasBusy) return "busy"
   memory.workspace.release()
   return "idle"
 })
 
+/** Decodes a message, unless it has been discarded. */
+const admit = (job: Job, parked: Parked, message: Message): Item | undefined => {
+  if (!parked.isDiscarded(message)) return decode(job, message)
+  if (job.role !== "views" || isLive(job)) return undefined
+  const item = decodeAnywhere(job, message)
+  const isUnkeyed = item?.problem !== undefined && item.doubt !== undefined
+  if (isUnkeyed || partitionOf(item?.key ?? null, job.partitions) === job.slot.partition) parked.leaveOut(message)
+  return undefined
+}
+
 /** Waits a moment for another delivery, if the batch should take one. Not so reactions, as a crash repeats their batch. */
-const awaitBacklog = ({ job, inbox, writer }: Pipeline, fold: Fold, started: number): Effect.Effect<boolean> => {
-  const { now, mirror } = job.environment
-  const isLive = catalogs.get(mirror.entries(), job.slot.projection)?.live.number === job.slot.generation
+const awaitBacklog = ({ job, inbox, writer, fatal }: Pipeline, fold: Fold, started: number): Effect.Effect<boolean> => {
+  const { now } = job.environment
   const mayGrow =
-    job.unapplied === undefined &&
+    job.role === "views" &&
+    fatal.limit === Infinity &&
     writer.bisection.isOver(writer.cursor.position) &&
     !writer.memory.parked.hasChanges &&
     !fold.isFull
-  if (!mayGrow || !Backlog.pays(fold.count, inbox.remaining(), now() - started, isLive)) return Effect.succeed(false)
+  if (!mayGrow || !Backlog.pays(fold.count, inbox.remaining(), now() - started, isLive(job)))
+    return Effect.succeed(false)
   inbox.forget()
   return Effect.as(
     Effect.timeoutOption(inbox.next() === undefined ? inbox.arrival : Effect.void, Backlog.PATIENCE),
@@ -80,9 +100,12 @@ export const open = Effect.fnUntraced(function* (
   job: Job,
   claim: Claim,
   announce: Writer.Parts["announce"],
-  batchSize: BatchSize = new BatchSize()
+  { batchSize, fatal }: Pick<Pipeline, "batchSize" | "fatal"> = {
+    batchSize: new BatchSize(),
+    fatal: new FatalEvents(job)
+  }
 ): Effect.fn.Return<Pipeline, Crash, Scope.Scope> {
   const inbox = yield* Inbox.open(job, claim)
   const writer = yield* Writer.open({ job, claim, inbox, batchSize, announce })
-  return { job, inbox, batchSize, writer, policy: Policy.make(job) }
+  return { job, inbox, batchSize, fatal, writer, policy: Policy.make(job) }
 })

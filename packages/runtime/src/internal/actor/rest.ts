@@ -18,10 +18,10 @@ const INSPECTION = { least: 5000, perActor: 500 }
 /** The ways in which an actor rests. Each says why, and also ends at a request, a pause or a resume. */
 export interface Rest {
   readonly paused: Effect.Effect<void, Crash>
-  /** Until a message arrives, or `wake`. */
-  idle(inbox: Inbox, wake: Effect.Effect<unknown> | undefined): Effect.Effect<void, Crash>
+  /** Until a message arrives, or a change in the bucket makes the actor wanted. `obstacle` says what it waits for. */
+  idle(inbox: Inbox, obstacle: string | undefined, isWanted: () => boolean): Effect.Effect<void, Crash>
   /** Until the event is due for another try. */
-  held(hold: Hold): Effect.Effect<void, Crash>
+  held(hold: Hold, isWanted: () => boolean): Effect.Effect<void, Crash>
 }
 
 /** Whether an operator has paused a job's projection. */
@@ -40,26 +40,32 @@ export const make = (job: Job, claim: Claim, checkpointer: Checkpointer, mailbox
     yield* checkpointer.repair(claim.isHeld)
   })
 
-  const rest = Effect.fnUntraced(function* (why: Partial<Checkpoint>, wake: Effect.Effect<unknown>) {
+  const rest = Effect.fnUntraced(function* (
+    why: Partial<Checkpoint>,
+    wake: Effect.Effect<unknown>,
+    isWanted: () => boolean
+  ) {
     yield* checkpointer.say(why, claim.isHeld)
-    const toggled = mirror.until(() => (isPaused(job) === (why.state === "paused") ? undefined : true))
+    const toggled = mirror.until(() => isPaused(job) !== (why.state === "paused") || isWanted() || undefined)
     const woken = Effect.raceAllFirst([wake, mailbox.ring, toggled])
     while (Option.isNone(yield* Effect.timeoutOption(woken, Math.max(0, due() - now())))) yield* inspect
   })
 
   return {
-    paused: rest({ ...HEALTHY, state: "paused" }, Effect.never),
-    idle: (inbox, wake) =>
-      rest(
-        { ...HEALTHY, state: inbox.isDrained() ? "live" : "catching-up" },
-        wake === undefined ? inbox.arrival : Effect.raceFirst(inbox.arrival, wake)
-      ),
-    held: ({ item, blocked, halted, error, transient, delay }) => {
+    paused: rest({ ...HEALTHY, state: "paused" }, Effect.never, () => false),
+    idle: (inbox, obstacle, isWanted) => {
+      const state = inbox.isDrained() ? "live" : "catching-up"
+      const why =
+        obstacle === undefined || state === "live" ? HEALTHY : { ...HEALTHY, error: obstacle, transient: true }
+      return rest({ ...why, state }, inbox.arrival, isWanted)
+    },
+    held: ({ item, blocked, halted, error, transient, delay }, isWanted) => {
       const until = now() + delay
       const state = blocked ? "blocked" : "catching-up"
       return rest(
         { state, error, transient, haltedAt: halted === true ? item.message.position : null, lastError: error },
-        Effect.suspend(() => Effect.sleep(Math.max(0, until - now())))
+        Effect.suspend(() => Effect.sleep(Math.max(0, until - now()))),
+        isWanted
       )
     }
   }

@@ -1,11 +1,21 @@
 import { Metrics, record } from "#core/internal/metrics"
-import { catalogs, type Entries, leases, members, ownerOf, RELAY_SLOT, slotName } from "#core/internal/records/keys"
+import {
+  catalogs,
+  type Entries,
+  isMixed,
+  leases,
+  members,
+  ownerOf,
+  RELAY_SLOT,
+  slotName
+} from "#core/internal/records/keys"
 import { FORMAT, type Member } from "#core/internal/records/records"
 import type { Entry } from "#core/ports/Broker"
 import type { Slot } from "#core/ports/Store"
 import { Array as Arr, Effect, type Fiber, FiberSet, type Scope } from "effect"
 import { generationOf, runnable } from "../actor/assignment.ts"
 import { Mailbox } from "../actor/mailbox.ts"
+import type { Tenure } from "../actor/supervisor.ts"
 import type { Shared } from "../program/job.ts"
 import type { Membership } from "./membership.ts"
 import { type Demand, place } from "./placement.ts"
@@ -14,13 +24,26 @@ import { type Demand, place } from "./placement.ts"
 export type Actors = Map<string, Mailbox>
 
 /** What a node does with a slot while it holds its lease, or nothing if it has no code for it. */
-export type Work = (slot: Slot) => ((mailbox: Mailbox) => Effect.Effect<never>) | undefined
+export type Work = (slot: Slot) => ((tenure: Tenure) => Effect.Effect<never>) | undefined
+
+type Host = Member["hosts"][number]
+
+/** Those that pass a test, or all if none does. */
+const preferring = <A>(all: ReadonlyArray<A>, test: (one: A) => boolean): ReadonlyArray<A> =>
+  all.some(test) ? all.filter(test) : all
+
+/** Whether the versions that a node's code depends on are the live ones. */
+const canFollow = (entries: Entries, host: Host | undefined): boolean =>
+  Object.entries(host?.follows ?? {}).every(([name, version]) => catalogs.get(entries, name)?.live.version === version)
 
 const demandsOf = (entries: Entries, running: ReadonlyArray<Member>): Array<Demand & { readonly of: Slot }> => {
-  const demand = (slot: Slot, isAble: (member: Member) => boolean): Demand & { readonly of: Slot } => {
+  const demand = (slot: Slot, isAble: (member: Member) => boolean, isApt = isAble): Demand & { readonly of: Slot } => {
     const able = running.filter(isAble)
     // A node that is cut off from a store gives way, unless all are: then it stays, and says why.
-    const eligible = able.some(({ ready }) => ready) ? able.filter(({ ready }) => ready) : able
+    const eligible = preferring(
+      preferring(able, ({ ready }) => ready),
+      isApt
+    )
     const [group, owner] = [`${slot.projection}.${slot.generation}`, ownerOf(entries, slot, running)?.id]
     return { of: slot, slot: slotName(slot), group, eligible: eligible.map(({ id }) => id), owner }
   }
@@ -28,9 +51,11 @@ const demandsOf = (entries: Entries, running: ReadonlyArray<Member>): Array<Dema
     runnable(catalog).map((slot) => {
       const { version } = generationOf(catalog, slot.generation)
       const forReactions = slot.generation === catalog.reactions?.number
-      return demand(slot, ({ hosts }) =>
-        hosts.some((host) => host.name === catalog.name && host.version === version && (host.reacts || !forReactions))
-      )
+      const hostOf = ({ hosts }: Member): Host | undefined =>
+        hosts.find((host) => host.name === catalog.name && host.version === version && (host.reacts || !forReactions))
+      // All nodes must come to the same placement, and the first release does not look at dependencies.
+      const isApt = (member: Member): boolean => forReactions || isMixed(running) || canFollow(entries, hostOf(member))
+      return demand(slot, (member) => hostOf(member) !== undefined, isApt)
     })
   )
   return [...partitions, demand(RELAY_SLOT, ({ relays }) => relays)]
@@ -50,10 +75,12 @@ const occupy = (
     leases.decode(entry)?.instance === instance
   const isFree = (): boolean => isMine() || ownerOf(mirror.entries(), slot, membership.running()) === undefined
 
+  let hasDied = false
   const acquire = Effect.gen(function* () {
     while (true) {
       yield* mirror.until(() => isFree() || undefined)
       const seen = mirror.entries().get(key)?.revision ?? 0
+      if (!isMine()) hasDied = seen !== 0
       const won = yield* leases
         .put(broker.board, slot, { format: FORMAT, node: id, instance }, seen)
         .pipe(Effect.orElseSucceed(() => undefined))
@@ -75,7 +102,7 @@ const occupy = (
     }),
     (mailbox) =>
       Effect.raceFirst(
-        work(mailbox),
+        work({ slot, mailbox, hasDied }),
         mirror.until(() => !isMine() || undefined)
       ),
     () => Effect.sync(() => actors.delete(slotName(slot)))

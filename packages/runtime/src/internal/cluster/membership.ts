@@ -24,7 +24,7 @@ export interface Membership {
 export const join = Effect.fnUntraced(function* (
   { id, instance, broker: { board }, mirror, now }: Shared,
   ttl: number,
-  describeSelf: () => Pick<Member, "ready" | "relays" | "warnings" | "hosts">
+  describeSelf: () => Pick<Member, "since" | "ready" | "relays" | "warnings" | "hosts">
 ): Effect.fn.Return<Membership, BrokerError | ClusterError, Scope.Scope> {
   const key = members.key(id)
   const interval = ttl / BEATS_PER_TTL

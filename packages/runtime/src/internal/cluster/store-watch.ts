@@ -5,6 +5,9 @@ import { Effect, Latch } from "effect"
 const INTERVAL = 1000
 const PATIENCE = 3000
 
+/** The more catalogs there are, the more a look costs. */
+export const intervalFor = (projections: number): number => Math.max(INTERVAL, projections * 80)
+
 /** A node's regular look at its stores, which also tells whether it reaches them. */
 export interface StoreWatch {
   readonly run: Effect.Effect<never>
@@ -25,8 +28,7 @@ export const make = (stores: Iterable<StoreService>, projections: number): Store
         onFailure: () => (revisions = undefined)
       }),
       Effect.andThen(looked.release),
-      // The more catalogs there are, the more a look costs.
-      Effect.delay(Math.max(INTERVAL, projections * 80)),
+      Effect.delay(intervalFor(projections)),
       Effect.forever
     ),
     isReachable: () => revisions !== undefined,

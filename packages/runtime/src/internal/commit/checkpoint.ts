@@ -1,5 +1,5 @@
 import { checkpoints } from "#core/internal/records/keys"
-import { type Checkpoint, FORMAT } from "#core/internal/records/records"
+import { type Checkpoint, FORMAT, type Suspicion } from "#core/internal/records/records"
 import type { Slot } from "#core/ports/Store"
 import { Clock, Effect } from "effect"
 import { type Crash, type Environment, Fenced } from "../program/job.ts"
@@ -13,6 +13,8 @@ export interface Checkpointer {
   say(change: Partial<Checkpoint>, authority: Authority): Effect.Effect<void, Crash>
   /** The position that it last published. */
   position(): number
+  /** What it last published of owners' deaths. */
+  suspicion(): Suspicion | undefined
   /** Whether it last said that the actor was at work or at rest. */
   wasWell(): boolean
   /** Publishes again if the bucket has lost the checkpoint, or someone else has written it. */
@@ -75,6 +77,7 @@ export const make = ({ broker: { board }, mirror, instance }: Environment, slot:
   return {
     say: (change, authority) => Effect.suspend(() => (isNews(change) ? write(change, authority) : Effect.void)),
     position: () => said?.position ?? 0,
+    suspicion: () => said?.suspicion,
     wasWell: () => said !== undefined && said.state !== "starting" && said.state !== "blocked",
     repair: (authority) =>
       Effect.suspend(() =>

@@ -1,11 +1,12 @@
 import * as Trace from "#core/internal/events/trace"
-import type { Cursor } from "#core/internal/records/records"
+import type { Absence, Cursor } from "#core/internal/records/records"
 import type { Batch, Claim } from "#core/ports/Store"
 import { Duration, Effect } from "effect"
 import type { Summary } from "../dead-letters/parked.ts"
 import type { Memory } from "../fold/fold.ts"
 import { findClash, type Fleeting } from "../fold/unique-values.ts"
 import { type Crash, type Job, markerLost } from "../program/job.ts"
+import * as Absences from "./absences.ts"
 import type { BatchSize } from "./batch-size.ts"
 
 /** A batch that has ended, and the state of things as of it. */
@@ -15,6 +16,8 @@ export interface Sealed {
   /** Roughly its bytes. */
   readonly size: number
   readonly fleeting: ReadonlyArray<Fleeting>
+  /** What it has found absent. */
+  readonly absent: ReadonlyArray<Absence>
   /** The trace contexts that its commit joins. */
   readonly traces: ReadonlyArray<string>
 }
@@ -23,25 +26,44 @@ export interface Sealed {
 export interface Landed extends Pick<Sealed, "batch" | "letters"> {
   /** Whether the stream held no more. */
   readonly drained: boolean
-  /** How far it moved the marker, and how many milliseconds the store took. */
-  readonly advance: number
+  /** The marker that it replaced. */
+  readonly before: Cursor
+  /** How long the store took. */
   readonly millis: number
 }
 
 /** Ends the batch in memory, so that the next one can be folded while this one is stored. */
-export const seal = ({ workspace, parked }: Memory, cursor: Cursor, traces: ReadonlyArray<string>): Sealed => {
+export const seal = (
+  { workspace, parked }: Memory,
+  before: Cursor,
+  cursor: Cursor,
+  traces: ReadonlyArray<string>
+): Sealed => {
   const [size, fleeting] = [workspace.growth, workspace.fleeting()]
+  const absent = workspace.absent().map((each) => ({ ...each, after: before.position, upTo: cursor.position }))
   const batch = { cursor, writes: workspace.seal(), ...parked.seal() }
-  return { batch, letters: parked.summary(), size, fleeting, traces }
+  return { batch, letters: parked.summary(), size, fleeting, absent, traces }
 }
 
-/** Stores a batch with its marker. Gives the milliseconds that took, or the reason why it is refused. */
+/** The batch with a marker that has the absences which are still to be confirmed. */
+const withAbsences = (job: Job, { batch, absent: found }: Sealed): Effect.Effect<Batch, Crash> => {
+  const { absent: pending = [], ...cursor } = batch.cursor
+  if (pending.length + found.length === 0) return Effect.succeed(batch)
+  return Effect.map(Absences.confirm(job, [...pending, ...found]), (absent) => ({
+    ...batch,
+    cursor: absent.length === 0 ? cursor : { ...cursor, absent }
+  }))
+}
+
+/** Stores a batch with its marker. Gives what was stored, or the reason why it is refused. */
 export const commit = Effect.fnUntraced(function* (
   job: Job,
   claim: Claim,
   batchSize: BatchSize,
-  { batch, size, fleeting, traces }: Sealed
-): Effect.fn.Return<{ readonly millis: number } | { readonly refusal: string }, Crash> {
+  sealed: Sealed
+): Effect.fn.Return<Pick<Landed, "batch" | "millis"> | { readonly refusal: string }, Crash> {
+  const { size, fleeting, traces } = sealed
+  const batch = yield* withAbsences(job, sealed)
   const clash = yield* findClash(job, fleeting)
   if (clash !== undefined) return { refusal: clash }
   const store = Effect.timed(Effect.tapError(claim.commit(batch), () => Effect.sync(() => batchSize.failed(size))))
@@ -51,5 +73,5 @@ export const commit = Effect.fnUntraced(function* (
   if (outcome._tag === "fenced") return yield* markerLost()
   if (outcome._tag === "refused") return { refusal: outcome.reason }
   batchSize.landed()
-  return { millis: Duration.toMillis(took) }
+  return { batch, millis: Duration.toMillis(took) }
 })

@@ -1,22 +1,41 @@
 import { Metrics, record } from "#core/internal/metrics"
-import type { Checkpoint } from "#core/internal/records/records"
+import type { Checkpoint, Cursor } from "#core/internal/records/records"
 import { describe } from "#core/internal/text"
 import { Effect, Metric } from "effect"
+import type { Summary } from "../dead-letters/parked.ts"
 import type { Job } from "../program/job.ts"
 import type { Landed } from "./commit.ts"
 
 /** The part of a checkpoint that says nothing is wrong. */
 export const HEALTHY = { error: null, transient: false, haltedAt: null } as const
 
+/** Whether the gaps that a job passes are lost events. Behind a filter they may be those of other subjects. */
+const countsLosses = ({ program }: Job): boolean => program.subject === undefined && !program.compacted
+
+/** What a checkpoint says of a marker. */
+export const ofCursor = (job: Job, { position, anchor, eventId, gaps }: Cursor): Partial<Checkpoint> => ({
+  position,
+  anchor,
+  eventId,
+  lost: countsLosses(job) ? gaps : undefined
+})
+
+/** What a checkpoint says of dead letters. With `isNews`, those who follow the partition look at them again. */
+export const ofLetters = (letters: Summary, isNews: boolean): Partial<Checkpoint> =>
+  isNews ? { ...letters, fates: crypto.randomUUID().slice(0, 8) } : letters
+
 /** Turns what lands into checkpoints, with a moving average of the rate. */
-export const checkpoints = ({ environment: { now } }: Job, from: number): ((landed: Landed) => Partial<Checkpoint>) => {
+export const checkpoints = (job: Job, from: number): ((landed: Landed) => Partial<Checkpoint>) => {
+  const { now } = job.environment
   let last = { position: from, time: now(), rate: 0 }
-  return ({ batch: { cursor }, drained, letters }) => {
-    if (cursor.position === last.position) return letters
+  return ({ batch, drained, letters }) => {
+    const { cursor } = batch
+    const hasChanged = batch.letters.length + batch.settled.length + batch.discards.length > 0
+    if (cursor.position === last.position) return ofLetters(letters, hasChanged && job.role === "views")
     const current = ((cursor.position - last.position) * 1000) / Math.max(now() - last.time, 1)
     const rate = drained ? 0 : Math.round(last.rate === 0 ? current : 0.7 * last.rate + 0.3 * current)
     last = { position: cursor.position, time: now(), rate }
-    return { ...cursor, ...HEALTHY, ...letters, rate, state: drained ? "live" : "catching-up" }
+    return { ...ofCursor(job, cursor), ...HEALTHY, ...letters, rate, state: drained ? "live" : "catching-up" }
   }
 }
 
@@ -28,14 +47,19 @@ export const telemetry = (job: Job): ((landed: Landed) => Effect.Effect<void>) =
     (metric: Metric.Metric<number, unknown>) => Metric.withAttributes(metric, labels)
   )
   return Effect.fnUntraced(function* (landed) {
-    const { batch, advance, millis } = landed
+    const { batch, before, millis } = landed
+    const advance = batch.cursor.position - before.position
     const context = yield* Effect.context<never>()
     events?.updateUnsafe(advance, context)
     batchSize?.updateUnsafe(advance, context)
     commitTime?.updateUnsafe(millis / 1000, context)
 
-    if (batch.letters.length > 0) yield* record(Metrics.deadLetters, { projection }, batch.letters.length)
-    const failed = batch.letters.filter(({ error }) => error !== null)
+    const lost = countsLosses(job) && job.role === "reactions" ? (batch.cursor.gaps ?? 0) - (before.gaps ?? 0) : 0
+    if (lost > 0) yield* Effect.logWarning(`${lost} events left the stream before the reactions read them.`)
+
+    const letters = batch.letters.filter(({ message }) => message.position > 0)
+    if (letters.length > 0) yield* record(Metrics.deadLetters, { projection }, letters.length)
+    const failed = letters.filter(({ error }) => error !== null)
     const others = failed.length > 1 ? ` (and ${failed.length - 1} more)` : ""
     if (failed[0] !== undefined)
       yield* Effect.logWarning(

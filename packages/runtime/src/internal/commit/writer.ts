@@ -1,6 +1,5 @@
 import * as Envelope from "#core/internal/events/envelope"
 import type { Cursor } from "#core/internal/records/records"
-import type { Message } from "#core/ports/Broker"
 import type { Claim } from "#core/ports/Store"
 import { Effect, Fiber, type Scope } from "effect"
 import * as Parked from "../dead-letters/parked.ts"
@@ -30,17 +29,17 @@ interface Flight {
   readonly fiber: Fiber.Fiber<string | undefined, Crash>
 }
 
-const moved = (cursor: Cursor, position: number, last: Message | undefined): Cursor =>
-  last === undefined
-    ? { ...cursor, position }
-    : {
-        position,
-        anchor: { position: last.position, stamp: last.stamp },
-        eventId: Envelope.tryRead(last)?.eventId ?? null
-      }
+const moved = (cursor: Cursor, position: number, { count, last }: Folded): Cursor => {
+  const gaps = (cursor.gaps ?? 0) + position - cursor.position - count
+  const read = last && {
+    anchor: { position: last.position, stamp: last.stamp },
+    eventId: Envelope.tryRead(last)?.eventId ?? null
+  }
+  return { ...cursor, position, ...read, ...(gaps > 0 ? { gaps } : {}) }
+}
 
-const remember = (job: Job): Effect.Effect<Memory, Crash> =>
-  Effect.all({ workspace: Workspace.open(job), parked: Parked.open(job) }, { concurrency: 2 })
+const remember = (job: Job, before?: Memory): Effect.Effect<Memory, Crash> =>
+  Effect.all({ workspace: Workspace.open(job), parked: Parked.open(job, before?.parked) }, { concurrency: 2 })
 
 /** A partition's one way from memory into the store. It has at most one commit in flight. */
 export class Writer {
@@ -65,12 +64,13 @@ export class Writer {
   /** Ends the batch in memory at once, and gives the effect that commits and announces it. */
   #store(next: Cursor, traces: ReadonlyArray<string>): Effect.Effect<string | undefined, Crash> {
     const { job, claim, inbox, batchSize, announce } = this.#parts
-    const sealed = seal(this.memory, next, traces)
-    const landed = { ...sealed, drained: inbox.isDrained(), advance: next.position - this.cursor.position }
+    const before = this.cursor
+    const sealed = seal(this.memory, before, next, traces)
+    const drained = inbox.isDrained()
     return Effect.flatMap(commit(job, claim, batchSize, sealed), (outcome) => {
       if ("refusal" in outcome) return Effect.succeed(outcome.refusal)
-      this.cursor = next
-      return Effect.map(announce({ ...landed, ...outcome }), () => {
+      this.cursor = outcome.batch.cursor
+      return Effect.map(announce({ ...outcome, letters: sealed.letters, before, drained }), () => {
         inbox.committed(next.position)
         return undefined
       })
@@ -80,7 +80,7 @@ export class Writer {
   /** Starts to commit what was folded, up to a position. None may be in flight. */
   commit(folded: Folded, position: number): Effect.Effect<void> {
     return Effect.map(
-      Effect.suspend(() => Effect.forkDetach(this.#store(moved(this.cursor, position, folded.last), folded.traces))),
+      Effect.suspend(() => Effect.forkDetach(this.#store(moved(this.cursor, position, folded), folded.traces))),
       (fiber) => void (this.#flight = { folded, fiber })
     )
   }
@@ -103,7 +103,7 @@ export class Writer {
 
   /** Forgets all that is not in the store. */
   readonly reload: Effect.Effect<void, Crash> = Effect.gen({ self: this }, function* () {
-    this.memory = yield* remember(this.#parts.job)
+    this.memory = yield* remember(this.#parts.job, this.memory)
     yield* this.#parts.inbox.rewind(this.cursor)
   })
 

@@ -3,7 +3,7 @@ import { Request } from "#core/internal/records/requests"
 import { Effect, Schema, Semaphore } from "effect"
 import { asRefusal } from "../actor/mailbox.ts"
 import { timingsOf } from "../program/program.ts"
-import type { Answer, Context } from "./context.ts"
+import { type Answer, type Context, environmentOf } from "./context.ts"
 import * as Generations from "./generations.ts"
 import * as Partitions from "./partitions.ts"
 import * as Views from "./views.ts"
@@ -21,6 +21,11 @@ const answers: { readonly [Tag in Request["_tag"]]: Answer<Tag> } = {
   audit: Partitions.verify,
   explain: Views.explain,
   query: Views.query,
+  sees: (context, { projection, slot }) =>
+    environmentOf(context, projection).pipe(
+      Effect.flatMap(({ store }) => store.marker(slot)),
+      Effect.map((marker) => ({ isThere: marker !== undefined }))
+    ),
   timings: ({ projections }) =>
     Effect.sync(() => ({ timings: [...projections.values()].flatMap(timingsOf).map((timing) => timing.report()) }))
 }

@@ -9,11 +9,13 @@ import type { Actors } from "../cluster/host.ts"
 import type { Membership } from "../cluster/membership.ts"
 import { type Environment, inStore, type Shared } from "../program/job.ts"
 import type { Hosted } from "../program/program.ts"
+import type { Ownership } from "../rebuild/ownership.ts"
 
 /** What a node answers requests with. */
 export interface Context {
   readonly shared: Shared
   readonly membership: Membership
+  readonly ownership: Ownership
   readonly projections: ReadonlyMap<string, Hosted>
   readonly actors: Actors
   readonly locator: Locator
@@ -28,8 +30,12 @@ export type Answer<Tag extends Request["_tag"]> = (
 ) => Effect.Effect<Reply<Tag>, unknown>
 
 /** The environment of the store that holds a projection, hosted here or not. */
-export const environmentOf = ({ shared }: Context, projection: string): Effect.Effect<Environment, ClusterError> => {
-  const name = catalogs.get(shared.mirror.entries(), projection)?.store ?? DEFAULT_STORE
+export const environmentOf = (
+  { shared, projections }: Context,
+  projection: string
+): Effect.Effect<Environment, ClusterError> => {
+  const name =
+    projections.get(projection)?.store ?? catalogs.get(shared.mirror.entries(), projection)?.store ?? DEFAULT_STORE
   const environment = inStore(shared, name)
   return environment === undefined
     ? refused(`Node ${shared.id} lacks store ${name}, which holds ${projection}.`)

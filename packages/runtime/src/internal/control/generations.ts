@@ -1,9 +1,10 @@
 import { catalogs, clear, hostsOf, pauses } from "#core/internal/records/keys"
 import type { Catalog } from "#core/internal/records/records"
-import { refused } from "#core/internal/records/refusals"
+import { foreignStore, refused } from "#core/internal/records/refusals"
 import type { Reply } from "#core/internal/records/requests"
 import { Effect } from "effect"
 import type { Environment } from "../program/job.ts"
+import type { Hosted } from "../program/program.ts"
 import * as Catalogs from "../rebuild/catalog.ts"
 import * as Generations from "../rebuild/generations.ts"
 import { type Answer, type Context, environmentOf } from "./context.ts"
@@ -20,6 +21,20 @@ const update = Effect.fnUntraced(function* (
   return { revision, generation: (building?.generation ?? live).number }
 })
 
+/** Rebuilds the views that a stopped cluster has left, as this cluster's. */
+const takeOver = Effect.fnUntraced(function* (
+  { ownership }: Context,
+  environment: Environment,
+  catalog: Catalog,
+  hosted: Hosted,
+  partitions: number
+) {
+  if (yield* ownership.isKept(environment, catalog)) return yield* foreignStore(catalog)
+  // The challenge has changed the catalog.
+  const latest = (yield* Catalogs.read(environment, catalog.name)) ?? catalog
+  return ownership.claimed(yield* Catalogs.beginRebuild(environment, latest, hosted, partitions, true))
+})
+
 /** Begins a rebuild, or joins the same one if it is under way. */
 export const rebuild: Answer<"rebuild"> = (context, { projection, partitions, force, restart }) =>
   update(context, projection, (catalog, environment) => {
@@ -27,6 +42,8 @@ export const rebuild: Answer<"rebuild"> = (context, { projection, partitions, fo
     if (hosted === undefined) return refused(`Node ${environment.id} does not host ${projection}.`)
     const under = catalog.building
     const count = partitions ?? hosted.partitions ?? catalog.live.partitions
+    if (environment.isForeign(catalog))
+      return force ? takeOver(context, environment, catalog, hosted, count) : foreignStore(catalog)
     const isSame =
       under !== null &&
       under.generation.number !== catalog.previous?.generation.number &&
@@ -65,6 +82,8 @@ export const retire: Answer<"retire"> = Effect.fnUntraced(function* (context, { 
     return yield* refused(`Node ${host.id} still hosts ${projection}. Deploy the app without it first.`)
   const stream = catalogs.get(mirror.entries(), projection)?.stream ?? broker.log().name
   const environment = yield* environmentOf(context, projection)
+  const catalog = yield* Catalogs.read(environment, projection)
+  if (catalog !== undefined && environment.isForeign(catalog)) return yield* foreignStore(catalog)
   yield* environment.store.retire(projection)
   yield* Catalogs.sweep(environment, { name: projection, stream })
   yield* clear(broker.board, pauses.key(projection))

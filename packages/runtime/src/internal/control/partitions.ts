@@ -1,8 +1,10 @@
 import type { ClusterError } from "#core/Errors"
+import { MAX_PARTITIONS } from "#core/internal/limits"
 import { slotName } from "#core/internal/records/keys"
+import * as Letters from "#core/internal/records/letters"
 import type { Reply } from "#core/internal/records/requests"
 import type { Letter, Slot } from "#core/ports/Store"
-import { Effect } from "effect"
+import { Effect, Schedule, Stream } from "effect"
 import { type Mailbox, moved } from "../actor/mailbox.ts"
 import * as Retry from "../actor/retry.ts"
 import * as Verify from "../verify/verify.ts"
@@ -11,25 +13,35 @@ import { type Answer, type Context, environmentOf } from "./context.ts"
 /** A page of dead letters, and how much of each body it shows. */
 const LETTERS = { limit: 200, bodyLimit: 64 * 1024 }
 
-const mailboxOf = ({ actors }: Context, slot: Slot): Effect.Effect<Mailbox, ClusterError> => {
-  const mailbox = actors.get(slotName(slot))
-  return mailbox === undefined ? moved() : Effect.succeed(mailbox)
-}
+/** The sender may have seen the lease a moment before this node did. */
+const mailboxOf = ({ actors }: Context, slot: Slot): Effect.Effect<Mailbox, ClusterError> =>
+  Effect.suspend(() => {
+    const mailbox = actors.get(slotName(slot))
+    return mailbox === undefined ? moved() : Effect.succeed(mailbox)
+  }).pipe(Effect.retry({ schedule: Schedule.spaced(25), times: 20 }))
 
-const toListed = ({ message, time, ...letter }: Letter): Reply<"letters">["letters"][number] => ({
-  position: message.position,
+const toListed = (letter: Letter): Reply<"letters">["letters"][number] => ({
+  position: letter.message.position,
   state: letter.error === null ? "queued" : "failed",
-  ...letter,
-  time: new Date(time).toISOString(),
-  body: new TextDecoder().decode(message.body)
+  key: letter.key ?? Letters.notesOf(letter).guess ?? null,
+  eventId: letter.eventId,
+  eventType: letter.eventType,
+  error: letter.error,
+  time: new Date(letter.time).toISOString(),
+  body: new TextDecoder().decode(letter.message.body)
 })
 
-/** Lists a page of a generation's dead letters. */
-export const letters: Answer<"letters"> = (context, { projection, generation, after }) =>
-  environmentOf(context, projection).pipe(
-    Effect.flatMap(({ store }) => store.letters({ projection, generation, after, ...LETTERS })),
-    Effect.map((page) => ({ letters: page.map(toListed) }))
+/** Lists a page of a generation's dead letters, each event once. */
+export const letters: Answer<"letters"> = Effect.fnUntraced(function* (context, { projection, generation, after }) {
+  const { store } = yield* environmentOf(context, projection)
+  const query = { projection, generation, after, partitions: MAX_PARTITIONS, bodyLimit: LETTERS.bodyLimit }
+  const page = Letters.all(store, query).pipe(
+    Stream.changesWith((a, b) => a.message.position === b.message.position),
+    Stream.take(LETTERS.limit),
+    Stream.map(toListed)
   )
+  return { letters: yield* Stream.runCollect(page) }
+})
 
 /** Has a partition's actor retry or discard dead letters. */
 export const retry: Answer<"settle"> = (context, { slot, action, position }) =>
@@ -41,5 +53,5 @@ export const retry: Answer<"settle"> = (context, { slot, action, position }) =>
   )
 
 /** Compares a partition with its history. */
-export const verify: Answer<"audit"> = (context, { slot, from, repair }) =>
-  Effect.flatMap(mailboxOf(context, slot), (mailbox) => Verify.verify(mailbox, from, repair))
+export const verify: Answer<"audit"> = (context, { slot, from, repair, force = false }) =>
+  Effect.flatMap(mailboxOf(context, slot), (mailbox) => Verify.verify(mailbox, { from, repair, force }))

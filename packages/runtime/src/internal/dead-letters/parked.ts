@@ -1,129 +1,155 @@
 import type { StoreError } from "#core/Errors"
+import type { Identity } from "#core/internal/records/fates"
+import * as Letters from "#core/internal/records/letters"
 import { type Checkpoint, RECENT_LETTERS } from "#core/internal/records/records"
-import type { Message } from "#core/ports/Broker"
-import type { Batch, Discard, Letter, LetterQuery, StoreService } from "#core/ports/Store"
-import { Effect, Option, Stream } from "effect"
+import type { Batch, Discard, Letter } from "#core/ports/Store"
+import { Effect, Stream } from "effect"
 import type { FoldJob } from "../program/job.ts"
 import type { Item } from "../read/decode.ts"
+import { Holds } from "./holds.ts"
 
 /** A partition blocks rather than hold more events than this behind failed ones. */
 export const MAX_PARKED = 10_000
 
-const PAGE = 100
-
-/** All the dead letters of a query, a page at a time. */
-export const letters = (store: StoreService, query: Omit<LetterQuery, "limit">): Stream.Stream<Letter, StoreError> =>
-  Stream.paginate(query.after ?? 0, (after) =>
-    Effect.map(store.letters({ ...query, after, limit: PAGE }), (page) => [
-      page,
-      Option.fromNullishOr(page[PAGE - 1]?.message.position)
-    ])
-  )
-
 /** What a checkpoint says of dead letters. */
-export type Summary = Pick<Checkpoint, "deadLetters" | "discards" | "recentLetters">
+export type Summary = Pick<Checkpoint, "deadLetters" | "unkeyed" | "discards" | "recentLetters">
 
-/** A partition's account of the events that it has not applied, with the changes that the next commit will store. */
+/** Whether a letter is a partition's copy of an event that may turn out to be another's. */
+export const isShared = (letter: Letter): boolean => {
+  const { isUnkeyed, copyOf } = Letters.notesOf(letter)
+  return isUnkeyed === true && copyOf !== undefined
+}
+
+/** One partition's dead letters and its projection's discards, with the changes that the next commit will store. */
 export class Parked {
   /** The number of dead letters, queued ones included. */
   count = 0
-  /** How many of them hold up a key. */
-  heldBack = 0
-  /** Whether a key has queued events but no failed one ahead of them. */
-  hasOrphans = false
+  /** How many of them hold later events back. */
+  holding = 0
+  readonly holds: Holds = new Holds()
+  /** The events that were given up by this job alone. Nothing stores them, so a successor takes them over. */
+  readonly givenUp: Array<Discard> = []
 
+  #shared = 0
   #recent: ReadonlyArray<number> = []
-  readonly #keys = new Map<string, number>()
-  readonly #discards: Map<number, string>
-  #pending: { letters: Array<Letter>; settled: Array<number>; discards: Array<Discard> } = {
-    letters: [],
-    settled: [],
-    discards: []
-  }
+  readonly #partition: number
+  readonly #discards = new Map<number, string>()
+  #letters = new Map<number, Letter>()
+  #removed: Array<number> = []
+  #discarded: Array<Discard> = []
 
-  constructor(discards: ReadonlyArray<Discard>) {
-    this.#discards = new Map(discards.map(({ position, stamp }) => [position, stamp]))
+  constructor(partition: number) {
+    this.#partition = partition
   }
 
   /** Whether the next commit has anything to store. */
   get hasChanges(): boolean {
-    return Object.values(this.#pending).some(({ length }) => length > 0)
+    return this.#letters.size + this.#removed.length + this.#discarded.length > 0
   }
 
   /** Counts a letter in or out. */
-  tally({ key, error, message: { position } }: Letter, change: 1 | -1): void {
+  tally(letter: Letter, change: 1 | -1): void {
+    const { position } = letter.message
     this.#recent =
       change === 1
         ? [...this.#recent, position].slice(-RECENT_LETTERS)
         : this.#recent.filter((each) => each !== position)
     this.count += change
-    if (change === 1 && error === null && !this.holds(key)) this.hasOrphans = true
-    if (key === null) return
-    this.heldBack += change
-    const behind = (this.#keys.get(key) ?? 0) + change
-    if (behind === 0) this.#keys.delete(key)
-    else this.#keys.set(key, behind)
+    if (isShared(letter)) this.#shared += change
+    if (this.holds.tally(letter, change)) this.holding += change
   }
 
   summary(): Summary {
-    return { deadLetters: this.count, discards: this.#discards.size > 0, recentLetters: this.#recent }
+    return {
+      // The first partition counts the events that all have a copy of.
+      deadLetters: this.count - (this.#partition === 0 ? 0 : this.#shared),
+      unkeyed: this.#shared,
+      discards: this.#discards.size > 0,
+      recentLetters: this.#recent
+    }
   }
 
-  holds(key: string | null): boolean {
-    return key !== null && this.#keys.size > 0 && this.#keys.has(key)
+  /** Takes note of discards, and says whether any was news. */
+  learn(discards: ReadonlyArray<Discard>): boolean {
+    const news = discards.filter((discard) => !this.isDiscarded(discard))
+    for (const { position, stamp } of news) this.#discards.set(position, stamp)
+    return news.length > 0
   }
 
-  isDiscarded(message: Message): boolean {
+  isDiscarded(message: Identity): boolean {
     return this.#discards.has(message.position) && this.#discards.get(message.position) === message.stamp
   }
 
-  add({ message, envelope }: Item, key: string | null, error: string | null, time: number): void {
-    const { position, stamp, body, headers } = message
-    const letter = {
-      // A plain copy, as a reader's message may be a window on a buffer of many.
-      message: { position, stamp, body: new Uint8Array(body), headers },
-      key,
-      error,
-      time,
-      eventId: envelope?.eventId ?? null,
-      eventType: envelope?.eventType ?? null
-    }
-    this.tally(letter, 1)
-    this.#pending.letters.push(letter)
+  #store(letter: Letter): void {
+    this.#letters.set(letter.message.position, letter)
+    this.#removed = this.#removed.filter((position) => position !== letter.message.position)
   }
 
-  /** Records that a letter failed again. */
-  amend(letter: Letter): void {
-    this.#pending.letters.push(letter)
+  add(letter: Letter): void {
+    this.tally(letter, 1)
+    this.#store(Letters.toStored(letter))
   }
 
   remove(letter: Letter): void {
     this.tally(letter, -1)
-    this.#pending.settled.push(letter.message.position)
+    const { position } = Letters.toStored(letter).message
+    this.#letters.delete(position)
+    this.#removed.push(position)
   }
 
-  /** Passes an event over from now on, and in later rebuilds if `forGood`. */
-  discard({ position, stamp }: Message, forGood: boolean): void {
-    this.#discards.set(position, stamp)
-    if (forGood) this.#pending.discards.push({ position, stamp })
+  /** Puts a letter in the place of what was known of its event before. */
+  replace(before: Letter, after: Letter): void {
+    this.remove(before)
+    this.add(after)
+  }
+
+  /** Passes an event over from now on, and in all generations if `forGood`. */
+  discard({ position, stamp }: Identity, forGood: boolean): void {
+    if (this.learn([{ position, stamp }])) (forGood ? this.#discarded : this.givenUp).push({ position, stamp })
+  }
+
+  /** Records that a discarded event has not been applied here, which a rebuild must show before its switch. */
+  leaveOut(message: Identity): void {
+    this.#store(Letters.leftOut(message, this.#partition))
   }
 
   /** Ends the batch and gives its changes. */
   seal(): Pick<Batch, "letters" | "settled" | "discards"> {
-    const pending = this.#pending
-    this.#pending = { letters: [], settled: [], discards: [] }
-    return pending
+    const changes = { letters: [...this.#letters.values()], settled: this.#removed, discards: this.#discarded }
+    ;[this.#letters, this.#removed, this.#discarded] = [new Map(), [], []]
+    return changes
   }
 }
 
+/** The dead letter of an event. With `holds`, it keeps the later events of its key waiting. */
+export const letterOf = (item: Item, error: string | null, holds: boolean, time: number): Letter => {
+  const { position, stamp, body, headers } = item.message
+  const letter = {
+    // A plain copy, as a reader's message may be a window on a buffer of many.
+    message: { position, stamp, body: new Uint8Array(body), headers },
+    key: holds ? item.key : null,
+    error,
+    time,
+    eventId: item.envelope?.eventId ?? null,
+    eventType: item.envelope?.eventType ?? null
+  }
+  const aggregate = holds && item.aggregate !== item.key ? item.aggregate : undefined
+  if (item.problem === undefined || item.doubt === undefined) return Letters.withNotes(letter, { aggregate })
+  const { guess, copyOf } = item.doubt
+  return Letters.withNotes(letter, { aggregate, isUnkeyed: true, guess: holds ? guess : undefined, copyOf })
+}
+
+/** A partition's own dead letters, in order. */
+export const own = (
+  { environment, slot, partitions }: FoldJob,
+  bodyLimit?: number
+): Stream.Stream<Letter, StoreError> => Letters.all(environment.store, { ...slot, partitions, bodyLimit })
+
 /** Reads a partition's dead letters and discards from the store. */
-export const open = Effect.fnUntraced(function* ({
-  environment: { store },
-  slot
-}: FoldJob): Effect.fn.Return<Parked, StoreError> {
-  const parked = new Parked(yield* store.discards(slot.projection, 0))
-  yield* Stream.runForEach(letters(store, { ...slot, bodyLimit: 0 }), (letter) =>
-    Effect.sync(() => parked.tally(letter, 1))
-  )
+export const open = Effect.fnUntraced(function* (job: FoldJob, before?: Parked): Effect.fn.Return<Parked, StoreError> {
+  const parked = new Parked(job.slot.partition)
+  parked.learn(yield* job.environment.store.discards(job.slot.projection, 0))
+  for (const discard of before?.givenUp ?? []) parked.discard(discard, false)
+  yield* Stream.runForEach(own(job, 0), (letter) => Effect.sync(() => parked.tally(letter, 1)))
   return parked
 })

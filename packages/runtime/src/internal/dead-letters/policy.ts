@@ -1,7 +1,7 @@
 import { Clock, Duration, Effect, Option, Schedule } from "effect"
 import type { FoldJob } from "../program/job.ts"
 import { type Item, nameOf } from "../read/decode.ts"
-import { type Parked, MAX_PARKED } from "./parked.ts"
+import { letterOf, MAX_PARKED, type Parked } from "./parked.ts"
 
 /**
  * Why an event was not applied. `final`: running it again would not help. `retry`: it might. `outage`: something
@@ -43,8 +43,13 @@ interface Attempts {
   readonly next: Effect.Effect<Option.Option<number>>
 }
 
+/** Whether a letter holds up the later events of its key. Under `halt` only a queued one comes about. */
+export const keepsOrder = ({ program: { onFailure } }: FoldJob, isQueued: boolean): boolean =>
+  onFailure === "park" || (onFailure === "halt" && isQueued)
+
 /** The failure policy of one run of an actor. */
-export const make = ({ program }: FoldJob): Policy => {
+export const make = (job: FoldJob): Policy => {
+  const { program } = job
   let attempts: Attempts | undefined
 
   const attempt = Effect.fnUntraced(function* ({ message: { position } }: Item) {
@@ -72,17 +77,18 @@ export const make = ({ program }: FoldJob): Policy => {
     delay: Math.min(50 * 2 ** count, LONGEST_DELAY)
   })
 
-  const store = Effect.fnUntraced(function* (parked: Parked, item: Item, key: string | null, error: string | null) {
-    if (key !== null && parked.heldBack >= MAX_PARKED) {
+  const store = Effect.fnUntraced(function* (parked: Parked, item: Item, error: string | null) {
+    const holds = keepsOrder(job, error === null)
+    if (holds && item.aggregate !== undefined && parked.holding >= MAX_PARKED) {
       const reason = `${MAX_PARKED} events are parked already. See \`readside dead-letters list ${program.name}\`.`
       return block(item, reason, Infinity)
     }
-    parked.add(item, key, error, yield* Clock.currentTimeMillis)
+    parked.add(letterOf(item, error, holds, yield* Clock.currentTimeMillis))
     return undefined
   })
 
   return {
-    queue: (parked, item) => store(parked, item, program.onFailure === "park" ? item.key : null, null),
+    queue: (parked, item) => store(parked, item, null),
 
     failed: Effect.fnUntraced(function* (parked, item, { kind, reason }) {
       const { count, next } = yield* attempt(item)
@@ -90,8 +96,7 @@ export const make = ({ program }: FoldJob): Policy => {
       const delay = kind === "retry" ? yield* next : Option.none()
       if (Option.isSome(delay))
         return { item, reason, error: errorOf(item, reason), blocked: false, transient: true, delay: delay.value }
-      if (program.onFailure !== "halt")
-        return yield* store(parked, item, program.onFailure === "park" ? item.key : null, reason)
+      if (program.onFailure !== "halt") return yield* store(parked, item, reason)
       const wayOut = `readside dead-letters discard ${program.name} --position ${item.message.position}`
       return { ...block(item, reason, count, false, ` (fix the cause, or run \`${wayOut}\`)`), halted: true }
     })

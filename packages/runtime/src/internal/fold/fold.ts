@@ -3,7 +3,7 @@ import { type Message, millisOf } from "#core/ports/Broker"
 import { Clock, Effect } from "effect"
 import type { Parked } from "../dead-letters/parked.ts"
 import type { Failure, Hold, Policy } from "../dead-letters/policy.ts"
-import type { FoldJob } from "../program/job.ts"
+import type { FoldJob, Verdict } from "../program/job.ts"
 import type { Item } from "../read/decode.ts"
 import * as Handlers from "./handlers.ts"
 import * as Load from "./load.ts"
@@ -13,6 +13,8 @@ import type { Workspace } from "./workspace.ts"
 const CHUNK = { cold: 2000, warm: 100 }
 /** A batch ends early after this many milliseconds, so that slow events still show progress. */
 const BATCH_TIME = 400
+/** It also ends when it has found this many documents absent, as their ids go into the marker. */
+const MAX_ABSENCES = 1000
 /** How often, in milliseconds, the fold lets heartbeats and the commit in flight have the event loop. */
 const BREATH = 2
 /** A commit joins the traces of this many events, if they are under five minutes old; a rebuild must not revive old ones. */
@@ -65,7 +67,8 @@ export class Fold implements Folded {
   }
 
   get isFull(): boolean {
-    return this.#terms.memory.workspace.growth > this.#terms.maxBytes
+    const { memory, maxBytes } = this.#terms
+    return memory.workspace.growth > maxBytes || memory.workspace.absences > MAX_ABSENCES
   }
 
   /** How many messages of the present delivery are folded. */
@@ -79,10 +82,17 @@ export class Fold implements Folded {
     ;[this.#messages, this.#done, this.isCut] = [messages, 0, false]
     ;[this.#started, this.#loads] = [job.environment.now(), memory.workspace.loads]
     while (this.#done < messages.length && !this.isCut) {
-      const isCold = memory.workspace.loads > this.#loads || job.unapplied !== undefined
+      const isCold = memory.workspace.loads > this.#loads || job.verdicts !== undefined
       this.#loads = memory.workspace.loads
       yield messages.slice(this.#done, this.#done + (isCold ? CHUNK.cold : CHUNK.warm))
     }
+  }
+
+  /** An event that cannot be read fails at once, unless it is a reaction's or its own key is held up. */
+  #mustWait(item: Item, verdict: Verdict | undefined): boolean {
+    const { job, memory } = this.#terms
+    if (verdict === "wait" && (item.problem === undefined || job.role === "reactions")) return true
+    return item.key !== null && memory.parked.holds.has(item)
   }
 
   #knownFailure({ problem, message }: Item): Failure | undefined {
@@ -106,17 +116,19 @@ export class Fold implements Folded {
       const [{ workspace, parked }, { now }] = [memory, job.environment]
       const tracedFrom = (yield* Clock.currentTimeMillis) - MAX_TRACE_AGE
       const [first, last] = [items.find(Boolean)?.message.position, items.findLast(Boolean)?.message.position]
-      const unapplied = first === undefined || last === undefined ? undefined : job.unapplied?.(first - 1, last)
-      const verdicts = unapplied && (yield* unapplied)
+      const judge =
+        job.verdicts && first !== undefined && last !== undefined
+          ? yield* job.verdicts.between(first - 1, last)
+          : undefined
       let [breathed, trialsPay] = [now(), true]
 
       for (const item of items) {
-        const verdict = item && verdicts?.get(item.message.position)
+        const verdict = item && judge?.(item)
         if (item === undefined || verdict === "skip") {
           this.#passed(undefined, tracedFrom)
           continue
         }
-        if (verdict === "wait" || parked.holds(item.key)) this.hold = yield* policy.queue(parked, item)
+        if (this.#mustWait(item, verdict)) this.hold = yield* policy.queue(parked, item)
         else {
           let failure = this.#knownFailure(item)
           if (failure === undefined && item.problem === undefined) {

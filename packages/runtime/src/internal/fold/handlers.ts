@@ -1,4 +1,4 @@
-import { StoreError } from "#core/Errors"
+import type { StoreError } from "#core/Errors"
 import { describe } from "#core/internal/text"
 import { Cause, Effect, Exit, type Fiber } from "effect"
 import type { Failure } from "../dead-letters/policy.ts"
@@ -66,15 +66,13 @@ const join = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Failure | undefined> {
   const exit = yield* exitWithin(fiber, timeout)
   if (exit !== undefined) return failureOf(exit)
-  if (transaction.loading > 0) {
-    transaction.outage ??= new StoreError({
-      message: `The store did not answer a read within ${timeout} ms.`,
-      isRetryable: true
-    })
-  }
+  const { silence } = transaction
   // Not awaited: a handler that ignores interruption would never let go.
   fiber.interruptUnsafe()
-  return { kind: "retry", reason: `The handler did not finish within ${timeout} ms.` }
+  // However many queries it made, the time is the handler's own unless the store kept it waiting for one.
+  return silence < timeout / 2
+    ? { kind: "retry", reason: `The handler did not finish within ${timeout} ms.` }
+    : { kind: "outage", reason: `The store did not answer a read within ${Math.round(timeout / 2)} ms.` }
 })
 
 /** Notes the event's id, and says whether it was new. */

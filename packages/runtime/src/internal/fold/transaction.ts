@@ -21,6 +21,11 @@ const MAX_FOUND = 10_000
 /** Where a trial run notes the documents that it would have to load. */
 export type Wanted = Map<Table, Array<Id>>
 
+/** What a partition says when it meets a document of another. */
+export const trespass = (table: Table, stored: Stored, partition: number): string =>
+  `Partitions ${stored.partition} and ${partition} both use document ${JSON.stringify(table.idOf(stored.row).key)} ` +
+  `of ${table.name}. Give all events of a document one key with keyBy, or rebuild with one partition.`
+
 const noLookup = (related: Table): never => {
   throw new Error(`find cannot filter through a reference to ${related.name}. Read that view first.`)
 }
@@ -34,8 +39,7 @@ export class EventTransaction {
   outage: StoreError | undefined
   /** The event touched a document of another partition. */
   trespass: string | undefined
-  /** Queries under way, and those made for single documents. */
-  loading = 0
+  /** The queries made for single documents. */
   misses = 0
   closed = false
 
@@ -43,6 +47,8 @@ export class EventTransaction {
   readonly #workspace: Workspace
   readonly #event: Event.Event
   readonly #wanted: Wanted | undefined
+  #unanswered: Set<{ readonly time: number }> | undefined
+  #longestWait = 0
 
   constructor(job: FoldJob, workspace: Workspace, event: Event.Event, wanted: Wanted | undefined) {
     this.#job = job
@@ -59,22 +65,25 @@ export class EventTransaction {
     return this.#wanted !== undefined
   }
 
-  #own(table: Table, stored: Stored | undefined): Stored | undefined {
+  #own(table: Table, stored: Stored): Stored {
     const { partition } = this.#job.slot
-    if (stored === undefined || stored.partition === partition) return stored
-    this.trespass =
-      `Partitions ${stored.partition} and ${partition} both use document ${JSON.stringify(table.idOf(stored.row).key)} ` +
-      `of ${table.name}. Give all events of a document one key with keyBy, or rebuild with one partition.`
+    if (stored.partition === partition) return stored
+    this.trespass = trespass(table, stored, partition)
     throw new Error(this.trespass)
   }
 
-  #copy(table: Table, stored: Stored | undefined): unknown {
-    return this.#own(table, stored) && stored && table.toDocument(stored.row)
+  /** A document that has been loaded. */
+  #use(table: Table, key: string): Stored | undefined {
+    const stored = this.#workspace.peek(table, key)?.stored
+    if (stored !== undefined) return this.#own(table, stored)
+    if (this.#job.partitions > 1 && this.#job.role === "views" && !this.isTrial) this.#workspace.foundAbsent(table, key)
+    return undefined
   }
 
-  /** A document that has been loaded. */
-  read(table: Table, id: Id): unknown {
-    return this.#copy(table, this.#workspace.peek(table, id.key)?.stored)
+  /** A copy of a document that has been loaded. */
+  read(table: Table, { key }: Id): unknown {
+    const stored = this.#use(table, key)
+    return stored && table.toDocument(stored.row)
   }
 
   /** Applies what a fold returned. */
@@ -84,19 +93,32 @@ export class EventTransaction {
 
   #write(table: Table, id: Id, row: Row | undefined): void {
     if (this.closed) throw new Error("A transaction was used after its handler had ended.")
-    if (this.#job.partitions > 1) this.#own(table, this.#workspace.peek(table, id.key)?.stored)
+    if (this.#job.partitions > 1) this.#use(table, id.key)
     const { position: version, eventId } = this.#event
     this.#workspace.write(table, id, row && { row, version, eventId, partition: this.#job.slot.partition })
   }
 
   #query<A>(query: Effect.Effect<A, StoreError>): Effect.Effect<A> {
     if (this.#wanted !== undefined) return Effect.interrupt
-    this.loading++
-    return query.pipe(
-      Effect.tapError((error) => Effect.sync(() => (this.outage = error))),
-      Effect.ensuring(Effect.sync(() => this.loading--)),
-      Effect.orDie
-    )
+    return Effect.suspend(() => {
+      const asked = { time: this.now() }
+      ;(this.#unanswered ??= new Set()).add(asked)
+      return query.pipe(
+        Effect.tapError((error) => Effect.sync(() => (this.outage = error))),
+        Effect.ensuring(
+          Effect.sync(() => {
+            this.#longestWait = Math.max(this.#longestWait, this.now() - asked.time)
+            this.#unanswered?.delete(asked)
+          })
+        ),
+        Effect.orDie
+      )
+    })
+  }
+
+  /** The longest that the store has left one query unanswered, in milliseconds. */
+  get silence(): number {
+    return Math.max(this.#longestWait, ...Array.from(this.#unanswered ?? [], ({ time }) => this.now() - time))
   }
 
   #noteHabit(table: Table, missed: ReadonlyArray<Id>): void {
@@ -125,15 +147,20 @@ export class EventTransaction {
 
   /** Where a dependency's view is, or nothing for the projection's own. */
   #elsewhere(view: View.Any): (Place & { readonly store: StoreService }) | undefined {
-    const projection = this.#job.program.readable.get(view.name)
-    if (projection === undefined) return undefined
-    const catalog = catalogs.get(this.#job.environment.mirror.entries(), projection)
-    const store = this.#job.environment.stores.get(catalog?.store ?? "")
-    if (catalog !== undefined && store !== undefined) return { projection, generation: catalog.live.number, store }
+    const { program, environment, verdicts } = this.#job
+    const followed = program.readable.get(view.name)
+    if (followed === undefined) return undefined
+    const { name: projection, version } = followed
+    const catalog = catalogs.get(environment.mirror.entries(), projection)
+    const store = environment.stores.get(catalog?.store ?? "")
+    const number = verdicts?.generations?.get(projection) ?? catalog?.live.number
+    const generation = [catalog?.live, catalog?.previous?.generation].find((each) => each?.number === number)
+    if (generation?.version === version && store !== undefined)
+      return { projection, generation: generation.number, store }
     const message =
-      catalog === undefined
-        ? `Projection ${projection} is not on the board.`
-        : `This node lacks store ${catalog.store}, which holds ${view.name}.`
+      catalog !== undefined && store === undefined
+        ? `This node lacks store ${catalog.store}, which holds ${view.name}.`
+        : `Version ${version} of ${projection}, which this code of ${program.name} reads, is not live.`
     this.outage = new StoreError({ message, isRetryable: true })
     throw this.outage
   }
@@ -151,12 +178,10 @@ export class EventTransaction {
   get(view: View.Any, input: unknown): Effect.Effect<unknown> {
     return Effect.suspend(() => {
       const table = Tables.of(view)
-      const known = this.#job.program.readable.has(view.name)
-        ? undefined
-        : this.#workspace.peek(table, table.id(input).key)
-      return known === undefined
+      const id = this.#job.program.readable.has(view.name) ? undefined : table.id(input)
+      return id === undefined || this.#workspace.peek(table, id.key) === undefined
         ? Effect.map(this.getMany(view, [input]), ([found]) => found)
-        : Effect.succeed(this.#copy(table, known.stored))
+        : Effect.succeed(this.read(table, id))
     })
   }
 

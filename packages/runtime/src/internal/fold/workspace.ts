@@ -36,6 +36,11 @@ export class Workspace {
   #growth = 0
   #uniqueValues = new UniqueValues()
 
+  #absent = new Map<Table, Set<string>>()
+
+  /** Roughly how many documents this batch has found absent and not made. */
+  absences = 0
+
   /** How many queries it has made. */
   loads = 0
 
@@ -89,6 +94,22 @@ export class Workspace {
     })
   }
 
+  /** Notes that an event has found a document absent, which it may be only until another partition gets as far. */
+  foundAbsent(table: Table, key: string): void {
+    const keys = this.#absent.get(table) ?? new Set()
+    this.#absent.set(table, keys)
+    if (!keys.has(key)) this.absences++
+    keys.add(key)
+  }
+
+  /** The documents that this batch has found absent and not made. Making one is checked by the store. */
+  absent(): Array<{ readonly view: string; readonly ids: ReadonlyArray<string> }> {
+    return Array.from(this.#absent, ([table, keys]) => ({
+      view: table.name,
+      ids: [...keys].filter((key) => this.peek(table, key)?.stored === undefined)
+    })).filter(({ ids }) => ids.length > 0)
+  }
+
   /** The writes that the store may not show yet, older ones first. */
   uncommitted(table: Table): Map<string, Write> {
     const { committing, changes } = this.#cache(table)
@@ -104,6 +125,13 @@ export class Workspace {
     const cache = this.#cache(table)
     const { changes } = cache
     const earlier = this.#journal
+    if (
+      this.absences > 0 &&
+      stored !== undefined &&
+      this.#absent.get(table)?.has(id.key) === true &&
+      !changes.has(id.key)
+    )
+      this.absences--
     const move = cache.hasUnique ? { table, from: this.peek(table, id.key)?.stored?.row, to: stored?.row } : undefined
     const change = changes.get(id.key)
     if (change !== undefined) {
@@ -171,6 +199,7 @@ export class Workspace {
     this.#batch++
     this.#growth = 0
     this.#uniqueValues = new UniqueValues()
+    ;[this.#absent, this.absences] = [new Map(), 0]
     this.#evict()
     return writes
   }

@@ -1,8 +1,11 @@
 import type { BrokerError, StoreError } from "#core/Errors"
-import type { BrokerService, Log, Mirror } from "#core/ports/Broker"
+import { catalogs } from "#core/internal/records/keys"
+import type { Catalog } from "#core/internal/records/records"
+import type { BrokerService, Log, Message, Mirror } from "#core/ports/Broker"
 import type { Slot, StoreService } from "#core/ports/Store"
-import { Data, type Effect, Predicate } from "effect"
+import { Data, type Effect, Predicate, type Semaphore } from "effect"
 import type { Program } from "./program.ts"
+import type { Watchdog } from "./watchdog.ts"
 
 /** What everything in a node shares. */
 export interface Environment {
@@ -19,6 +22,11 @@ export interface Environment {
   readonly actorCount: () => number
   /** The bytes that one actor's cache may hold at the moment. */
   readonly cacheShare: () => number
+  /** Whether a projection's catalog in the store is another cluster's. */
+  readonly isForeign: (catalog: Catalog) => boolean
+  readonly watchdog: Watchdog
+  /** Held while an event runs that may kill the node. */
+  readonly alone: Semaphore.Semaphore
 }
 
 /** What a node has before a store is chosen. */
@@ -39,12 +47,32 @@ export interface FoldJob {
   readonly log: Pick<Log, "name">
   readonly slot: Slot
   readonly partitions: number
-  /**
-   * For jobs that must agree with the live generation: which events in a range it has not applied. Reactions
-   * `wait` for its dead letters, and verify will `skip` them.
-   */
-  readonly unapplied?: (after: number, upTo: number) => Effect.Effect<ReadonlyMap<number, "wait" | "skip">, StoreError>
+  /** `scratch`: it folds history again, for verify or explain. */
+  readonly role: "views" | "reactions" | "scratch"
+  readonly verdicts?: Verdicts | undefined
 }
+
+/** What another generation's dead letters and discards mean for an event here. */
+export type Verdict = "wait" | "skip"
+
+/** What a verdict goes by. */
+export interface Judged {
+  readonly message: Message
+  /** `null` if it could not be worked out. */
+  readonly key: string | null
+  readonly aggregate: string | undefined
+}
+
+/** Keeps a job in agreement with other generations. */
+export interface Verdicts {
+  between(after: number, upTo: number): Effect.Effect<(event: Judged) => Verdict | undefined, StoreError>
+  /** By projection, the generation that was last asked. Handlers must read the same one. */
+  readonly generations?: ReadonlyMap<string, number>
+}
+
+/** Whether a job's generation is the one that readers see. */
+export const isLive = ({ environment, slot }: FoldJob): boolean =>
+  catalogs.get(environment.mirror.entries(), slot.projection)?.live.number === slot.generation
 
 /** One slot to fill by running a program over a stream. */
 export interface Job extends FoldJob {

@@ -31,6 +31,12 @@ export interface Route {
   readonly steps: Array<Step>
 }
 
+/** A projection that a program stays behind, at the version that the program was written against. */
+export interface Followed {
+  readonly name: string
+  readonly version: number
+}
+
 /** What an actor runs: a projection's handlers or its reactions, with every default filled in. */
 export interface Program {
   readonly name: string
@@ -41,14 +47,15 @@ export interface Program {
   /** The table of event ids already applied, if it de-duplicates. */
   readonly seen: Table.Table | undefined
   /** The projections that it stays behind. */
-  readonly follows: ReadonlyArray<string>
+  readonly follows: ReadonlyArray<Followed>
   /** Their views, each with its owner. */
-  readonly readable: ReadonlyMap<string, string>
+  readonly readable: ReadonlyMap<string, Followed>
   readonly onFailure: "park" | "skip" | "halt"
   readonly retry: Schedule.Schedule<unknown>
   readonly timeout: number
   readonly stream: string | undefined
   readonly subject: string | undefined
+  readonly compacted: boolean
 }
 
 /** A projection as a node hosts it. */
@@ -103,12 +110,14 @@ export const describeHost = ({
   name,
   version,
   fingerprint,
+  program,
   reactions
 }: Hosted): Omit<Member["hosts"][number], "error"> => ({
   name,
   version,
   fingerprint,
-  reacts: reactions !== undefined
+  reacts: reactions !== undefined,
+  follows: Object.fromEntries(program.follows.map(({ name, version }) => [name, version]))
 })
 
 /** Covers the handlers' own text and the views' shapes, but not what handlers call. */
@@ -123,6 +132,8 @@ const fingerprintOf = (projection: Projection.Any, handlers: ReadonlyArray<Descr
   )
   return hash(text).toString(16).padStart(8, "0")
 }
+
+const followed = ({ name, options }: Projection.Any): Followed => ({ name, version: options.version ?? 1 })
 
 /** Compiles a projection whose definition has been checked. */
 export const compile = (projection: Projection.Any): Hosted => {
@@ -142,15 +153,16 @@ export const compile = (projection: Projection.Any): Hosted => {
     key: projection.key as Program["key"],
     tables: [...views.map(Table.of), ...(seen === undefined ? [] : [seen])],
     seen,
-    follows: dependencies.map((dependency) => dependency.name),
+    follows: dependencies.map(followed),
     readable: new Map(
-      dependencies.flatMap((dependency) => viewsOf(dependency).map((view) => [view.name, dependency.name]))
+      dependencies.flatMap((dependency) => viewsOf(dependency).map((view) => [view.name, followed(dependency)]))
     ),
     onFailure: options.onFailure ?? "park",
     retry: options.retry ?? DEFAULT_RETRY,
     timeout: Duration.toMillis(options.handlerTimeout ?? DEFAULT_TIMEOUT),
     stream: options.stream,
-    subject: options.subject
+    subject: options.subject,
+    compacted: options.compacted ?? false
   }
   return {
     name,
@@ -170,7 +182,7 @@ export const compile = (projection: Projection.Any): Hosted => {
             ...program,
             routes: toRoutes(reactions),
             tables: seen === undefined ? [] : [seen],
-            follows: [name],
+            follows: [followed(projection)],
             readable: new Map()
           }
   }

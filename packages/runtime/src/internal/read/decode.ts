@@ -2,17 +2,24 @@ import type * as Event from "#core/Event"
 import { exceedsIdLimit, type Id, MAX_ID_BYTES } from "#core/internal/documents/table"
 import * as Envelope from "#core/internal/events/envelope"
 import { hash } from "#core/internal/hash"
+import { isMixed, recentMembers } from "#core/internal/records/keys"
 import { describe } from "#core/internal/text"
 import { type Message, millisOf } from "#core/ports/Broker"
-import type { FoldJob } from "../program/job.ts"
+import { Result } from "effect"
+import type { FoldJob, Judged } from "../program/job.ts"
 import type { Step } from "../program/program.ts"
 
-interface Addressed {
-  readonly message: Message
+interface Addressed extends Judged {
   /** Missing if the message is no event. */
   readonly envelope: Envelope.Envelope | undefined
-  /** `null` if it could not be worked out. */
-  readonly key: string | null
+}
+
+/** What is known of an event whose key is not. */
+export interface Doubt {
+  /** What `keyBy` makes of its undecoded data. */
+  readonly guess: string | undefined
+  /** This partition, if every partition keeps the event until it can tell whose it is. */
+  readonly copyOf: number | undefined
 }
 
 /** An event that is ready for its handlers. */
@@ -27,7 +34,7 @@ export interface Work extends Addressed {
 }
 
 /** A message for this partition: work, or the reason why it can be none. */
-export type Item = Work | (Addressed & { readonly problem: string })
+export type Item = Work | (Addressed & { readonly problem: string; readonly doubt: Doubt | undefined })
 
 /** The partition that owns a key. Events without one go to the first. */
 export const partitionOf = (key: string | null, partitions: number): number =>
@@ -57,6 +64,29 @@ const targetOf = (step: Step, event: Event.Event): Id | undefined => {
   return id === undefined || id === null ? undefined : step.table.id(id)
 }
 
+const guessKey = ({ program }: FoldJob, event: object): string | undefined =>
+  Result.getOrUndefined(Result.try(() => checkKey(program.key?.(event as Event.Event))))
+
+/** An item for a message that cannot be applied, with whatever is known of it. */
+const unreadable = (job: FoldJob, known: Omit<Addressed, "aggregate">, problem: string): Item | undefined => {
+  const { program, partitions, slot, environment } = job
+  const { eventType, aggregateId, data } = known.envelope ?? Envelope.salvage(known.message)
+  const aggregate = eventType === undefined || program.routes.has(eventType) ? aggregateId : undefined
+  // The first release leaves an event without a key to the first partition, and would not look for it elsewhere.
+  const isAlone = partitions > 1 && known.key === null && isMixed(recentMembers(environment.mirror.entries()))
+  const key = known.key ?? (program.key === undefined && !isAlone ? (aggregate ?? null) : null)
+  const isUnkeyed = key === null && aggregate !== undefined
+  const isShared = isUnkeyed && partitions > 1 && !isAlone
+  if (!isShared && partitionOf(key, partitions) !== slot.partition) return undefined
+  const doubt = isUnkeyed
+    ? {
+        guess: guessKey(job, { ...known.envelope, eventType, aggregateId, data }),
+        copyOf: isShared ? slot.partition : undefined
+      }
+    : undefined
+  return { ...known, key, aggregate, problem, doubt }
+}
+
 /** Reads a message, or gives nothing if it is not for this partition. The data is decoded only if it may be. */
 export const decode = (job: FoldJob, message: Message): Item | undefined => {
   const { program, partitions, slot } = job
@@ -80,6 +110,7 @@ export const decode = (job: FoldJob, message: Message): Item | undefined => {
       message,
       envelope,
       key,
+      aggregate: envelope.aggregateId,
       problem: undefined,
       event,
       steps: route.steps,
@@ -87,10 +118,17 @@ export const decode = (job: FoldJob, message: Message): Item | undefined => {
       seen: identity === undefined ? undefined : program.seen?.id(identity)
     }
   } catch (error) {
-    if (partitionOf(key, partitions) !== slot.partition) return undefined
-    return { message, envelope, key, problem: `${envelope === undefined ? "Not an event: " : ""}${describe(error)}` }
+    return unreadable(
+      job,
+      { message, envelope, key },
+      `${envelope === undefined ? "Not an event: " : ""}${describe(error)}`
+    )
   }
 }
+
+/** Reads a message, whichever partition it is for. */
+export const decodeAnywhere = (job: FoldJob, message: Message): Item | undefined =>
+  decode({ ...job, partitions: 1, slot: { ...job.slot, partition: 0 } }, message)
 
 /** How messages name an event. */
 export const nameOf = ({ message, envelope }: Item): string =>

@@ -37,23 +37,24 @@ const beforeGap = (after: number, messages: ReadonlyArray<Message>, reached: num
 }
 
 const read = Effect.fnUntraced(function* (
-  { log, program, slot }: Job,
+  { log, program, slot, role }: Job,
   cursor: Cursor,
   epoch: number
 ): Effect.fn.Return<Reader, Crash, Scope.Scope> {
   const reader = yield* log.open({
     after: cursor.position,
     subject: program.subject,
-    durable: { name: `${consumerPrefix(slot.projection, slot.generation)}p${slot.partition}`, epoch }
+    durable: { name: `${consumerPrefix(slot.projection, slot.generation)}p${slot.partition}`, epoch },
+    keepsInterest: role !== "scratch"
   })
   // Checked once the consumer exists: had the stream changed before, it would be reading the new one.
-  const broken = yield* Continuity.check(log, slot.projection, cursor)
+  const broken = yield* Continuity.check(log, slot.projection, cursor, program.compacted)
   return broken === undefined ? reader : yield* new Stuck(broken)
 })
 
 /** Starts a fresh consumer after the claim's marker. */
 export const open = Effect.fnUntraced(function* (job: Job, claim: Claim): Effect.fn.Return<Inbox, Crash, Scope.Scope> {
-  const { log, slot } = job
+  const { log, slot, program } = job
   const readers = yield* ScopedRef.fromAcquire(read(job, claim.cursor, claim.epoch))
   let reader = yield* ScopedRef.get(readers)
   let messages: ReadonlyArray<Message> = []
@@ -64,8 +65,8 @@ export const open = Effect.fnUntraced(function* (job: Job, claim: Claim): Effect
 
   const refill = Effect.gen(function* () {
     const delivery = yield* reader.poll
-    // A gap is harmless if single messages were deleted or filtered out, but not if retention overtook us.
-    const gap = beforeGap(reached, delivery.messages, delivery.reached)
+    // A gap in the middle is counted at the commit. One at the start means that retention overtook us.
+    const gap = program.compacted ? undefined : beforeGap(reached, delivery.messages, delivery.reached)
     const lost = gap === undefined ? undefined : Continuity.trimmed(log, slot.projection, gap, yield* log.bounds)
     if (lost !== undefined) return yield* new Stuck(lost)
     if (delivery.messages.length > 0) messages = messages.concat(delivery.messages)

@@ -1,11 +1,21 @@
 import type { BrokerError, ClusterError, StoreError } from "#core/Errors"
-import { catalogs, checkpoints, consumerPrefix, leases } from "#core/internal/records/keys"
+import { COMPACTED } from "#core/internal/events/continuity"
+import {
+  catalogs,
+  checkpoints,
+  consumerPrefix,
+  isMixed,
+  leases,
+  recentMembers,
+  slotsOf
+} from "#core/internal/records/keys"
 import type { Catalog } from "#core/internal/records/records"
-import { refused } from "#core/internal/records/refusals"
+import { foreignStore, refused } from "#core/internal/records/refusals"
 import { Effect } from "effect"
 import type { Environment } from "../program/job.ts"
 import type { Hosted } from "../program/program.ts"
 import * as Generations from "./generations.ts"
+import { gapsIn, lostBehind, markersOf } from "./lost-history.ts"
 
 /** Why a change to a catalog did not happen. */
 export type Trouble = BrokerError | StoreError | ClusterError
@@ -26,16 +36,20 @@ export const publish = Effect.fnUntraced(function* (
   environment: Environment,
   projection: string
 ): Effect.fn.Return<Catalog | undefined, BrokerError | StoreError> {
-  const { store, broker } = environment
+  const { store, broker, mirror } = environment
   while (true) {
     // Read before the store, so that an older catalog can never overwrite a newer one.
     const entry = yield* broker.board.get(catalogs.key(projection))
     const catalog = yield* read(environment, projection)
     if (catalog === undefined) return undefined
-    yield* store.expose(catalog)
+    if (!environment.isForeign(catalog)) yield* store.expose(catalog)
     // A switch in the meantime may have been undone by that.
     if ((yield* read(environment, projection))?.revision !== catalog.revision) continue
     if (entry?.value === JSON.stringify(catalog)) return catalog
+    // A node of the first release publishes it without the newer fields, and would do so again after each correction.
+    const copy = catalogs.decode(entry)
+    const isStripped = copy?.revision === catalog.revision && copy.cluster === undefined
+    if (isStripped && isMixed(recentMembers(mirror.entries()))) return catalog
     if ((yield* catalogs.put(broker.board, projection, catalog, entry?.revision ?? 0)) !== undefined) return catalog
   }
 })
@@ -50,36 +64,51 @@ export const update = Effect.fnUntraced(function* (
     const catalog = yield* read(environment, projection)
     if (catalog === undefined) return yield* refused(`The store has no projection ${projection}.`)
     const changed = yield* change(catalog)
+    if (changed !== catalog && environment.isForeign(changed)) return yield* foreignStore(catalog)
     if (changed !== catalog && !(yield* save(environment, changed))) continue
     yield* publish(environment, projection)
     return changed === catalog ? catalog : { ...changed, revision: changed.revision + 1 }
   }
 })
 
+/** Why a rebuild would lose what the live views have, if it would. With `holes`, the stream's start does not count. */
+export const lossOfRebuild = Effect.fnUntraced(function* (
+  environment: Environment,
+  { name, stream, live }: Catalog,
+  { program }: Hosted,
+  only?: "holes"
+): Effect.fn.Return<string | undefined, Trouble> {
+  if (program.compacted) return undefined
+  const log = environment.broker.log(stream)
+  const { first, last, holes = 0 } = yield* log.bounds
+  // After a forced rebuild the views hold no more than what followed its start, so that is all there is to lose.
+  const start = live.start <= last ? live.start : 0
+  if (only === "holes" && first - 1 > start) return undefined
+  const markers = holes === 0 ? [] : yield* markersOf(environment, log, slotsOf(name, live))
+  const lost = yield* lostBehind({ log, subject: program.subject, start }, markers)
+  return (
+    lost &&
+    `${lost}, so a rebuild of ${name} would lose what they did. To accept that, run \`readside rebuild ${name} --force\`. ${COMPACTED}`
+  )
+})
+
 /** A catalog with a rebuild begun, if the stream still has the history for one. */
 export const beginRebuild = Effect.fnUntraced(function* (
-  { broker }: Environment,
+  environment: Environment,
   catalog: Catalog,
   hosted: Hosted,
   partitions: number,
-  force: boolean
+  forced: boolean
 ): Effect.fn.Return<Catalog, Trouble> {
-  const { first, last } = yield* broker.log(catalog.stream).bounds
-  // After a forced rebuild the views hold no more than what followed its start, so that is all there is to lose.
-  const wanted = catalog.live.start <= last ? catalog.live.start : 0
-  if (first - 1 > wanted && !force) {
-    return yield* refused(
-      `Stream ${catalog.stream} no longer holds events ${wanted + 1} to ${first - 1}, so a rebuild of ${catalog.name} would ` +
-        `lose what they did. To accept that, run \`readside rebuild ${catalog.name} --force\`.`
-    )
-  }
-  return Generations.rebuilding(
-    catalog,
-    hosted,
-    partitions,
-    hosted.startFrom === "now" ? Math.max(wanted, first - 1) : first - 1,
-    force
-  )
+  const log = environment.broker.log(catalog.stream)
+  const bounds = yield* log.bounds
+  const loss = forced ? undefined : yield* lossOfRebuild(environment, catalog, hosted)
+  if (loss !== undefined) return yield* refused(loss)
+  const wanted = hosted.startFrom === "now" && catalog.live.start <= bounds.last ? catalog.live.start : 0
+  const start = Math.max(wanted, bounds.first - 1)
+  const gaps = (bounds.holes ?? 0) === 0 ? 0 : yield* gapsIn(log, bounds, undefined, start, bounds.last)
+  const { length: discards } = yield* environment.store.discards(catalog.name, 0)
+  return Generations.rebuilding(catalog, hosted, { partitions, start, gaps, forced, discards })
 })
 
 /** Removes the consumers, leases and checkpoints of a projection, or of one of its generations. */

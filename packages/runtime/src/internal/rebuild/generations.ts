@@ -54,22 +54,41 @@ export const cancelled = (catalog: Catalog): Catalog => {
   return { ...discarding(catalog, number === catalog.previous?.generation.number ? undefined : number), building: null }
 }
 
+/** How a rebuild goes, and what it finds as it begins. */
+export interface Terms extends Pick<Generation, "partitions" | "start"> {
+  readonly forced: boolean
+  readonly gaps: number
+  readonly discards: number
+}
+
 /** Begins a new generation, in place of any that is being built. */
 export const rebuilding = (
   catalog: Catalog,
   hosted: Hosted,
-  partitions: number,
-  start: number,
-  forced: boolean
+  { partitions, start, gaps, forced, discards }: Terms
 ): Catalog => ({
   ...cancelled(catalog),
   building: {
-    generation: generationFor(hosted, catalog.lastNumber + 1, partitions, start),
+    generation: { ...generationFor(hosted, catalog.lastNumber + 1, partitions, start), ...(gaps > 0 ? { gaps } : {}) },
     phase: "catching-up",
-    forced
+    forced,
+    discards
   },
   lastNumber: catalog.lastNumber + 1,
   highestVersion: Math.max(catalog.highestVersion, hosted.version)
+})
+
+/** Begins the rebuild again, on the same terms, now that there are more discards. */
+export const startedOver = (catalog: Catalog, discards: number): Catalog => ({
+  ...cancelled(catalog),
+  building: catalog.building && {
+    ...catalog.building,
+    generation: { ...catalog.building.generation, number: catalog.lastNumber + 1 },
+    phase: "catching-up",
+    discards,
+    begunAs: catalog.building.begunAs ?? catalog.building.generation.number
+  },
+  lastNumber: catalog.lastNumber + 1
 })
 
 /** Has the previous generation catch up and take over again. */

@@ -6,16 +6,27 @@ import type { Environment } from "../program/job.ts"
 import type { Hosted } from "../program/program.ts"
 import * as Catalogs from "./catalog.ts"
 import * as Generations from "./generations.ts"
+import type { Ownership, Standing } from "./ownership.ts"
 
-/** Makes sure that the store and the bucket know a projection. */
+/** Makes sure that the store and the bucket know a projection, and says whose it is. */
 export const register = Effect.fnUntraced(function* (
   environment: Environment,
-  hosted: Hosted
-): Effect.fn.Return<Catalog, Catalogs.Trouble> {
+  hosted: Hosted,
+  ownership: Ownership
+): Effect.fn.Return<{ readonly catalog: Catalog; readonly standing: Standing }, Catalogs.Trouble> {
   const log = environment.broker.log(hosted.program.stream)
+  yield* ownership.join(environment.broker.board)
   while (true) {
-    const catalog = yield* Catalogs.publish(environment, hosted.name)
-    if (catalog?.stream === log.name) return catalog
+    const catalog = yield* Catalogs.read(environment, hosted.name)
+    if (catalog?.stream === log.name) {
+      const standing = yield* ownership.judge(environment, catalog)
+      const claimed = standing === "own" ? ownership.claimed(catalog) : catalog
+      if (claimed !== catalog && !(yield* Catalogs.save(environment, claimed))) continue
+      const published = standing === "rival" ? catalog : yield* Catalogs.publish(environment, hosted.name)
+      // A challenge that has come in the meantime must be answered.
+      if (published === undefined || (standing === "own" && ownership.claimed(published) !== published)) continue
+      return { catalog: published, standing }
+    }
     if (catalog !== undefined) {
       return yield* refused(
         `In this store ${hosted.name} was built from stream ${catalog.stream}, not ${log.name}. Use another database or another name.`
@@ -31,7 +42,7 @@ export const register = Effect.fnUntraced(function* (
     // Whatever the bucket remembers is of a store that no longer exists.
     yield* Catalogs.sweep(environment, { name: hosted.name, stream: log.name })
     const start = hosted.startFrom === "now" ? (yield* log.bounds).last : 0
-    yield* Catalogs.save(environment, Generations.first(hosted, log.name, start))
+    yield* Catalogs.save(environment, ownership.claimed(Generations.first(hosted, log.name, start)))
   }
 })
 

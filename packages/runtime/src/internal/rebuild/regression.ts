@@ -1,54 +1,100 @@
-import * as Continuity from "#core/internal/events/continuity"
+import * as Fates from "#core/internal/records/fates"
 import { slotsOf } from "#core/internal/records/keys"
+import * as Letters from "#core/internal/records/letters"
 import type { Catalog, Generation } from "#core/internal/records/records"
-import { refused } from "#core/internal/records/refusals"
 import { describe } from "#core/internal/text"
-import type { Slot } from "#core/ports/Store"
 import { Effect, Stream } from "effect"
-import { letters } from "../dead-letters/parked.ts"
 import type { Environment } from "../program/job.ts"
+import type { Hosted } from "../program/program.ts"
 import { partitionOf } from "../read/decode.ts"
-import type { Trouble } from "./catalog.ts"
+import { lossOfRebuild, type Trouble } from "./catalog.ts"
+import { markersOf } from "./lost-history.ts"
 
-/** Why the stream does not continue from a slot's marker. */
-export const breakAt = Effect.fnUntraced(function* (
-  { store, broker }: Environment,
-  { name, stream }: Catalog,
-  slot: Slot
-): Effect.fn.Return<Continuity.Break | undefined, Trouble> {
-  const cursor = yield* store.marker(slot)
-  return cursor && (yield* Continuity.check(broker.log(stream), name, cursor))
+/** Why a generation may not become the live one. */
+export type Obstacle =
+  /** It has applied an event that was discarded afterwards, and must start over. */
+  | { readonly kind: "stale" }
+  /** It lacks events that the live one has applied. If they are only `queued`, that may pass at any moment. */
+  | { readonly kind: "failed" | "queued"; readonly message: string }
+
+/** A rebuild, seen from a node that has its code. */
+export interface Candidate {
+  readonly environment: Environment
+  readonly hosted: Hosted
+  readonly generation: Generation
+}
+
+const fatesOf = (
+  { store }: Environment,
+  projection: string,
+  { number, partitions }: Generation
+): Effect.Effect<Fates.Fates, Trouble> => Fates.read(store, { projection, generation: number, partitions })
+
+const hasAppliedDiscard = Effect.fnUntraced(function* (
+  { environment, generation }: Candidate,
+  catalog: Catalog,
+  fates: Fates.Fates
+) {
+  if ((catalog.building?.discards ?? fates.discards.size) === fates.discards.size) return false
+  const { store, broker } = environment
+  const markers = yield* Effect.forEach(slotsOf(catalog.name, generation), (slot) => store.marker(slot))
+  const reached = Math.min(...markers.map((marker) => marker?.position ?? 0))
+  const leftOut = yield* Stream.runCollect(
+    Letters.allLeftOut(store, { projection: catalog.name, generation: generation.number })
+  )
+  const explained = new Set([...fates.letters.keys(), ...leftOut.map(({ message }) => message.position)])
+  for (const [position, stamp] of fates.discards) {
+    if (position <= generation.start || position > reached || explained.has(position)) continue
+    if ((yield* broker.log(catalog.stream).read(position))?.stamp === stamp) return true
+  }
+  return false
 })
 
-/** Refuses a generation that lacks events which the live one has applied. */
-export const check = Effect.fnUntraced(function* (
-  environment: Environment,
+const lacking = Effect.fnUntraced(function* (
+  { environment, hosted, generation }: Candidate,
   catalog: Catalog,
-  { number }: Generation
-): Effect.fn.Return<void, Trouble> {
-  const [{ store }, { name: projection, live }] = [environment, catalog]
-  const slots = slotsOf(projection, live)
-  const breaks = yield* Effect.forEach(slots, (slot) => breakAt(environment, catalog, slot))
-  if (breaks.some((each) => each?.kind === "replaced")) return
-  const markers = yield* Effect.forEach(slots, (slot) => store.marker(slot))
-  const positions = letters(store, { projection, generation: live.number, bodyLimit: 0 }).pipe(
-    Stream.map(({ message }) => message.position)
-  )
-  const known = new Set([
-    ...(yield* Stream.runCollect(positions)),
-    ...(yield* store.discards(projection, 0)).map(({ position }) => position)
-  ])
-  const [regression] = yield* letters(store, { projection, generation: number, bodyLimit: 0 }).pipe(
-    Stream.filter(({ message: { position }, key, error }) => {
-      const reached = markers[partitionOf(key, live.partitions)]?.position ?? 0
-      return error !== null && position > live.start && position <= reached && !known.has(position)
-    }),
-    Stream.take(1),
-    Stream.runCollect
-  )
-  if (regression === undefined) return
-  return yield* refused(
-    `The rebuild of ${projection} failed on event ${regression.message.position}, which the live views have applied: ` +
-      `${describe(regression.error)}. Fix that and rebuild, or switch all the same with \`readside rebuild ${projection} --force\`.`
-  )
+  fates: Fates.Fates
+): Effect.fn.Return<Obstacle | undefined, Trouble> {
+  const { name, live } = catalog
+  const log = environment.broker.log(catalog.stream)
+  const built = yield* Effect.forEach(slotsOf(name, generation), (slot) => environment.store.marker(slot))
+  if (built.some((marker) => (marker?.gaps ?? 0) > (generation.gaps ?? 0))) {
+    const message = yield* lossOfRebuild(environment, catalog, hosted, "holes")
+    if (message !== undefined) return { kind: "failed", message }
+  }
+  if (fates.letters.size === 0 || (yield* markersOf(environment, log, slotsOf(name, live))).length === 0)
+    return undefined
+  const markers = yield* Effect.forEach(slotsOf(name, live), (slot) => environment.store.marker(slot))
+  const inLive = yield* fatesOf(environment, name, live)
+  const reached = markers.map((marker) => marker?.position ?? 0)
+  const applied = [...fates.letters.values()].filter(({ message, key }) => {
+    // Without its key, the partition that the event had in the live generation is unknown.
+    const upTo = key === null ? Math.min(...reached) : (reached[partitionOf(key, live.partitions)] ?? 0)
+    return message.position > live.start && message.position <= upTo && inLive.of(message) === undefined
+  })
+  const first = applied.find(({ error }) => error !== null) ?? applied[0]
+  if (first === undefined) return undefined
+  const [what, why] =
+    first.error === null ? ["holds back", "it is queued behind another"] : ["failed on", describe(first.error)]
+  const message =
+    `The rebuild of ${name} ${what} event ${first.message.position}, which the live views have applied: ${why}. ` +
+    `Fix that and rebuild, or switch all the same with \`readside rebuild ${name} --force\`.`
+  return { kind: first.error === null ? "queued" : "failed", message }
+})
+
+/** What stands in the way of a switch. */
+export const find = Effect.fnUntraced(function* (
+  candidate: Candidate,
+  catalog: Catalog
+): Effect.fn.Return<Obstacle | undefined, Trouble> {
+  const { name, building } = catalog
+  const fates = yield* fatesOf(candidate.environment, name, candidate.generation)
+  const dropped = [...fates.letters.values()].find(({ message }) => fates.of(message)?.kind === "discarded")
+  if (dropped !== undefined)
+    return {
+      kind: "queued",
+      message: `The rebuild of ${name} has yet to drop event ${dropped.message.position}, which was discarded.`
+    }
+  if (yield* hasAppliedDiscard(candidate, catalog, fates)) return { kind: "stale" }
+  return building?.forced === true ? undefined : yield* lacking(candidate, catalog, fates)
 })

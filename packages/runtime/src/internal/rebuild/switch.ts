@@ -1,9 +1,13 @@
+import * as Continuity from "#core/internal/events/continuity"
 import { POINTER_LIFETIME } from "#core/internal/query/pointer"
-import { committed, deadLetters, hostsOf, reactionSlots, slotsOf } from "#core/internal/records/keys"
+import { catalogs, committed, hostsOf, reactionSlots, slotsOf } from "#core/internal/records/keys"
 import type { Catalog, Cursor, Generation } from "#core/internal/records/records"
+import { refused } from "#core/internal/records/refusals"
+import type { Slot } from "#core/ports/Store"
 import { Clock, Effect } from "effect"
 import type { Membership } from "../cluster/membership.ts"
 import type { Environment } from "../program/job.ts"
+import type { Hosted } from "../program/program.ts"
 import type { Trouble } from "./catalog.ts"
 import * as Generations from "./generations.ts"
 import * as Regression from "./regression.ts"
@@ -12,10 +16,13 @@ import * as Regression from "./regression.ts"
 const NEAR = 1000
 /** How long the live generation rests before the attempt is given up. */
 const LONGEST_SEAL = 5000
+/** How long a rebuild may take to release the events that it has queued, before that counts as a refusal. */
+const LONGEST_HOLD = 10_000
 
 /** What a node needs to switch generations. */
 export interface Switcher {
   readonly environment: Environment
+  readonly hosted: Hosted
   readonly membership: Membership
   /** How long a replaced generation is kept, in milliseconds. */
   readonly retention: number
@@ -25,6 +32,9 @@ export interface Switcher {
 interface Watch extends Switcher {
   readonly generation: Generation
   readonly since: number
+  /** Only a node with the generation's code knows what it needs. Any other can only end a seal that lasts too long. */
+  readonly hasCode: boolean
+  heldSince: number | undefined
   goal: { readonly position: number; readonly since: number } | undefined
   seal: { readonly revision: number; readonly since: number; readonly cursors: ReadonlyArray<Cursor> } | undefined
 }
@@ -41,23 +51,49 @@ const isNear = Effect.fnUntraced(function* (watch: Watch, { name, stream }: Cata
   }
 })
 
-const approach = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog, forced: boolean) {
-  const { environment, generation } = watch
-  if (!(yield* isNear(watch, catalog)) || environment.now() - watch.since < POINTER_LIFETIME) return undefined
-  const slots = slotsOf(catalog.name, generation)
-  // A generation that is being rolled back to may have read a stream that has since been replaced.
-  for (const slot of slots) if ((yield* Regression.breakAt(environment, catalog, slot)) !== undefined) return undefined
-  if (!forced && deadLetters(environment.mirror.entries(), slots) > 0)
-    yield* Regression.check(environment, catalog, generation)
-  return Generations.inPhase(catalog, "sealing")
+const breakAt = Effect.fnUntraced(function* ({ environment, hosted }: Watch, { name, stream }: Catalog, slot: Slot) {
+  const cursor = yield* environment.store.marker(slot)
+  return cursor && (yield* Continuity.check(environment.broker.log(stream), name, cursor, hosted.program.compacted))
 })
 
-const keepsReactions = Effect.fnUntraced(function* ({ environment, membership, generation }: Watch, catalog: Catalog) {
-  const [slot] = reactionSlots(catalog)
-  if (slot === undefined) return true
-  const hosts = hostsOf(membership.running(), catalog.name).filter(({ version }) => version === generation.version)
-  if (hosts.length > 0 && !hosts.some(({ reacts }) => reacts)) return false
-  return (yield* Regression.breakAt(environment, catalog, slot)) === undefined
+const startOver = ({ environment }: Watch, catalog: Catalog): Effect.Effect<Catalog, Trouble> =>
+  Effect.map(environment.store.discards(catalog.name, 0), ({ length }) => Generations.startedOver(catalog, length))
+
+const approach = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog) {
+  const { environment, generation } = watch
+  if (!(yield* isNear(watch, catalog)) || environment.now() - watch.since < POINTER_LIFETIME) return undefined
+  // A generation that is being rolled back to may have read a stream that has since been replaced.
+  for (const slot of slotsOf(catalog.name, generation))
+    if ((yield* breakAt(watch, catalog, slot)) !== undefined) return undefined
+  if (!canFollow(watch)) return undefined
+  const obstacle = yield* Regression.find(watch, catalog)
+  watch.heldSince = obstacle?.kind === "queued" ? (watch.heldSince ?? environment.now()) : undefined
+  if (obstacle === undefined) return Generations.inPhase(catalog, "sealing")
+  if (obstacle.kind === "stale") return yield* startOver(watch, catalog)
+  return environment.now() - (watch.heldSince ?? -Infinity) < LONGEST_HOLD
+    ? undefined
+    : yield* refused(obstacle.message)
+})
+
+/** A dependent goes live only after the versions that it was written against. */
+const canFollow = ({ environment: { mirror }, hosted }: Watch): boolean =>
+  hosted.program.follows.every(({ name, version }) => catalogs.get(mirror.entries(), name)?.live.version === version)
+
+/**
+ * The catalog with the reactions that the new generation's code has. They keep their position if they can. After a
+ * trim they go on with what is left; new ones, and those of a replaced stream, start at the switch.
+ */
+const withReactions = Effect.fnUntraced(function* (watch: Watch, next: Catalog, position: number) {
+  const { membership, hosted, generation } = watch
+  const hosts = hostsOf(membership.running(), next.name).filter(({ version }) => version === generation.version)
+  if (hosted.reactions === undefined && !hosts.some(({ reacts }) => reacts)) return Generations.withoutReactions(next)
+  const [slot] = reactionSlots(next)
+  const broken = slot && (yield* breakAt(watch, next, slot))
+  if (slot !== undefined && broken === undefined) return next
+  return Generations.withReactions(
+    Generations.withoutReactions(next),
+    broken?.kind === "trimmed" ? generation.start : position
+  )
 })
 
 const pass = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog) {
@@ -76,11 +112,14 @@ const pass = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog) {
     (yield* broker.log(catalog.stream).bounds).last
   )
   const markers = yield* Effect.forEach(slotsOf(name, generation), (slot) => store.marker(slot), { concurrency: 16 })
-  if (markers.some((marker) => marker === undefined || marker.position < target)) {
+  const hasPassed = (marker: Cursor | undefined): boolean =>
+    marker !== undefined && marker.position >= target && !marker.absent?.some(({ after }) => after < target)
+  if (!watch.hasCode || !markers.every(hasPassed))
     return now() - since > LONGEST_SEAL ? Generations.inPhase(catalog, "catching-up") : undefined
-  }
+  // Letters and discards may have come since the approach. Now that the live generation rests, they are final.
+  if ((yield* Regression.find(watch, catalog)) !== undefined) return Generations.inPhase(catalog, "catching-up")
   const next = Generations.switched(catalog, generation, (yield* Clock.currentTimeMillis) + watch.retention)
-  return (yield* keepsReactions(watch, catalog)) ? next : Generations.withoutReactions(next)
+  return yield* withReactions(watch, next, target)
 })
 
 /**
@@ -94,9 +133,11 @@ export const make = (switcher: Switcher): ((catalog: Catalog) => Effect.Effect<C
       watch = undefined
       return Effect.undefined
     }
-    const { generation, phase, forced } = catalog.building
-    if (watch?.generation.number !== generation.number)
-      watch = { ...switcher, generation, since: switcher.environment.now(), goal: undefined, seal: undefined }
-    return phase === "sealing" ? pass(watch, catalog) : approach(watch, catalog, forced)
+    const { generation, phase } = catalog.building
+    if (watch?.generation.number !== generation.number) {
+      const [since, hasCode] = [switcher.environment.now(), switcher.hosted.version === generation.version]
+      watch = { ...switcher, generation, since, hasCode, heldSince: undefined, goal: undefined, seal: undefined }
+    }
+    return phase === "sealing" ? pass(watch, catalog) : watch.hasCode ? approach(watch, catalog) : Effect.undefined
   }
 }

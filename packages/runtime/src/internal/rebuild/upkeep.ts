@@ -1,11 +1,12 @@
 import { catalogs, slotsOf } from "#core/internal/records/keys"
 import type { Catalog, Member } from "#core/internal/records/records"
+import { foreignStore } from "#core/internal/records/refusals"
 import { describe } from "#core/internal/text"
 import { Cause, Clock, Effect } from "effect"
 import { isTransient } from "../program/job.ts"
-import type { Hosted } from "../program/program.ts"
 import * as Catalogs from "./catalog.ts"
 import * as Generations from "./generations.ts"
+import type { Ownership } from "./ownership.ts"
 import { register } from "./register.ts"
 import * as Switch from "./switch.ts"
 
@@ -17,7 +18,7 @@ export type Objection = Member["hosts"][number]["error"]
 
 /** What the upkeep of one projection works with. */
 export interface Upkeep extends Switch.Switcher {
-  readonly hosted: Hosted
+  readonly ownership: Ownership
   /** Waits for the node's next look at all catalogs, and gives the store's revision of this one. */
   readonly nextRevision: Effect.Effect<number | undefined>
   report(error: Objection): void
@@ -76,10 +77,10 @@ export const run = (upkeep: Upkeep): Effect.Effect<never> => {
   const current = Effect.gen(function* () {
     const entry = inBucket()
     const stored = yield* Catalogs.read(environment, hosted.name)
-    if (published === undefined || stored?.revision !== published.catalog.revision || entry !== published.entry) {
-      published = { catalog: yield* register(environment, hosted), entry }
-    }
-    return published.catalog
+    const isOwn = stored !== undefined && !environment.isForeign(stored) && upkeep.ownership.claimed(stored) === stored
+    if (!isOwn || stored.revision !== published?.catalog.revision || entry !== published.entry)
+      published = { catalog: (yield* register(environment, hosted, upkeep.ownership)).catalog, entry }
+    return environment.isForeign(published.catalog) ? yield* foreignStore(published.catalog) : published.catalog
   })
 
   const complain = (error: unknown): Effect.Effect<void> => {

@@ -1,8 +1,10 @@
+import type { StoreError } from "#core/Errors"
 import { equals } from "#core/internal/documents/row"
 import type { Id, Table } from "#core/internal/documents/table"
 import * as Continuity from "#core/internal/events/continuity"
 import { checked, type Failure } from "#core/internal/query/execute"
 import { parseId } from "#core/internal/query/json"
+import * as Fates from "#core/internal/records/fates"
 import { slotsOf } from "#core/internal/records/keys"
 import { startingAt } from "#core/internal/records/records"
 import { refused, unavailable } from "#core/internal/records/refusals"
@@ -12,7 +14,6 @@ import type { Claim } from "#core/ports/Store"
 import { Effect, type Scope } from "effect"
 import { Parked } from "../dead-letters/parked.ts"
 import * as Policy from "../dead-letters/policy.ts"
-import * as Unapplied from "../dead-letters/unapplied.ts"
 import { foldOne } from "../fold/fold.ts"
 import * as Load from "../fold/load.ts"
 import * as Workspace from "../fold/workspace.ts"
@@ -33,7 +34,7 @@ const BREATH = 2
 interface Subject {
   readonly table: Table
   readonly id: Id
-  readonly unapplied: NonNullable<Job["unapplied"]>
+  readonly fates: (after: number, upTo: number) => Effect.Effect<Fates.Fates, StoreError>
   /** Whether the event's partition has come as far as it. */
   readonly isReached: (item: Item) => boolean
 }
@@ -63,7 +64,7 @@ const isMeantFor = ({ table, id }: Subject, steps: Steps, item: Item): boolean =
 const follow = Effect.fnUntraced(function* (job: Job, claim: Claim, subject: Subject) {
   const { table, id } = subject
   const { now } = job.environment
-  const memory = { workspace: yield* Workspace.open(job), parked: new Parked([]) }
+  const memory = { workspace: yield* Workspace.open(job), parked: new Parked(0) }
   const { workspace } = memory
   const policy = Policy.make(job)
   const refusals = new Map<number, string>()
@@ -84,7 +85,7 @@ const follow = Effect.fnUntraced(function* (job: Job, claim: Claim, subject: Sub
 
   const apply = Effect.fnUntraced(function* (item: Item) {
     while (true) {
-      const hold = yield* foldOne({ job, memory, policy, refusals }, item)
+      const hold = yield* job.environment.watchdog(job.program, foldOne({ job, memory, policy, refusals }, item))
       if (hold === undefined) break
       if (hold.blocked && hold.transient) return yield* unavailable(`Cannot recompute ${nameOf(item)}: ${hold.reason}`)
       if (hold.blocked) {
@@ -103,12 +104,12 @@ const follow = Effect.fnUntraced(function* (job: Job, claim: Claim, subject: Sub
     const items = messages.flatMap((message) => decode(job, message) ?? []).filter(subject.isReached)
     const [first, last] = [items[0]?.message.position, items.at(-1)?.message.position]
     if (first === undefined || last === undefined) return
-    const unapplied = yield* subject.unapplied(first - 1, last)
+    const fates = yield* subject.fates(first - 1, last)
     yield* Load.ahead(job, workspace, items)
     for (const item of items) {
-      const held = unapplied.get(item.message.position)
-      if (held === undefined) yield* apply(item)
-      else if (isMeantFor(subject, steps, item)) steps.passedOver(item, held === "wait" ? "dead-letter" : "discarded")
+      const fate = fates.of(item.message)
+      if (fate === undefined) yield* apply(item)
+      else if (isMeantFor(subject, steps, item)) steps.passedOver(item, fate.kind)
       if (item.message.position === last || workspace.growth > BATCH.bytes) yield* commit(item.message.position)
       if (now() - breathed > BREATH) {
         yield* Effect.yieldNow
@@ -176,11 +177,11 @@ export const explain = Effect.fnUntraced(function* (
   // The live generation has already decided what unique indexes let through.
   const tables = program.tables.map((each) => ({ ...each, indexes: [] }))
   const { slot, claim } = yield* Scratch.reserve(environment, { projection, partition: 0 }, tables)
-  const job: Job = { environment, log, slot, partitions: 1, program: forReplay(program) }
+  const job: Job = { role: "scratch", environment, log, slot, partitions: 1, program: forReplay(program) }
   const { steps, failures, take } = yield* follow(job, claim, {
     table,
     id,
-    unapplied: Unapplied.by(store, () => place, "wait"),
+    fates: (after, upTo) => Fates.read(store, { ...place, partitions: live.partitions, after, upTo }),
     isReached: ({ key, message }) => message.position <= (cursors[partitionOf(key, live.partitions)]?.position ?? 0)
   })
   const missing = yield* readHistory(job, live.start, position, take)
@@ -194,7 +195,8 @@ export const explain = Effect.fnUntraced(function* (
       `Recomputing failed on ${failures.count} of the events that the live views have applied, first on ${failures.first}`,
     live.fingerprint !== hosted.fingerprint &&
       `The code of ${projection} has changed since its views were built. These steps are those of today's code.`,
-    program.follows.length > 0 && `Handlers read the views of ${program.follows.join(", ")} as they are now.`,
+    program.follows.length > 0 &&
+      `Handlers read the views of ${program.follows.map(({ name }) => name).join(", ")} as they are now.`,
     isComparable &&
       !equals(current?.row, steps.row) &&
       `The live document differs from this one. \`readside verify ${projection}\` shows how.`

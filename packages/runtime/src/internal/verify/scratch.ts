@@ -11,8 +11,6 @@ import * as Generations from "../rebuild/generations.ts"
 export interface Reserved {
   readonly slot: Slot
   readonly claim: Claim
-  /** The position after which the live generation's history starts. */
-  readonly start: number
 }
 
 /** Sets a generation aside for folding history again, until the scope closes. */
@@ -42,5 +40,5 @@ export const reserve = Effect.fnUntraced(function* (
     store.prepare(projection, slot.generation, tables),
     ({ message, isRetryable }) => new StoreError({ message: forNextTry(message), isRetryable })
   )
-  return { slot, claim, start: catalog.live.start }
+  return { slot, claim }
 })

@@ -1,7 +1,9 @@
 import type { ClusterError, StoreError } from "#core/Errors"
 import { equals, toJson, type Value } from "#core/internal/documents/row"
 import type { Id, Table } from "#core/internal/documents/table"
+import { COMPACTED } from "#core/internal/events/continuity"
 import { scan } from "#core/internal/query/scan"
+import type { Cursor } from "#core/internal/records/records"
 import { refused } from "#core/internal/records/refusals"
 import type { Verified, Difference } from "#core/internal/records/requests"
 import { clip } from "#core/internal/text"
@@ -9,8 +11,10 @@ import type { Slot, Stored } from "#core/ports/Store"
 import { Array as Arr, Effect, Option, type Scope, Stream } from "effect"
 import type { Mailbox, Paused } from "../actor/mailbox.ts"
 import * as Pipeline from "../actor/pipeline.ts"
-import * as Unapplied from "../dead-letters/unapplied.ts"
+import * as Verdicts from "../dead-letters/verdicts.ts"
 import type { Crash, Environment, Job } from "../program/job.ts"
+import * as Catalogs from "../rebuild/catalog.ts"
+import { lostBehind } from "../rebuild/lost-history.ts"
 import { reserve } from "./scratch.ts"
 
 const PAGE = 500
@@ -46,6 +50,7 @@ interface Scratch {
   readonly slot: Slot
   /** The documents that were removed from `from` on. */
   readonly removed: Ids
+  gaps(): number
   foldTo(position: number): Effect.Effect<void, Crash | ClusterError>
 }
 
@@ -56,19 +61,12 @@ const openScratch = Effect.fnUntraced(function* (
   const { environment, program } = live
   // Unique indexes stay, as they decide what can be stored; the others would only slow it down.
   const tables = program.tables.map((table) => ({ ...table, indexes: table.indexes.filter(({ unique }) => unique) }))
-  const { slot, claim, start } = yield* reserve(environment, live.slot, tables)
-  const { first } = yield* live.log.bounds
-  if (first > start + 1) {
-    return yield* refused(
-      `Stream ${live.log.name} no longer holds events ${start + 1} to ${first - 1}, so the views cannot be recomputed.`
-    )
-  }
-  const { projection, generation } = live.slot
-  const unapplied = Unapplied.by(environment.store, () => ({ projection, generation }), "skip")
+  const { slot, claim } = yield* reserve(environment, live.slot, tables)
+  const verdicts = Verdicts.forReplay(environment.store, { ...live.slot, partitions: live.partitions })
 
   const removed: Ids = new Map()
   const pipeline = yield* Pipeline.open(
-    { ...live, slot, unapplied, program: { ...program, onFailure: "halt" } },
+    { ...live, role: "scratch", slot, verdicts, program: { ...program, onFailure: "halt", compacted: true } },
     claim,
     ({ batch }) =>
       Effect.sync(() => {
@@ -92,7 +90,7 @@ const openScratch = Effect.fnUntraced(function* (
       }
     }
   })
-  return { slot, removed, foldTo }
+  return { slot, removed, foldTo, gaps: () => pipeline.writer.cursor.gaps ?? 0 }
 })
 
 const pages = ({ store }: Environment, table: Table, slot: Slot): Stream.Stream<ReadonlyArray<Stored>, StoreError> =>
@@ -166,18 +164,30 @@ const judge = Effect.fnUntraced(function* ({ job, writer }: Paused, scratch: Scr
   return { position: writer.cursor.position, drifted, differences }
 })
 
+const checkHistory = Effect.fnUntraced(function* ({ environment, program, log }: Job, cursor: Cursor) {
+  const start = (yield* Catalogs.read(environment, program.name))?.live.start ?? 0
+  const lost = yield* lostBehind({ log, subject: program.subject, start }, [cursor])
+  if (lost === undefined) return
+  return yield* refused(
+    `${lost}, so the views cannot be recomputed. With --force they are, from what is left. ${COMPACTED}`
+  )
+})
+
 /**
  * Compares a live partition with the fold of its history, for the documents that events from `from` on touched,
  * and mends them through its actor if asked. The actor rests only while the suspects are looked at again.
  */
 export const verify = Effect.fnUntraced(function* (
   mailbox: Mailbox,
-  from: number,
-  repair: boolean
+  { from, repair, force }: { readonly from: number; readonly repair: boolean; readonly force: boolean }
 ): Effect.fn.Return<Verified, Crash | ClusterError, Scope.Scope> {
-  const { job, position, retries } = yield* mailbox.ask(({ job, writer }) =>
-    Effect.succeed({ job, position: writer.cursor.position, retries: mailbox.retries })
+  const { job, cursor, retries } = yield* mailbox.ask(({ job, writer }) =>
+    Effect.succeed({ job, cursor: writer.cursor, retries: mailbox.retries })
   )
+  const { position } = cursor
+  const isWhole = (marker: Cursor): Effect.Effect<void, Crash | ClusterError> =>
+    force || job.program.compacted ? Effect.void : checkHistory(job, marker)
+  yield* isWhole(cursor)
   const scratch = yield* openScratch(job, from)
   yield* scratch.foldTo(Math.min(from - 1, position))
   yield* scratch.foldTo(position)
@@ -185,7 +195,15 @@ export const verify = Effect.fnUntraced(function* (
   yield* scratch.foldTo(yield* mailbox.ask(({ writer }) => Effect.succeed(writer.cursor.position)))
   return yield* mailbox.ask((actor) =>
     mailbox.retries === retries
-      ? Effect.andThen(scratch.foldTo(actor.writer.cursor.position), judge(actor, scratch, suspects, repair))
+      ? scratch.foldTo(actor.writer.cursor.position).pipe(
+          // Events may have left while it ran.
+          Effect.andThen(
+            Effect.suspend(() =>
+              scratch.gaps() > (actor.writer.cursor.gaps ?? 0) ? isWhole(actor.writer.cursor) : Effect.void
+            )
+          ),
+          Effect.andThen(judge(actor, scratch, suspects, repair))
+        )
       : Effect.fail(refused("Dead letters were retried or discarded meanwhile. Try again."))
   )
 }, Effect.scoped)

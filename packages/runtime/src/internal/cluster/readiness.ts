@@ -1,0 +1,24 @@
+import { checked } from "#core/internal/query/execute"
+import { scan } from "#core/internal/query/scan"
+import { catalogs } from "#core/internal/records/keys"
+import { Effect } from "effect"
+import type { Placed } from "./same-store.ts"
+
+/** How many documents of each view are tried, and for how many milliseconds. */
+const SAMPLE = 100
+const PATIENCE = 2000
+
+/** Whether a node's code can read a projection's live views. It is in doubt only while another version is live. */
+export const canRead = ({ hosted, environment: { store, mirror } }: Placed): Effect.Effect<boolean> =>
+  Effect.suspend(() => {
+    const live = catalogs.get(mirror.entries(), hosted.name)?.live
+    if (live === undefined || live.version === hosted.version) return Effect.succeed(true)
+    if (hosted.views.some((view) => !live.views.includes(view))) return Effect.succeed(false)
+    const place = { projection: hosted.name, generation: live.number }
+    const tables = hosted.program.tables.filter(({ name }) => hosted.views.includes(name))
+    return Effect.forEach(tables, (table) =>
+      Effect.flatMap(scan(store, table, place, SAMPLE), (found) =>
+        checked(() => found.map(({ row }) => table.toDocument(row)))
+      )
+    ).pipe(Effect.timeout(PATIENCE), Effect.isSuccess)
+  })

@@ -1,0 +1,81 @@
+import type { BrokerError, StoreError } from "#core/Errors"
+import * as Continuity from "#core/internal/events/continuity"
+import type { Cursor } from "#core/internal/records/records"
+import type { Bounds, Log } from "#core/ports/Broker"
+import type { Slot } from "#core/ports/Store"
+import { Array as Arr, Effect, type Scope } from "effect"
+import type { Environment } from "../program/job.ts"
+
+// A marker counts the positions that held no message when it passed them. If the stream has more such positions by
+// now, events have left that the views include.
+
+/** How many messages a reader gets in a range. */
+const count = Effect.fnUntraced(function* (
+  log: Log,
+  subject: string | undefined,
+  after: number,
+  upTo: number
+): Effect.fn.Return<number, BrokerError, Scope.Scope> {
+  if (upTo <= after) return 0
+  const reader = yield* log.open({ after, subject })
+  for (let found = 0; ;) {
+    const { messages, reached, pending } = yield* Effect.andThen(reader.ready, reader.poll)
+    found += messages.filter(({ position }) => position <= upTo).length
+    if (reached >= upTo || pending === 0) return found
+  }
+}, Effect.scoped)
+
+/** How many positions of a range would give a reader no message. */
+export const gapsIn = Effect.fnUntraced(function* (
+  log: Log,
+  { first, last, holes = 0 }: Bounds,
+  subject: string | undefined,
+  after: number,
+  upTo: number
+): Effect.fn.Return<number, BrokerError> {
+  // Reading what follows the range is far less work, if the stream starts within it.
+  const present =
+    subject === undefined && first > after
+      ? Math.max(0, last - first + 1 - holes) - (yield* count(log, undefined, upTo, last))
+      : yield* count(log, subject, after, upTo)
+  return upTo - after - present
+})
+
+/** A generation whose history is in question. */
+export interface History {
+  readonly log: Log
+  readonly subject: string | undefined
+  /** The position after which it starts. */
+  readonly start: number
+}
+
+/** Says which of the events behind some markers the stream no longer holds, if any. */
+export const lostBehind = Effect.fnUntraced(function* (
+  { log, subject, start }: History,
+  cursors: ReadonlyArray<Cursor>
+): Effect.fn.Return<string | undefined, BrokerError> {
+  const bounds = yield* log.bounds
+  if (bounds.first - 1 > start) return `Stream ${log.name} no longer holds events ${start + 1} to ${bounds.first - 1}`
+  if ((bounds.holes ?? 0) === 0) return undefined
+  for (const { position, gaps = 0 } of Arr.dedupeWith(
+    cursors,
+    (a, b) => a.position === b.position && a.gaps === b.gaps
+  )) {
+    const lost = (yield* gapsIn(log, bounds, subject, start, position)) - gaps
+    if (lost > 0) return `Stream ${log.name} no longer holds ${lost} of the events up to ${position}`
+  }
+  return undefined
+})
+
+/** The markers of some slots, or none if they were read from a stream that has since been replaced. */
+export const markersOf = Effect.fnUntraced(function* (
+  { store }: Environment,
+  log: Log,
+  slots: ReadonlyArray<Slot>
+): Effect.fn.Return<Array<Cursor>, BrokerError | StoreError> {
+  const cursors = (yield* Effect.forEach(slots, (slot) => store.marker(slot), { concurrency: 16 })).flatMap(
+    (cursor) => cursor ?? []
+  )
+  const breaks = yield* Effect.forEach(cursors, (cursor) => Continuity.check(log, "", cursor), { concurrency: 16 })
+  return breaks.some((each) => each?.kind === "replaced") ? [] : cursors
+})
