@@ -5,6 +5,8 @@ const unit = "{packages,apps}/*/test/**/*.test.ts"
 
 /** What each `--mode` changes. The mode of `npm test` is "test". */
 const modes = {
+  // It builds the last release first.
+  test: { exclude: ["test/combined/upgrade.test.ts"] },
   unit: { include: [unit], exclude: ["apps/orders/test/api.test.ts"], globalSetup: [], maxWorkers: 1 },
   long: { tagsFilter: ["long"], provide: { isLong: true } }
 }

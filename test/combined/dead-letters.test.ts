@@ -1,0 +1,182 @@
+import { Effect, Schema } from "effect"
+import { Projection, View } from "readside"
+import { describe, expect, it } from "vitest"
+import { add, Added, added, appOf, Sums, sums } from "../fixtures/sums.ts"
+import { rig } from "../support/rig.ts"
+import { column, raw, reaches } from "../support/sums.ts"
+
+const accounts = Array.from({ length: 12 }, (_, index) => `account-${index}`)
+const Wide = added(Schema.Union([Schema.Int, Schema.String]))
+const options = { partitions: 4, byAccount: true }
+
+describe("an event whose key cannot be read", () => {
+  it("is applied by its own partition once the schema is widened, before the events that came after it", async () => {
+    const test = await rig()
+    const narrow = await test.host(appOf(sums(options)))
+    for (const account of accounts) await raw(test, `of-${account}`, { amount: "1", account })
+    await test.publish(add("other", 2, "account-5"), add("other", 3, "free"))
+    await test.caughtUp("sums")
+    expect(await column(test, "amounts")).toEqual({ free: [3] })
+    expect(await test.letters("sums")).toMatchObject([
+      ...accounts.map((key) => ({ key, state: "failed" })),
+      { state: "queued" }
+    ])
+    expect(await test.status("sums")).toMatchObject({ deadLetters: 13 })
+
+    await narrow.stop()
+    await test.host(appOf(sums({ ...options, event: Wide })))
+    expect(await test.run(test.cluster.retry("sums", "all"))).toEqual({ applied: 13, discarded: 0, failed: 0 })
+    expect(await column(test, "amounts")).toEqual({
+      ...Object.fromEntries(accounts.map((id) => [id, [1]])),
+      "account-5": [1, 2],
+      free: [3]
+    })
+    await reaches(test, "sums", { deadLetters: 0 })
+  })
+
+  it("holds up its aggregate in every partition, and counts once when it is discarded", async () => {
+    const test = await rig()
+    await test.host(appOf(sums(options)))
+    await raw(test, "a", { amount: 1, account: 7 })
+    await test.publish(
+      accounts.map((account) => add("a", 2, account)),
+      add("b", 3, "free")
+    )
+    await test.caughtUp("sums")
+    expect(await column(test, "total")).toEqual({ free: 3 })
+    expect(await test.run(test.cluster.retry("sums", "all"))).toEqual({ applied: 0, discarded: 0, failed: 1 })
+    expect(await test.run(test.cluster.discard("sums", 1))).toMatchObject({ discarded: 1 })
+    expect(Object.keys(await column(test, "total"))).toHaveLength(13)
+  })
+
+  it("halts every partition, so that none has passed it when it can be read", async () => {
+    const test = await rig()
+    const narrow = await test.host(appOf(sums({ ...options, onFailure: "halt" })))
+    for (const account of accounts) await raw(test, "a", { amount: "1", account })
+    await reaches(test, "sums", { partitions: Array(4).fill({ haltedAt: 1 }) })
+    await narrow.stop()
+    await test.host(appOf(sums({ ...options, onFailure: "halt", event: Wide })))
+    await test.caughtUp("sums")
+    expect(Object.values(await column(test, "total"))).toEqual(Array(12).fill(1))
+  })
+
+  it("holds up its aggregate when only the envelope is broken", async () => {
+    const test = await rig()
+    await test.host(appOf(sums()))
+    await raw(test, "a", { amount: 1 }, { timestamp: "soon" })
+    await test.publish(add("a", 2), add("b", 3))
+    await test.caughtUp("sums")
+    expect(await test.letters("sums")).toMatchObject([
+      { key: "a", state: "failed" },
+      { key: "a", state: "queued" }
+    ])
+  })
+})
+
+it("moves dead letters to the partitions that a changed key gives them", async () => {
+  const test = await rig()
+  const before = await test.host(appOf(sums({ partitions: 4 })))
+  await test.publish(accounts.map((account) => add("a", 13, account)))
+  await test.caughtUp("sums")
+  await before.stop()
+  await test.host(appOf(sums({ ...options, isFixed: () => true })))
+  expect(await test.run(test.cluster.retry("sums", "all"))).toMatchObject({ applied: 12 })
+  expect(Object.values(await column(test, "total"))).toEqual(Array(12).fill(13))
+  await reaches(test, "sums", { deadLetters: 0 })
+})
+
+describe("a discard during a rebuild", () => {
+  const history = [add("slow", 0), add("a", 1), add("a", 13), add("a", 10), add("a", 100)]
+
+  it("counts in a rebuild that has yet to come to the event", async () => {
+    const test = await rig()
+    let isHeld = false
+    await test.host(appOf(sums({ isHeld: () => isHeld })))
+    await test.publish(history)
+    await test.caughtUp("sums")
+    isHeld = true
+    const rebuilt = test.run(test.cluster.rebuild("sums"))
+    await reaches(test, "sums", { rebuild: { partitions: [{ owner: expect.any(String) }] } })
+    await test.run(test.cluster.discard("sums", "all"))
+    expect(await column(test, "total")).toMatchObject({ a: 111 })
+    isHeld = false
+    await rebuilt
+    expect(await column(test, "total")).toMatchObject({ a: 111 })
+    expect(await test.letters("sums")).toEqual([])
+  })
+
+  it("starts a rebuild over whose fixed code has applied the event", async () => {
+    const test = await rig()
+    let isHeld = true
+    await test.host(appOf(sums()))
+    await test.publish(history.slice(1))
+    await test.caughtUp("sums")
+    await test.host(appOf(sums({ version: 2, isFixed: () => true, isHeld: () => isHeld })))
+    await reaches(test, "sums", { rebuild: { position: 4 } })
+    await test.run(test.cluster.pause("sums"))
+    await test.publish(history[0])
+    await test.run(test.cluster.discard("sums", 2))
+    isHeld = false
+    await test.run(test.cluster.resume("sums"))
+    await reaches(test, "sums", { version: 2, generation: 3 })
+    expect(await column(test, "total")).toMatchObject({ a: 111 })
+  })
+})
+
+it("runs the reactions that waited for events which a rebuild has applied", async () => {
+  const test = await rig()
+  const reacted = []
+  let isFixed = false
+  await test.host(appOf(sums({ isFixed: () => isFixed, onReaction: (amount) => reacted.push(amount) })))
+  await test.publish(add("a", 1), add("a", 13), add("a", 10))
+  await reaches(test, "sums", { reactions: { deadLetters: 2 } })
+  isFixed = true
+  await test.run(test.cluster.rebuild("sums"))
+  await test.publish(add("a", 100))
+  await expect.poll(() => reacted).toEqual([1, 13, 10, 100])
+})
+
+describe("a dependent", () => {
+  const Copies = View.make("copies", {
+    id: "id",
+    fields: { id: Schema.String, total: Schema.Int, note: Schema.String }
+  })
+  const copies = (source, view = Sums, options = {}) =>
+    Projection.make("copies", { dependsOn: [source], views: [Copies], ...options }).handle(
+      Added,
+      ({ aggregateId: id }, tx) =>
+        Effect.flatMap(tx.get(view, id), (sum) =>
+          tx.upsert(Copies, { id, total: sum?.total ?? -1, note: sum?.note ?? "old" })
+        )
+    )
+
+  it.for(["retry", "discard"])("holds a key until a %s in the projection that it follows", async (action) => {
+    const test = await rig()
+    let isFixed = false
+    const source = sums({ isFixed: () => isFixed })
+    await test.host(appOf(source, copies(source)))
+    await test.publish(add("a", 13), add("a", 1), add("b", 2))
+    await test.caughtUp("copies")
+    expect(await column(test, "total", "copies")).toEqual({ b: 2 })
+    isFixed = true
+    await test.run(test.cluster[action]("sums", "all"))
+    await expect.poll(() => column(test, "total", "copies")).toEqual({ a: action === "retry" ? 14 : 1, b: 2 })
+    await reaches(test, "copies", { deadLetters: 0 })
+  })
+
+  it("is built from the version that its code was written against", async () => {
+    const test = await rig()
+    const old = sums()
+    await test.host(appOf(old, copies(old)))
+    await test.publish(add("a", 1), add("b", 0))
+    await test.caughtUp("copies")
+    let isHeld = true
+    const view = View.make("sums", { id: "id", fields: { ...Sums.fields, note: Schema.optional(Schema.String) } })
+    const next = sums({ version: 2, view, extra: { note: "new" }, isHeld: () => isHeld })
+    await test.host(appOf(next, copies(next, view, { version: 2 })))
+    await reaches(test, "copies", { rebuild: { position: 0, error: expect.stringContaining("version 2 of sums") } })
+    isHeld = false
+    await reaches(test, "copies", { version: 2 })
+    expect(await column(test, "note", "copies")).toEqual({ a: "new", b: "new" })
+  })
+})

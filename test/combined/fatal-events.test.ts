@@ -1,0 +1,72 @@
+import { existsSync, rmSync, writeFileSync } from "node:fs"
+import { expect, it } from "vitest"
+import { add, AMOUNTS } from "../fixtures/sums.ts"
+import { length, LONG } from "../support/length.ts"
+import { fixture, until } from "../support/process.ts"
+import { rig } from "../support/rig.ts"
+import { column, reaches, sumsNode } from "../support/sums.ts"
+
+/** Starts a node whenever the last has ended, until one is left standing with its work done. Gives how the others ended. */
+async function restartUntil(test, options, isDone) {
+  const ends = []
+  for (let count = 0; count < 16; count++) {
+    const env = { SUMS: JSON.stringify({ handlerTimeout: 500, ...options }), NODE_OPTIONS: "--max-old-space-size=200" }
+    const node = test.launch(["node", "--app", fixture("sums.ts"), "--lease-ttl", "0.5"], { env })
+    void node.done.then((end) => ends.push(end))
+    await until("the node ends or is done", async () => ends.length > count || isDone(await test.status("sums")))
+    if (ends.length === count) return ends
+  }
+  throw new Error("Node after node dies")
+}
+
+const killers = length({ short: ["exits"], long: ["spins", "exits", "hoards", "spinsLater"] })
+
+it("parks the events that kill nodes, and applies all else", LONG, async () => {
+  const test = await rig()
+  await test.publish(
+    add("a", 1),
+    killers.flatMap((kind) => [add(kind, AMOUNTS[kind]), add("a", 1)]),
+    add("exits", 5)
+  )
+  const head = killers.length * 2 + 2
+  const ends = await restartUntil(test, {}, (status) => status?.position === head && status.state === "live")
+
+  expect(await column(test, "total")).toEqual({ a: killers.length + 1 })
+  const failed = killers.map((key) => ({ key, state: "failed", error: expect.stringContaining("killed its node") }))
+  expect(await test.letters("sums")).toMatchObject([...failed, { key: "exits", state: "queued" }])
+  // Two deaths to become careful, and two for each event.
+  expect(ends.length).toBeLessThanOrEqual(2 + killers.length * 2)
+})
+
+it("ends a node whose handler holds the thread past the timeout", async () => {
+  const test = await rig()
+  const node = await sumsNode(test, "a", { handlerTimeout: 500 })
+  await test.publish(add("a", AMOUNTS.spins))
+  expect(await node.done).toMatchObject({ code: 1, stderr: expect.stringContaining("held the thread") })
+})
+
+it("does not blame an event that nodes are killed at", LONG, async () => {
+  const test = await rig()
+  const folder = test.folder()
+  const env = { GATE: `${folder}/gate`, STARTED: `${folder}/started` }
+  writeFileSync(env.GATE, "")
+  await test.publish(add("a", AMOUNTS.waits), add("a", 2))
+  const share = async () => {
+    const { data } = await test.jsm.streams.getMessage(`KV_readside_${test.stream}`, {
+      last_by_subj: `$KV.readside_${test.stream}.checkpoint.sums.1.0`
+    })
+    return JSON.parse(Buffer.from(data)).suspicion?.noted?.share
+  }
+  for (let kills = 0; kills < length({ short: 4, long: 7 }); kills++) {
+    const node = await sumsNode(test, `n${kills}`, {}, env)
+    await until(
+      "the handler waits",
+      async () => existsSync(`${env.STARTED}-${node.child.pid}`) && (kills < 2 || (await share()) === 1)
+    )
+    await node.kill()
+  }
+  rmSync(env.GATE)
+  await sumsNode(test, "last")
+  await reaches(test, "sums", { position: 2, deadLetters: 0 })
+  expect(await column(test, "amounts")).toEqual({ a: [0, 2] })
+})

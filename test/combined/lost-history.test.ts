@@ -1,0 +1,114 @@
+import { Views } from "readside"
+import { expect, it } from "vitest"
+import { add, appOf, Sums, sums } from "../fixtures/sums.ts"
+import { rig } from "../support/rig.ts"
+import { column, reaches, sumsNode } from "../support/sums.ts"
+
+const withStream = async (config) => {
+  const test = await rig()
+  await test.jsm.streams.add({ name: test.stream, subjects: [`${test.stream}.>`], ...config })
+  return test
+}
+
+const purge = (test, id) => test.jsm.streams.purge(test.stream, { filter: `${test.stream}.*.${id}` })
+
+it("counts the events that left unread, through restarts, until a rebuild", async () => {
+  const test = await withStream({ max_msgs_per_subject: 5 })
+  const first = await test.host(appOf(sums({ partitions: 2 })))
+  await test.publish(add("kept", 1))
+  await test.caughtUp("sums")
+  await first.stop()
+  const receipts = await test.publish(Array.from({ length: 50 }, () => add("a", 1)))
+  const second = await test.host(appOf(sums({ partitions: 2 })))
+  await test.caughtUp("sums")
+  await second.stop()
+  const node = await sumsNode(test, "a", { partitions: 2 })
+
+  const warnings = expect.arrayContaining([expect.stringMatching(/^45 events left stream .* `compacted: true`/)])
+  await reaches(test, "sums", { state: "live", lostEvents: 45, warnings })
+  expect(await (await fetch(`${node.url}/metrics`)).text()).toContain('readside_lost_events{projection="sums"} 45')
+  expect(await test.failure(Views.of(Sums).after(receipts[0]).get("a"))).toMatchObject({
+    message: expect.stringContaining("left the stream")
+  })
+  // The views include nothing that is gone, so this needs no force.
+  await test.run(test.cluster.rebuild("sums"))
+  expect(await test.status("sums")).toMatchObject({ lostEvents: 0, warnings: [] })
+})
+
+it.for([undefined, "filtered"])(
+  "refuses to recompute views that include purged events (%s), unless forced",
+  async (filtered) => {
+    const test = await withStream({})
+    await test.host(appOf(sums({ subject: filtered && `${test.stream}.Aggregate.>` })))
+    await test.publish(add("a", 5), add("b", 10), add("a", 5))
+    await test.publishRaw({ eventType: "Other", aggregateId: "x", data: {} })
+    await test.caughtUp("sums")
+    await purge(test, "b")
+
+    const { cluster } = test
+    for (const operation of [
+      cluster.rebuild("sums"),
+      cluster.verify("sums", { repair: true }),
+      cluster.replay("sums", { from: 1 })
+    ])
+      expect((await test.failure(operation)).message).toMatch(
+        /no longer holds 1 of the events .*--force.*`compacted: true`/
+      )
+    expect(await column(test, "total")).toEqual({ a: 10, b: 10 })
+
+    expect(await test.run(cluster.verify("sums", { force: true }))).toMatchObject({
+      differences: [{ id: "b", kind: "extra" }]
+    })
+    await test.run(cluster.rebuild("sums", { force: true }))
+    expect(await column(test, "total")).toEqual({ a: 10 })
+    expect(await test.run(cluster.verify("sums"))).toMatchObject({ drifted: 0 })
+  }
+)
+
+it("does not switch to a rebuild that events left ahead of", async () => {
+  const test = await withStream({})
+  const node = await test.host(appOf(sums()))
+  await test.publish(add("a", 5), add("b", 10), add("a", 5))
+  await test.caughtUp("sums")
+  await test.run(test.cluster.pause("sums"))
+  await node.stop()
+  const next = await test.host(appOf(sums({ version: 2 })))
+  await reaches(test, "sums", { rebuild: { position: 0 } })
+  await next.stop()
+  await purge(test, "b")
+  await test.run(test.cluster.resume("sums"))
+  await test.host(appOf(sums({ version: 2 })))
+  await reaches(test, "sums", { version: 1, rebuild: { error: expect.stringContaining("no longer holds 1 of") } })
+  expect(await column(test, "total")).toEqual({ a: 10, b: 10 })
+})
+
+it("neither warns, blocks nor refuses on a stream that is compacted on purpose", async () => {
+  const test = await withStream({ max_msgs_per_subject: 1 })
+  await test.publish(add("a", 1), add("b", 2), add("c", 9), add("a", 3), add("c", 4))
+  await test.host(appOf(sums({ compacted: true })))
+  await test.publish(add("b", 5))
+  await reaches(test, "sums", { state: "live", position: 6, lostEvents: 0, warnings: [] })
+  await test.run(test.cluster.rebuild("sums"))
+  expect(await column(test, "total")).toEqual({ a: 3, b: 5, c: 4 })
+})
+
+it.for(["SIGTERM", "SIGKILL"])(
+  "keeps its interest in a stream while its only node is down after %s",
+  async (signal) => {
+    const test = await withStream({ retention: "interest" })
+    const node = await sumsNode(test, "a")
+    await reaches(test, "sums", { state: "live" })
+    await test.publish(add("a", 1))
+    await test.caughtUp("sums")
+    await node.stop(signal)
+    await test.publish(add("a", 10))
+    const [{ config }] = await test.jsm.consumers.list(test.stream).next()
+    expect([config.inactive_threshold ?? 0, config.mem_storage ?? false]).toEqual([0, false])
+
+    await test.host(appOf(sums()))
+    await test.caughtUp("sums")
+    expect(await column(test, "total")).toEqual({ a: 11 })
+    await expect.poll(test.consumers).toHaveLength(1)
+    await expect.poll(async () => (await test.jsm.streams.info(test.stream)).state.messages).toBe(0)
+  }
+)
