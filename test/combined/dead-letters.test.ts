@@ -1,4 +1,4 @@
-import { Effect, Schema } from "effect"
+import { Effect, Schedule, Schema } from "effect"
 import { Projection, View } from "readside"
 import { describe, expect, it } from "vitest"
 import { add, Added, added, appOf, Sums, sums } from "../fixtures/sums.ts"
@@ -134,6 +134,22 @@ it("runs the reactions that waited for events which a rebuild has applied", asyn
   await test.run(test.cluster.rebuild("sums"))
   await test.publish(add("a", 100))
   await expect.poll(() => reacted).toEqual([1, 13, 10, 100])
+})
+
+it("gives a released reaction its tries, and does not fail it for an outage", async () => {
+  const test = await rig()
+  const [reacted, errors] = [[], [new Error("a hiccup"), { isRetryable: true }, { isRetryable: true }]]
+  let isFixed = false
+  const projection = sums({ isFixed: () => isFixed, retry: Schedule.recurs(1) }).react(Added, ({ data }) =>
+    errors.length > 0 ? Effect.fail(errors.pop()) : Effect.sync(() => reacted.push(data.amount))
+  )
+  await test.host(appOf(projection))
+  await test.publish(add("a", 13), add("a", 1))
+  await reaches(test, "sums", { reactions: { deadLetters: 2 } })
+  isFixed = true
+  await test.run(test.cluster.retry("sums", "all"))
+  await expect.poll(() => reacted).toEqual([13, 1])
+  await reaches(test, "sums", { state: "live", deadLetters: 0 })
 })
 
 describe("a dependent", () => {

@@ -23,7 +23,7 @@ describe("a node with another database", () => {
     const { test } = await running()
     const storeUrl = emptyStore()
     if (kind === "a copy") await dumps.MongoDB.restore(storeUrl, await dumps.MongoDB.dump(test.env.READSIDE_STORE_URL))
-    await expect(test.host(app, {}, test.through({ storeUrl }))).rejects.toThrow(
+    await expect(test.host(app, { id: "first" }, test.through({ storeUrl }))).rejects.toThrow(
       /Node first .* keeps sums in another database/
     )
     await test.publish(add("a", 2))

@@ -58,7 +58,7 @@ it("fails the event of a handler that queries past its timeout", async () => {
     Added,
     ({ aggregateId: id, data }, tx) =>
       data.amount === 13
-        ? Effect.forever(tx.find(Sums, { total: 1 }))
+        ? Effect.forEach(Array(4).fill(1), (total) => Effect.forever(tx.find(Sums, { total })), { concurrency: 4 })
         : tx.upsert(Sums, { id, total: data.amount, amounts: [] })
   )
   await test.host(appOf(looping))

@@ -65,6 +65,18 @@ it.for([undefined, "filtered"])(
   }
 )
 
+it("warns of holes that it cannot count behind a subject filter", async () => {
+  const test = await withStream({ max_msgs_per_subject: 5 })
+  await test.publish(
+    add("kept", 1),
+    Array.from({ length: 8 }, () => add("a", 1))
+  )
+  await test.host(appOf(sums({ subject: `${test.stream}.Aggregate.>` })))
+  await reaches(test, "sums", { position: 9, warnings: [expect.stringContaining("has lost 3 of its messages")] })
+  await test.run(test.cluster.rebuild("sums"))
+  expect(await test.status("sums")).toMatchObject({ warnings: [] })
+})
+
 it("does not switch to a rebuild that events left ahead of", async () => {
   const test = await withStream({})
   const node = await test.host(appOf(sums()))

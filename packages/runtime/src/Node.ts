@@ -103,7 +103,6 @@ const enrol = Effect.fnUntraced(function* ({ hosted, environment }: Placed, owne
   const { catalog, standing } = yield* register(environment, hosted, ownership)
   if (standing === "rival") return yield* foreignStore(catalog)
   if (standing === "own") yield* declareSync(environment, hosted)
-  return standing
 })
 
 const workOf =
@@ -136,9 +135,7 @@ const start = Effect.fnUntraced(function* (
   )
   const sameStore = SameStore.make(shared, since, all)
   yield* sameStore.check
-  const standings = yield* Effect.forEach(all, (placed) => enrol(placed, ownership), { concurrency: 8 })
-  // The outbox of another cluster's database must not go to this one's stream.
-  const outbox = standings.includes("foreign") ? undefined : journal
+  yield* Effect.forEach(all, (placed) => enrol(placed, ownership), { concurrency: 8 })
 
   const watch = StoreWatch.make(stores.values(), chosen.length)
   const objections = new Map<string, Upkeep.Objection>()
@@ -148,7 +145,8 @@ const start = Effect.fnUntraced(function* (
   const membership = yield* Membership.join(shared, Duration.toMillis(options.leaseTtl ?? "2 seconds"), () => ({
     since,
     ready: watch.isReachable(),
-    relays: outbox !== undefined,
+    // The outbox of another cluster's database must not go to this one's stream.
+    relays: journal !== undefined && !ownership.hasForeign,
     warnings: [...notes, ...timings.flatMap((timing) => timing.warning() ?? [])],
     hosts: chosen.map((hosted) => ({ ...describeHost(hosted), error: objections.get(hosted.name) ?? null }))
   })).pipe(Scope.provide(asMember))
@@ -166,7 +164,7 @@ const start = Effect.fnUntraced(function* (
       report: (objection) => objections.set(hosted.name, objection)
     })
   const running = yield* Effect.raceAllFirst([
-    Effect.scoped(host(shared, membership, workOf(shared, all, outbox), actors)),
+    Effect.scoped(host(shared, membership, workOf(shared, all, journal), actors)),
     watch.run,
     membership.evicted,
     sameStore.watch,

@@ -1,7 +1,7 @@
-import { catalogs, checkpoints, reactionSlots, slotsOf } from "#core/internal/records/keys"
+import { catalogs, checkpoints, reactionSlots, slotName, slotsOf } from "#core/internal/records/keys"
 import type { Retried } from "#core/internal/records/requests"
 import type { Slot } from "#core/ports/Store"
-import { Effect, Number as Num, Option, Result, Stream } from "effect"
+import { Array as Arr, Effect, Number as Num, Option, Result, Stream } from "effect"
 import { askAny, askOwner, type Failure, type Subject } from "./control.ts"
 
 /** An event that a projection has not applied. */
@@ -48,6 +48,10 @@ type Counts = Pick<Retried, "applied" | "discarded" | "failed">
 
 /** A letter that changes partitions takes three rounds: it is given up, adopted, and counted out. */
 const ROUNDS = 3
+/** No event has this position, so an order for it only releases what is queued. */
+const NOTHING = 0
+/** How long a switch may take, in milliseconds. */
+const SWITCH_TIME = 6000
 
 const combine = (all: ReadonlyArray<Counts>, how: (counts: Array<number>) => number): Counts => ({
   applied: how(all.map(({ applied }) => applied)),
@@ -62,72 +66,80 @@ const latest = (subject: Subject): Subject => ({
   catalog: catalogs.get(subject.mirror.entries(), subject.catalog.name) ?? subject.catalog
 })
 
-/** Has the partitions of one generation retry or discard. What they have done is added to `done` at once. */
+/** What an order has done so far, by the slots that have answered it. */
+type Done = Map<string, Array<Retried>>
+
+/** Has the partitions of one generation retry or discard, but for those that have. */
 const order = Effect.fnUntraced(function* (
   subject: Subject,
   slots: ReadonlyArray<Slot>,
   action: Action,
   position: number | null,
-  done: Array<Retried>
+  done: Done
 ) {
   const hasWork = (slot: Slot): boolean => {
-    const {
-      deadLetters = 0,
-      unkeyed = 0,
-      state,
-      position: reached = 0
-    } = checkpoints.get(subject.mirror.entries(), slot) ?? {}
-    return deadLetters + unkeyed > 0 || (state === "blocked" && reached < (position ?? 0))
+    const checkpoint = checkpoints.get(subject.mirror.entries(), slot)
+    if (checkpoint === undefined || done.has(slotName(slot))) return false
+    const { deadLetters, unkeyed = 0, state, haltedAt } = checkpoint
+    return (
+      deadLetters + unkeyed > 0 ||
+      (state === "blocked" && checkpoint.position < (position ?? (action === "retry" ? haltedAt : 0) ?? 0))
+    )
   }
+  const ask = (slot: Slot, position: number | null): Effect.Effect<Retried, Failure> =>
+    Effect.map(askOwner(subject, { _tag: "settle", slot, action, position }), (reply) => {
+      // What fails again has been counted again.
+      const earlier = (done.get(slotName(slot)) ?? []).map((each) => ({ ...each, failed: 0 }))
+      done.set(slotName(slot), [...earlier, reply])
+      return reply
+    })
+  // The first partition goes first: it may hand letters on, and only one should record the discard of a shared one.
   const round = (asked: ReadonlyArray<Slot>, position: number | null): Effect.Effect<Array<Retried>, Failure> =>
-    Effect.forEach(
-      asked,
-      (slot) =>
-        Effect.tap(askOwner(subject, { _tag: "settle", slot, action, position }), (reply) =>
-          Effect.sync(() => done.push(reply))
-        ),
-      // Several partitions may keep a copy of one event, and only the first should record its discard.
-      { concurrency: action === "discard" ? 1 : 16 }
+    Effect.map(
+      Effect.forEach(Arr.splitAt(asked, 1), (some) =>
+        Effect.forEach(some, (slot) => ask(slot, position), { concurrency: 16 })
+      ),
+      Arr.flatten
     )
   let replies = yield* round(slots.filter(hasWork), position)
-  for (let count = 1; count < ROUNDS && replies.some(({ moved = 0 }) => moved > 0); count++) {
-    // What fails again will be counted again.
-    done.splice(0, Infinity, ...done.map((reply) => ({ ...reply, failed: 0 })))
-    replies = yield* round(slots, position)
-  }
+  // A second discard of all would take events that have only now failed.
+  const again = action === "discard" ? NOTHING : position
+  for (let count = 1; count < ROUNDS && replies.some(({ moved = 0 }) => moved > 0); count++)
+    replies = yield* round(slots, again)
 })
 
-/** Has the owners retry or discard failed events. Reactions come last, as they wait for the views. */
+/** Has the owners retry or discard failed events. */
 export const resolve = Effect.fnUntraced(function* (
   subject: Subject,
   action: Action,
   position: number | null
 ): Effect.fn.Return<Counts, Failure> {
-  const { mirror } = subject
-  const done: Record<DeadLetter["source"], Array<Retried>> = { views: [], rebuild: [], reactions: [] }
-  const layoutOf = (of: Subject): string => JSON.stringify(sources(of))
-  for (let isDone = false; !isDone;) {
-    const now = latest(subject)
+  const done: Record<DeadLetter["source"], Done> = { views: new Map(), rebuild: new Map(), reactions: new Map() }
+  const isWholesale = action === "discard" && position === null
+  const attempt = Effect.fnUntraced(function* (now: Subject) {
     const { views, rebuild, reactions } = sources(now)
-    const work = Effect.gen(function* () {
-      yield* order(now, views, action, position, done.views)
-      // What only the new code fails on is not dropped wholesale; a retry takes over the discards made above.
-      yield* order(now, rebuild, position === null ? "retry" : action, position, done.rebuild)
-      yield* order(now, reactions, action, position, done.reactions)
-    })
+    // Reactions wait for the views and so come last, unless those that the views release could then be discarded unseen.
+    if (isWholesale) yield* order(now, reactions, action, position, done.reactions)
+    yield* order(now, views, action, position, done.views)
+    // What only the new code fails on is not dropped wholesale; a retry takes over the discards made above.
+    yield* order(now, rebuild, position === null ? "retry" : action, position, done.rebuild)
+    yield* isWholesale
+      ? order(now, reactions, action, NOTHING, new Map())
+      : order(now, reactions, action, position, done.reactions)
+  })
+  const layoutOf = (of: Subject): string => JSON.stringify(sources(of))
+  for (let now = latest(subject); ; now = latest(subject)) {
+    const outcome = yield* Effect.result(attempt(now))
+    if (Result.isSuccess(outcome)) break
     // Across a switch the partitions that were asked are gone, and their successors must be.
-    const hasMoved = (): boolean =>
-      layoutOf(latest(subject)) !== layoutOf(now) || latest(subject).catalog.building?.phase === "sealing"
-    const outcome = yield* Effect.result(work)
-    if (Result.isSuccess(outcome)) isDone = !hasMoved()
-    else if (!hasMoved()) return yield* outcome.failure
-    yield* Effect.timeoutOption(
-      mirror.until(() => latest(subject).catalog.building?.phase !== "sealing" || undefined),
-      "10 seconds"
-    )
+    const hasSwitched = subject.mirror.until(() => layoutOf(latest(subject)) !== layoutOf(now) || undefined)
+    const patience = latest(subject).catalog.building?.phase === "sealing" ? SWITCH_TIME : 0
+    if (Option.isNone(yield* Effect.timeoutOption(hasSwitched, patience + 100))) return yield* outcome.failure
+  }
+  const total = (of: Done): Counts => {
+    const replies = [...of.values()].flat()
+    return sum([...replies, most(replies.flatMap(({ shared }) => shared ?? []))])
   }
   // One event can be a dead letter of all three, so their counts overlap.
-  return most(
-    Object.values(done).map((replies) => sum([...replies, most(replies.flatMap(({ shared }) => shared ?? []))]))
-  )
+  return most(Object.values(done).map(total))
 })

@@ -63,14 +63,14 @@ const checkApplied = Effect.fnUntraced(function* (
   { catalog, checkpoints }: Wait.Reached,
   position: number
 ) {
-  const isClean = ({ deadLetters, unkeyed = 0, discards, lost = 0 }: Checkpoint): boolean =>
-    deadLetters + unkeyed + lost === 0 && !discards
+  const isClean = ({ deadLetters, unkeyed = 0, discards, lost }: Checkpoint): boolean =>
+    deadLetters + unkeyed + (lost ?? 0) === 0 && !discards
   if (checkpoints.every(isClean)) return
   const { name: projection, live } = catalog
   const query = { projection, generation: live.number, partitions: live.partitions }
   const fates = yield* Fates.read(store, { ...query, after: position - 1, upTo: position })
   const recorded = fates.letters.get(position)?.message.stamp ?? fates.discards.get(position)
-  const hasLost = checkpoints.some(({ lost = 0 }) => lost > (live.gaps ?? 0))
+  const hasLost = checkpoints.some(({ lost }) => (lost ?? 0) > (live.gaps ?? 0))
   if (recorded === undefined && !hasLost) return
   const stamp = (yield* log.read(position))?.stamp ?? recorded
   const fate = stamp === undefined ? undefined : fates.of({ position, stamp })

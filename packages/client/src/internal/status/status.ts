@@ -33,6 +33,7 @@ export interface Facts {
   readonly entries: Entries
   readonly running: ReadonlyArray<Member>
   readonly first: number
+  readonly holes: number
   readonly head: number
   /** The age in seconds of the first event that the live generation has not committed. */
   readonly lagSeconds: number
@@ -128,9 +129,9 @@ const warningsOf = (facts: Facts, { name, live, building }: Catalog): Array<stri
 /** The events that the live generation has passed without reading them, or that block it by having left. */
 const lostOf = ({ entries, first }: Facts, { name, live }: Catalog): number => {
   const counts = slotsOf(name, live).map((slot) => {
-    const { lost = 0, state, transient, position = 0, epoch = 0 } = checkpoints.get(entries, slot) ?? {}
+    const { lost, state, transient, position = 0, epoch = 0 } = checkpoints.get(entries, slot) ?? {}
     const ahead = state === "blocked" && transient === false && epoch > 0 ? Math.max(0, first - 1 - position) : 0
-    return Math.max(0, lost - (live.gaps ?? 0)) + ahead
+    return Math.max(0, (lost ?? 0) - (live.gaps ?? 0)) + ahead
   })
   return Math.max(...counts)
 }
@@ -138,6 +139,16 @@ const lostOf = ({ entries, first }: Facts, { name, live }: Catalog): number => {
 const lossWarning = ({ name, stream }: Catalog, count: number): string =>
   `${count} ${count === 1 ? "event" : "events"} left stream ${stream} unread, and the views lack what ${count === 1 ? "it" : "they"} did. ` +
   `Check the stream's limits. \`readside rebuild ${name}\` starts the count afresh. ${COMPACTED}`
+
+/** Behind a subject filter, an event that has left looks like one of another subject. */
+const doubtOf = ({ entries, holes }: Facts, { name, stream, live }: Catalog): Array<string> => {
+  const count = holes - (live.gaps ?? 0)
+  if (count <= 0 || !slotsOf(name, live).some((slot) => checkpoints.get(entries, slot)?.lost === null)) return []
+  return [
+    `Stream ${stream} has lost ${count} of its messages, and behind its subject filter ${name} cannot tell whether it missed any. ` +
+      `\`readside rebuild ${name}\` starts the count afresh. ${COMPACTED}`
+  ]
+}
 
 /** One projection's status, from the bucket alone. */
 const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
@@ -180,7 +191,10 @@ const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
       rebuild?.error ??
       null,
     lastError: firstOf(all, "lastError"),
-    warnings: [...(lostEvents > 0 ? [lossWarning(catalog, lostEvents)] : []), ...warningsOf(facts, catalog)],
+    warnings: [
+      ...(lostEvents > 0 ? [lossWarning(catalog, lostEvents)] : doubtOf(facts, catalog)),
+      ...warningsOf(facts, catalog)
+    ],
     partitions,
     reactions,
     rebuild,
@@ -199,12 +213,19 @@ export const ofProjection = Effect.fnUntraced(function* (
   catalog: Catalog
 ): Effect.fn.Return<Status.Projection, BrokerError> {
   const log = broker.log(catalog.stream)
-  const seen = { entries: new Map(mirror.entries()), running: runningNodes(mirror), first: 1, head: 0, lagSeconds: 0 }
+  const seen = {
+    entries: new Map(mirror.entries()),
+    running: runningNodes(mirror),
+    first: 1,
+    holes: 0,
+    head: 0,
+    lagSeconds: 0
+  }
   const position = lowest(partitionsOf(seen, catalog.name, catalog.live))
-  const { first, last, now } = yield* log.bounds
+  const { first, last, holes = 0, now } = yield* log.bounds
   const next = position < last ? yield* log.read(Math.max(position + 1, first)) : undefined
   const lagSeconds = next === undefined ? 0 : Math.max(0, now - millisOf(next)) / 1000
-  return projectionOf({ ...seen, first, head: last, lagSeconds }, catalog)
+  return projectionOf({ ...seen, first, holes, head: last, lagSeconds }, catalog)
 })
 
 const outboxOf = (mirror: Mirror): Status.Outbox | null => {

@@ -19,7 +19,9 @@ const Notes = Schema.Struct({
   isUnkeyed: Schema.optional(Schema.Boolean),
   guess: Schema.optional(Schema.String),
   /** Each partition that could not tell whether the event is its own has kept it. This is that partition's copy. */
-  copyOf: Schema.optional(Schema.Int)
+  copyOf: Schema.optional(Schema.Int),
+  /** It is being handed to the partition of its key, which has only now become known. */
+  wasUnkeyed: Schema.optional(Schema.Boolean)
 })
 
 /** What is known of a dead letter beyond the fields that stores have. It travels in a header. */

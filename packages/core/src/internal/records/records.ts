@@ -24,6 +24,8 @@ export const Cursor = Schema.Struct({
   /** The last message read and its stream time in nanoseconds. A stream that differs there is another stream. */
   anchor: Schema.NullOr(Schema.Struct({ position: Schema.Int, stamp: Schema.String })),
   eventId: Schema.NullOr(Schema.String),
+  /** The position after which it has counted gaps and kept unkeyed events, and its subject filter since then. */
+  since: Schema.optional(Schema.Struct({ position: Schema.Int, subject: Schema.NullOr(Schema.String) })),
   /** How many positions it has passed without being given a message: lost ones, or those of other subjects. */
   gaps: Schema.optional(Schema.Int),
   absent: Schema.optional(Schema.Array(Absence))
@@ -43,7 +45,9 @@ export const Generation = Schema.Struct({
   /** The position after which its history starts. */
   start: Schema.Int,
   /** How many positions after that were empty when its rebuild began. They do not count as lost. */
-  gaps: Schema.optional(Schema.Int)
+  gaps: Schema.optional(Schema.Int),
+  /** A hash of each field's shape, by `view.field`. */
+  shapes: Schema.optional(Schema.Record(Schema.String, Schema.Int))
 })
 export type Generation = typeof Generation.Type
 
@@ -126,8 +130,8 @@ export const Checkpoint = Schema.Struct({
   unkeyed: Schema.optional(Schema.Int),
   /** Replaced whenever an event that it has passed may have got another fate. */
   fates: Schema.optional(Schema.String),
-  /** The marker's `gaps`, if they are lost events. */
-  lost: Schema.optional(Schema.Int),
+  /** The marker's `gaps`, if they are lost events, or `null` behind a subject filter, where that cannot be told. */
+  lost: Schema.optional(Schema.NullOr(Schema.Int)),
   suspicion: Schema.optional(Suspicion)
 })
 export type Checkpoint = typeof Checkpoint.Type

@@ -37,16 +37,17 @@ export const create = (
     )
   )
 
-/** Removes the consumers of a stream whose names pass a test. */
+/** Removes the consumers of a stream that pass a test. */
 export const removeWhere = (
   connection: Connection,
   stream: string,
-  test: (name: string) => boolean
+  test: (consumer: ConsumerInfo) => boolean
 ): Effect.Effect<void, BrokerError> =>
   attempt(`list the consumers of stream ${stream}`, async () => {
     const names: Array<string> = []
-    for await (const { name } of connection.manager.consumers.list(stream)) names.push(name)
-    for (const name of names.filter(test)) remove(connection, stream, name)
+    for await (const consumer of connection.manager.consumers.list(stream))
+      if (test(consumer)) names.push(consumer.name)
+    for (const name of names) remove(connection, stream, name)
   }).pipe(Effect.asVoid)
 
 /** The server's clock when it described a stream, in milliseconds. */

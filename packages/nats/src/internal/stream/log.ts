@@ -82,7 +82,7 @@ export const make = (connection: Connection, name: string): Log => {
       Effect.flatMap(info, (found) =>
         found === undefined
           ? Effect.void
-          : Consumer.removeWhere(connection, name, (consumer) => consumer.startsWith(prefix))
+          : Consumer.removeWhere(connection, name, (consumer) => consumer.name.startsWith(prefix))
       )
   }
 }

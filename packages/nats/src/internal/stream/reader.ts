@@ -1,6 +1,6 @@
 import type { BrokerError } from "#core/Errors"
 import type { Delivery, Message, Reader, ReaderOptions } from "#core/ports/Broker"
-import { AckPolicy, type ConsumerConfig, DeliverPolicy, RetentionPolicy } from "@nats-io/jetstream"
+import { AckPolicy, type ConsumerConfig, type ConsumerInfo, DeliverPolicy, RetentionPolicy } from "@nats-io/jetstream"
 import { nanos } from "@nats-io/transport-node"
 import { Effect, Latch, type Scope } from "effect"
 import type { Connection } from "../connection/connection.ts"
@@ -37,13 +37,13 @@ const createConsumer = Effect.fnUntraced(function* (connection: Connection, stre
   const info = yield* Consumer.create(connection, stream, config, lasts)
   if (durable !== undefined) {
     const prefix = `${durable.name}~e`
-    const isOlder = (other: string): boolean =>
-      other !== name &&
-      other.startsWith(prefix) &&
-      Number.parseInt(other.slice(prefix.length)) < durable.epoch + Number(lasts)
-    const removal = Effect.ignore(Consumer.removeWhere(connection, stream, isOlder))
-    // A late removal could take a successor of the same epoch, and with it the stream's last interest.
-    yield* lasts ? removal : Effect.forkScoped(removal)
+    // A lasting one goes by age, as epochs repeat after a restore. The newest always stays, and with it the interest.
+    const isOlder = (other: ConsumerInfo): boolean =>
+      other.name.startsWith(prefix) &&
+      (lasts
+        ? Date.parse(other.created) < Date.parse(info.created)
+        : Number.parseInt(other.name.slice(prefix.length)) < durable.epoch)
+    yield* Consumer.removeWhere(connection, stream, isOlder).pipe(Effect.ignore, Effect.forkScoped)
   }
   return info
 })

@@ -7,11 +7,12 @@ import type { BatchSize } from "../commit/batch-size.ts"
 import type { Checkpointer } from "../commit/checkpoint.ts"
 import type { Landed } from "../commit/commit.ts"
 import * as Report from "../commit/report.ts"
+import * as Policy from "../dead-letters/policy.ts"
 import type { Hold } from "../dead-letters/policy.ts"
 import { type Crash, isLive, type Job } from "../program/job.ts"
 import { FatalEvents } from "./fatal-events.ts"
 import * as Following from "./following.ts"
-import type { Mailbox, Paused } from "./mailbox.ts"
+import type { Mailbox, Paused, Releases } from "./mailbox.ts"
 import * as Pipeline from "./pipeline.ts"
 import * as Rest from "./rest.ts"
 import { retry } from "./retry.ts"
@@ -35,10 +36,11 @@ export const run = Effect.fnUntraced(
     const pipeline = yield* Pipeline.open(job, claim, announce, { batchSize, fatal })
     const { inbox, writer } = pipeline
     const rest = Rest.make(job, claim, checkpointer, mailbox)
+    const releases: Releases = { policy: Policy.make(job), hold: undefined, onChange: () => mailbox.retries++ }
     let hold: Hold | undefined
     let heard: string | undefined
 
-    const paused = (): Paused => ({ job, writer, hold, fatal })
+    const paused = (): Paused => ({ job, writer, hold, fatal, releases })
     const mayCare = (): boolean => writer.memory.parked.count > 0 || hold !== undefined || !isLive(job)
     const hasNews = (): boolean => mayCare() && Following.revision(job) !== heard
     const limit = (): number => (Absences.areTooMany(writer.cursor) ? writer.cursor.position : Following.ceiling(job))
@@ -54,10 +56,14 @@ export const run = Effect.fnUntraced(
         yield* Effect.andThen(writer.land, rest.paused)
         continue
       }
-      if (hasNews()) {
-        const isFirst = heard === undefined
+      if (hasNews() || releases.hold !== undefined) {
+        const isDue = heard === undefined || releases.hold !== undefined
         heard = Following.revision(job)
-        yield* release(paused(), mailbox, isFirst)
+        const again = yield* release(paused(), isDue)
+        if (again !== undefined) {
+          yield* rest.held(again, () => false)
+          continue
+        }
       }
       if (!writer.isBusy && Absences.areDue(job, writer.cursor)) yield* writer.flush
       const upTo = limit()
@@ -71,13 +77,13 @@ export const run = Effect.fnUntraced(
   (effect, job) => (job.role === "views" ? Effect.provideService(effect, InsideProjection, job.program.name) : effect)
 )
 
-/** Learns of discards, and releases the queued events that nothing holds up any more. */
-const release = Effect.fnUntraced(function* (actor: Paused, mailbox: Mailbox, isFirst: boolean) {
-  const { job, writer } = actor
+/** Learns of discards, and releases the queued events that nothing holds up any more. Gives the one to try again. */
+const release = Effect.fnUntraced(function* (actor: Paused, isDue: boolean): Effect.fn.Return<Hold | undefined, Crash> {
+  const { job, writer, releases } = actor
+  releases.hold = undefined
   yield* writer.land
   const { parked } = writer.memory
   const hasLearned = parked.learn(yield* job.environment.store.discards(job.slot.projection, 0))
-  if (parked.count === 0 || !(isFirst || hasLearned || job.verdicts !== undefined)) return
-  const { applied, discarded } = yield* retry(actor, undefined)
-  mailbox.retries += applied + discarded
+  if (parked.count > 0 && (isDue || hasLearned || job.verdicts !== undefined)) yield* retry(actor, undefined)
+  return releases.hold
 })

@@ -40,9 +40,9 @@ export const inherit = (
   }
 }
 
-const isHeapCalm = (): boolean => {
+const heapShare = (): number => {
   const { used_heap_size: used, heap_size_limit: limit } = getHeapStatistics()
-  return used < limit / 3
+  return used / limit
 }
 
 /** One claim's search for an event that kills its node. Without a suspicion it does nothing. */
@@ -63,7 +63,7 @@ export class FatalEvents {
     ;[this.#job, this.#suspicion, this.#say, this.#since] = [job, suspicion, say, job.environment.now()]
     for (const { position, share } of suspicion?.blame ?? []) {
       if (share < BLAME.fatal) continue
-      const how = "It may spin, exhaust the heap or end the process."
+      const how = `It may spin, exhaust the heap or end the process. Once it is fixed, run \`readside dead-letters retry ${job.program.name} --all\`.`
       this.reasons.set(position, `The handler killed its node: nodes died at least twice while this event ran. ${how}`)
     }
   }
@@ -88,9 +88,10 @@ export class FatalEvents {
 
   /** Keeps the note true while a handler waits. */
   #watch(position: number): Effect.Effect<never, Crash> {
+    const before = heapShare()
     let share = BLAME.running
     return Effect.suspend(() => {
-      const next = isHeapCalm() ? BLAME.waiting : BLAME.running
+      const next = heapShare() > Math.max(1 / 3, before + 0.1) ? BLAME.running : BLAME.waiting
       return next === share ? Effect.void : this.#note(position, (share = next))
     }).pipe(Effect.delay(CALM), Effect.forever)
   }

@@ -3,7 +3,7 @@ import { unavailable } from "#core/internal/records/refusals"
 import { describe } from "#core/internal/text"
 import { Cause, Deferred, Effect, Exit, Latch } from "effect"
 import type { Writer } from "../commit/writer.ts"
-import type { Hold } from "../dead-letters/policy.ts"
+import type { Hold, Policy } from "../dead-letters/policy.ts"
 import { type Crash, isTransient, type Job } from "../program/job.ts"
 import type { FatalEvents } from "./fatal-events.ts"
 
@@ -28,6 +28,16 @@ export interface Paused {
   /** The event that it is stuck at, if any. */
   readonly hold: Hold | undefined
   readonly fatal: FatalEvents
+  readonly releases: Releases
+}
+
+/** How an actor's queued events fare when their turn comes. */
+export interface Releases {
+  readonly policy: Policy
+  /** Set if one of them is to be tried again. The others wait for it. */
+  hold: Hold | undefined
+  /** Called before a dead letter is applied or dropped. */
+  onChange(): void
 }
 
 /** Work that must not overlap with an actor's own. It outlives the actor's restarts. */

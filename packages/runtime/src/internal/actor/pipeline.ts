@@ -6,7 +6,7 @@ import { BatchSize } from "../commit/batch-size.ts"
 import * as Writer from "../commit/writer.ts"
 import type { Parked } from "../dead-letters/parked.ts"
 import * as Policy from "../dead-letters/policy.ts"
-import { Fold } from "../fold/fold.ts"
+import { Fold, type Memory } from "../fold/fold.ts"
 import * as Load from "../fold/load.ts"
 import { type Crash, isLive, type Job } from "../program/job.ts"
 import { decode, decodeAnywhere, type Item, partitionOf } from "../read/decode.ts"
@@ -36,14 +36,8 @@ export const step = Effect.fnUntraced(function* (
 
   for (let round = 0, isGrowing = true; isGrowing; round++) {
     const messages = yield* inbox.receive(Math.min(bisection.limit, fatal.limit), upTo)
-    for (const chunk of fold.chunks(messages)) {
-      const work = Effect.gen(function* () {
-        const items = chunk.map((message) => admit(job, memory.parked, message))
-        yield* Load.ahead(job, memory.workspace, items)
-        yield* fold.apply(items)
-      })
-      yield* fatal.guard(chunk[0]?.position ?? 0, work)
-    }
+    for (const chunk of fold.chunks(messages))
+      yield* fatal.guard(chunk[0]?.position ?? 0, foldChunk(job, memory, fold, chunk))
     inbox.advance(fold.done)
     const isMoving = fold.done === messages.length && (fold.done > 0 || (round === 0 && inbox.next() === undefined))
     isGrowing = isMoving && (yield* awaitBacklog(pipeline, fold, started))
@@ -59,6 +53,12 @@ export const step = Effect.fnUntraced(function* (
   if (writer.isBusy || wasBusy) return "busy"
   memory.workspace.release()
   return "idle"
+})
+
+const foldChunk = Effect.fnUntraced(function* (job: Job, memory: Memory, fold: Fold, chunk: ReadonlyArray<Message>) {
+  const items = chunk.map((message) => admit(job, memory.parked, message))
+  yield* Load.ahead(job, memory.workspace, items)
+  yield* fold.apply(items)
 })
 
 /** Decodes a message, unless it has been discarded. */

@@ -1,14 +1,15 @@
-import { all, notesOf, withNotes } from "#core/internal/records/letters"
+import { notesOf, withNotes } from "#core/internal/records/letters"
 import type { Retried } from "#core/internal/records/requests"
 import type { Letter } from "#core/ports/Store"
 import { Clock, Effect, Stream } from "effect"
 import { Holds } from "../dead-letters/holds.ts"
 import { isShared, letterOf, own } from "../dead-letters/parked.ts"
-import { keepsOrder } from "../dead-letters/policy.ts"
+import { type Failure, keepsOrder } from "../dead-letters/policy.ts"
 import * as Handlers from "../fold/handlers.ts"
 import * as Load from "../fold/load.ts"
 import { type Crash, isLive, type Verdict } from "../program/job.ts"
-import { decodeAnywhere, type Item, partitionOf, type Work } from "../read/decode.ts"
+import { decodeAnywhere, type Item, type Work } from "../read/decode.ts"
+import { adopt, giveUp, isElsewhere } from "./handover.ts"
 import type { Paused } from "./mailbox.ts"
 
 /** What to do with failed events: those at `position`, or all of them. */
@@ -27,58 +28,30 @@ interface Pass extends Paused {
   readonly result: Record<Count | "moved", number> & { readonly shared: Record<Count, number> }
 }
 
-const isElsewhere = ({ job }: Paused, key: string | null): boolean =>
-  key !== null && partitionOf(key, job.partitions) !== job.slot.partition
-
 const note = ({ result }: Pass, count: Count, isInAll: boolean): void => {
   ;(isInAll ? result.shared : result)[count]++
 }
 
-/** Takes over the letters that other partitions have found to be this one's. */
-const adopt = (actor: Paused): Effect.Effect<void, Crash> => {
-  const { job, writer } = actor
-  const { projection, generation } = job.slot
-  return Effect.gen(function* () {
-    const known = new Set(yield* Stream.runCollect(Stream.map(own(job, 0), ({ message }) => message.position)))
-    const candidates = all(job.environment.store, { projection, generation, partitions: 1, bodyLimit: 0 })
-    const isMine = ({ key, message }: Letter): boolean =>
-      key !== null && !isElsewhere(actor, key) && !known.has(message.position)
-    for (const { message } of yield* Stream.runCollect(Stream.filter(candidates, isMine))) {
-      const [letter] = yield* job.environment.store.letters({
-        projection,
-        generation,
-        after: message.position - 1,
-        limit: 1
-      })
-      if (letter?.message.position !== message.position) continue
-      const adopted = keepsOrder(job, false) ? letter : withNotes({ ...letter, key: null }, {})
-      writer.memory.parked.add(adopted)
-      // It has yet to come to the event, which it can now read for itself.
-      if (message.position > writer.cursor.position) writer.memory.parked.remove(adopted)
-      yield* writer.flush
-    }
-  })
-}
-
-/** Applies a dead letter and removes it, in one commit. Gives the reason if that fails. */
+/** Applies a dead letter and removes it, in one commit, unless that fails. */
 const apply = Effect.fnUntraced(function* (
-  { job, writer, fatal }: Paused,
+  { job, writer, fatal, releases }: Paused,
   letter: Letter,
   work: Work
-): Effect.fn.Return<string | undefined, Crash> {
+): Effect.fn.Return<Failure | undefined, Crash> {
   const { workspace, parked } = writer.memory
   const blamed = fatal.reasons.get(work.message.position)
-  if (blamed !== undefined) return blamed
+  if (blamed !== undefined) return { kind: "final", reason: blamed }
   yield* Load.ahead(job, workspace, [work])
   const run = Effect.suspend(() => {
     const running = Handlers.run(job, workspace, work)
     return Effect.isEffect(running) ? running : Effect.succeed(running)
   })
   const { failure } = yield* fatal.guard(work.message.position, run)
-  if (failure !== undefined) return failure.reason
+  if (failure !== undefined) return failure
+  releases.onChange()
   parked.remove(letter)
   const refusal = yield* writer.flush
-  return refusal && `The store refused it: ${refusal}`
+  return refusal === undefined ? undefined : { kind: "final", reason: `The store refused it: ${refusal}` }
 })
 
 /** Stores what is now known of a letter's event, and gives the new letter. */
@@ -88,26 +61,16 @@ const amend = Effect.fnUntraced(function* ({ job, writer }: Paused, letter: Lett
   const isKeyNew = item.key !== null && letter.key === null
   const next = isKeyNew
     ? withNotes(fresh, { ...notesOf(fresh), copyOf: notesOf(letter).copyOf })
-    : { ...letter, error, time }
+    : { ...letter, key: job.program.onFailure === "skip" ? fresh.key : letter.key, error, time }
   writer.memory.parked.replace(letter, next)
   yield* writer.flush
   return next
 })
 
-/** A letter that has turned out to be another partition's is dropped if that has a copy, and else left for it to adopt. */
-const passOn = Effect.fnUntraced(function* ({ writer, result }: Pass, letter: Letter, item: Item) {
-  const { parked } = writer.memory
-  if (isShared(letter)) parked.remove(letter)
-  else {
-    parked.replace(letter, letterOf(item, letter.error, true, letter.time))
-    result.moved++
-  }
-  yield* writer.flush
-})
-
 const drop = Effect.fnUntraced(function* (pass: Pass, letter: Letter) {
   const { job, writer } = pass
   const { parked } = writer.memory
+  pass.releases.onChange()
   parked.remove(letter)
   // A reaction that is given up says nothing about its event, which rebuilds must still apply.
   parked.discard(letter.message, job.role === "views")
@@ -144,17 +107,27 @@ const retryOne = Effect.fnUntraced(function* (pass: Pass, letter: Letter): Effec
     result.applied++
     return yield* Effect.as(writer.flush, undefined)
   }
-  if (isElsewhere(pass, item.key)) return yield* Effect.as(passOn(pass, letter, item), undefined)
+  if (isElsewhere(pass, item.key)) {
+    if (yield* giveUp(pass, letter, item)) result.moved++
+    return undefined
+  }
   const verdict = holds.has({ ...item, key: item.key ?? letter.key }) ? "wait" : yield* verdictOn(pass, item)
   if (verdict === "skip" || (verdict === "wait" && isToGo)) return yield* drop(pass, letter)
   if (verdict === "wait") {
     const isMended = item.problem === undefined && notesOf(letter).isUnkeyed === true
     return isMended ? yield* amend(pass, letter, item, null) : letter
   }
-  if (isChosen) pass.fatal.forgive(letter.message.position)
-  const error = item.problem === undefined ? yield* apply(pass, letter, item) : item.problem
-  note(pass, error === undefined ? "applied" : "failed", item.key === null && isShared(letter))
-  return error === undefined ? undefined : yield* amend(pass, letter, item, error)
+  if (letter.error === null && !isToGo && pass.releases.hold !== undefined) return letter
+  if (letter.error !== null) pass.fatal.forgive(letter.message.position)
+  const failure: Failure | undefined =
+    item.problem === undefined ? yield* apply(pass, letter, item) : { kind: "final", reason: item.problem }
+  if (failure !== undefined && isToGo) return yield* drop(pass, letter)
+  // A queued event has not had its tries yet, and an outage must not fail it.
+  const hold = failure && letter.error === null ? yield* pass.releases.policy.tryAgain(item, failure) : undefined
+  pass.releases.hold ??= hold
+  if (hold !== undefined) return letter
+  note(pass, failure === undefined ? "applied" : "failed", item.key === null && isShared(letter))
+  return failure && (yield* amend(pass, letter, item, failure.reason))
 })
 
 /** Discards the event that a partition halts at. */
@@ -182,9 +155,10 @@ export const retry = Effect.fnUntraced(function* (
   yield* Stream.runForEach(own(job), (letter) =>
     Effect.map(retryOne(pass, letter), (left) => left && pass.holds.tally(left, 1))
   )
-  if (hold !== undefined && hold.item.message.position === order?.position) {
-    if (order.action === "discard") yield* discardHeld(pass, hold.item)
-    else actor.fatal.forgive(order.position)
-  }
+  const heldAt = hold?.item.message.position
+  if (hold !== undefined && order?.action === "discard" && order.position === heldAt)
+    yield* discardHeld(pass, hold.item)
+  if (heldAt !== undefined && order?.action === "retry" && (order.position ?? heldAt) === heldAt)
+    actor.fatal.forgive(heldAt)
   return pass.result
 })

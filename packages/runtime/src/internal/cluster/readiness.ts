@@ -14,6 +14,9 @@ export const canRead = ({ hosted, environment: { store, mirror } }: Placed): Eff
     const live = catalogs.get(mirror.entries(), hosted.name)?.live
     if (live === undefined || live.version === hosted.version) return Effect.succeed(true)
     if (hosted.views.some((view) => !live.views.includes(view))) return Effect.succeed(false)
+    const hasChanged = ([field, shape]: readonly [string, number]): boolean => (live.shapes?.[field] ?? shape) !== shape
+    if (Object.entries(hosted.shapes).some(hasChanged)) return Effect.succeed(false)
+    // Whether a field that the live views lack can be done without depends on the store, so that is tried.
     const place = { projection: hosted.name, generation: live.number }
     const tables = hosted.program.tables.filter(({ name }) => hosted.views.includes(name))
     return Effect.forEach(tables, (table) =>

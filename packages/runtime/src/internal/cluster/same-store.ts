@@ -59,9 +59,20 @@ const compare = Effect.fnUntraced(function* (
   for (const placed of Arr.dedupeWith(common, (a, b) => a.hosted.store === b.hosted.store)) {
     const look: Effect.Effect<boolean | undefined, BrokerError | StoreError | Error> =
       peer.since === undefined ? hasStored(peer, placed) : sees(peer, placed)
+    const { environment, hosted } = placed
+    // A node whose store lacks the projection is about to clear the bucket of it, so it must not leave room for doubt.
+    const isNew = yield* environment.store.catalogs.pipe(
+      Effect.map((stored) => !stored.some(({ name }) => name === hosted.name)),
+      Effect.orElseSucceed(() => false)
+    )
+    const isRunning = (): boolean =>
+      recentMembers(environment.mirror.entries()).some(({ instance }) => instance === peer.instance)
     const isSame = yield* Effect.repeat(
       Effect.orElseSucceed(look, () => undefined),
-      { while: (answer) => answer === false, schedule: TRIES }
+      {
+        while: (answer) => answer === false || (answer === undefined && isNew && isRunning()),
+        schedule: TRIES
+      }
     )
     isSure &&= isSame === true
     if (isSame !== false) continue
@@ -82,12 +93,14 @@ export interface SameStore {
 }
 
 /** The comparisons of a node that started at some time. */
-export const make = ({ id, instance, mirror }: Shared, since: number, all: ReadonlyArray<Placed>): SameStore => {
+export const make = ({ instance, mirror }: Shared, since: number, all: ReadonlyArray<Placed>): SameStore => {
   const confirmed = new Set<string>()
   const compareWith = (test: (peer: Member) => boolean): Effect.Effect<void, ClusterError> =>
     Effect.suspend(() =>
       Effect.forEach(
-        recentMembers(mirror.entries()).filter((peer) => peer.id !== id && !confirmed.has(peer.instance) && test(peer)),
+        recentMembers(mirror.entries()).filter(
+          (peer) => peer.instance !== instance && !confirmed.has(peer.instance) && test(peer)
+        ),
         (peer) => Effect.map(compare(peer, all), (isSure) => isSure && confirmed.add(peer.instance)),
         { concurrency: 8, discard: true }
       )

@@ -17,7 +17,7 @@ export const ofCursor = (job: Job, { position, anchor, eventId, gaps }: Cursor):
   position,
   anchor,
   eventId,
-  lost: countsLosses(job) ? gaps : undefined
+  lost: countsLosses(job) ? gaps : job.program.compacted ? undefined : null
 })
 
 /** What a checkpoint says of dead letters. With `isNews`, those who follow the partition look at them again. */

@@ -29,6 +29,13 @@ interface Flight {
   readonly fiber: Fiber.Fiber<string | undefined, Crash>
 }
 
+/** A marker whose gaps are those of the job's subject filter. */
+const counting = ({ program }: Job, cursor: Cursor): Cursor => {
+  const subject = program.subject ?? null
+  const { gaps: _, ...afresh } = cursor
+  return cursor.since?.subject === subject ? cursor : { ...afresh, since: { position: cursor.position, subject } }
+}
+
 const moved = (cursor: Cursor, position: number, { count, last }: Folded): Cursor => {
   const gaps = (cursor.gaps ?? 0) + position - cursor.position - count
   const read = last && {
@@ -54,7 +61,7 @@ export class Writer {
   constructor(parts: Parts, memory: Memory) {
     this.#parts = parts
     this.memory = memory
-    this.cursor = parts.claim.cursor
+    this.cursor = counting(parts.job, parts.claim.cursor)
   }
 
   get isBusy(): boolean {

@@ -46,10 +46,7 @@ export const letters: Answer<"letters"> = Effect.fnUntraced(function* (context, 
 /** Has a partition's actor retry or discard dead letters. */
 export const retry: Answer<"settle"> = (context, { slot, action, position }) =>
   Effect.flatMap(mailboxOf(context, slot), (mailbox) =>
-    mailbox.ask((actor) => {
-      mailbox.retries++
-      return Retry.retry(actor, { action, position })
-    })
+    mailbox.ask((actor) => Retry.retry(actor, { action, position }))
   )
 
 /** Compares a partition with its history. */

@@ -32,6 +32,8 @@ const LONGEST_DELAY = 5000
 /** Decides what becomes of events that were not applied: a dead letter, or a hold. */
 export interface Policy {
   failed(parked: Parked, item: Item, failure: Failure): Effect.Effect<Hold | undefined>
+  /** The hold before the next try of a failed event, or nothing if it has failed for good. */
+  tryAgain(item: Item, failure: Failure): Effect.Effect<Hold | undefined>
   /** For an event whose turn has not come. */
   queue(parked: Parked, item: Item): Effect.Effect<Hold | undefined>
 }
@@ -43,9 +45,9 @@ interface Attempts {
   readonly next: Effect.Effect<Option.Option<number>>
 }
 
-/** Whether a letter holds up the later events of its key. Under `halt` only a queued one comes about. */
-export const keepsOrder = ({ program: { onFailure } }: FoldJob, isQueued: boolean): boolean =>
-  onFailure === "park" || (onFailure === "halt" && isQueued)
+/** Whether a letter holds up the later events of its key. A queued one does, but for a reaction under `skip`. */
+export const keepsOrder = ({ program: { onFailure }, role }: FoldJob, isQueued: boolean): boolean =>
+  onFailure === "park" || (isQueued && (onFailure === "halt" || role === "views"))
 
 /** The failure policy of one run of an actor. */
 export const make = (job: FoldJob): Policy => {
@@ -87,18 +89,26 @@ export const make = (job: FoldJob): Policy => {
     return undefined
   })
 
-  return {
-    queue: (parked, item) => store(parked, item, null),
+  const tryAgain: Policy["tryAgain"] = Effect.fnUntraced(function* (item, { kind, reason }) {
+    const { count, next } = yield* attempt(item)
+    if (kind === "outage" || kind === "trespass") return block(item, reason, count, kind === "outage")
+    const delay = kind === "retry" ? yield* next : Option.none()
+    if (Option.isNone(delay)) return undefined
+    return { item, reason, error: errorOf(item, reason), blocked: false, transient: true, delay: delay.value }
+  })
 
-    failed: Effect.fnUntraced(function* (parked, item, { kind, reason }) {
-      const { count, next } = yield* attempt(item)
-      if (kind === "outage" || kind === "trespass") return block(item, reason, count, kind === "outage")
-      const delay = kind === "retry" ? yield* next : Option.none()
-      if (Option.isSome(delay))
-        return { item, reason, error: errorOf(item, reason), blocked: false, transient: true, delay: delay.value }
-      if (program.onFailure !== "halt") return yield* store(parked, item, reason)
+  return {
+    tryAgain,
+    queue: (parked, item) => store(parked, item, null),
+    failed: Effect.fnUntraced(function* (parked, item, failure) {
+      const hold = yield* tryAgain(item, failure)
+      if (hold !== undefined) return hold
+      if (program.onFailure !== "halt") return yield* store(parked, item, failure.reason)
       const wayOut = `readside dead-letters discard ${program.name} --position ${item.message.position}`
-      return { ...block(item, reason, count, false, ` (fix the cause, or run \`${wayOut}\`)`), halted: true }
+      return {
+        ...block(item, failure.reason, attempts?.count ?? 1, false, ` (fix the cause, or run \`${wayOut}\`)`),
+        halted: true
+      }
     })
   }
 }

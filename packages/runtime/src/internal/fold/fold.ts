@@ -111,53 +111,59 @@ export class Fold implements Folded {
 
   /** Folds a decoded chunk, in order. Its documents should have been loaded. */
   apply(items: ReadonlyArray<Item | undefined>): Effect.Effect<void, StoreError> {
-    return Effect.gen({ self: this }, function* () {
-      const { job, memory, policy } = this.#terms
-      const [{ workspace, parked }, { now }] = [memory, job.environment]
-      const tracedFrom = (yield* Clock.currentTimeMillis) - MAX_TRACE_AGE
-      const [first, last] = [items.find(Boolean)?.message.position, items.findLast(Boolean)?.message.position]
-      const judge =
-        job.verdicts && first !== undefined && last !== undefined
-          ? yield* job.verdicts.between(first - 1, last)
-          : undefined
-      let [breathed, trialsPay] = [now(), true]
-
-      for (const item of items) {
-        const verdict = item && judge?.(item)
-        if (item === undefined || verdict === "skip") {
-          this.#passed(undefined, tracedFrom)
-          continue
-        }
-        if (this.#mustWait(item, verdict)) this.hold = yield* policy.queue(parked, item)
-        else {
-          let failure = this.#knownFailure(item)
-          if (failure === undefined && item.problem === undefined) {
-            const running = Handlers.run(job, workspace, item)
-            const outcome = Effect.isEffect(running) ? yield* running : running
-            if (outcome !== running) breathed = now()
-            workspace.keep()
-            failure = outcome.failure
-            if (outcome.misses > 0 && trialsPay)
-              trialsPay = yield* Load.byTrial(
-                job,
-                workspace,
-                this.#messages.slice(this.#done + 1, this.#done + CHUNK.cold)
-              )
-          }
-          if (failure !== undefined) this.hold = yield* policy.failed(parked, item, failure)
-        }
-        if (this.hold === undefined) this.#passed(item, tracedFrom)
-
-        const time = now()
-        this.isCut = this.hold !== undefined || time - this.#started > BATCH_TIME || this.isFull
-        if (this.isCut) return
-        if (time - breathed > BREATH) {
-          yield* Effect.yieldNow
-          breathed = now()
-        }
-      }
-    })
+    return Fold.#apply(this, items)
   }
+
+  // Made once: a generator function for each chunk would keep its items alive until a full collection.
+  static readonly #apply = Effect.fnUntraced(function* (
+    self: Fold,
+    items: ReadonlyArray<Item | undefined>
+  ): Effect.fn.Return<void, StoreError> {
+    const { job, memory, policy } = self.#terms
+    const [{ workspace, parked }, { now }] = [memory, job.environment]
+    const tracedFrom = (yield* Clock.currentTimeMillis) - MAX_TRACE_AGE
+    const [first, last] = [items.find(Boolean)?.message.position, items.findLast(Boolean)?.message.position]
+    const judge =
+      job.verdicts && first !== undefined && last !== undefined
+        ? yield* job.verdicts.between(first - 1, last)
+        : undefined
+    let [breathed, trialsPay] = [now(), true]
+
+    for (const item of items) {
+      const verdict = item && judge?.(item)
+      if (item === undefined || verdict === "skip") {
+        self.#passed(undefined, tracedFrom)
+        continue
+      }
+      if (self.#mustWait(item, verdict)) self.hold = yield* policy.queue(parked, item)
+      else {
+        let failure = self.#knownFailure(item)
+        if (failure === undefined && item.problem === undefined) {
+          const running = Handlers.run(job, workspace, item)
+          const outcome = Effect.isEffect(running) ? yield* running : running
+          if (outcome !== running) breathed = now()
+          workspace.keep()
+          failure = outcome.failure
+          if (outcome.misses > 0 && trialsPay)
+            trialsPay = yield* Load.byTrial(
+              job,
+              workspace,
+              self.#messages.slice(self.#done + 1, self.#done + CHUNK.cold)
+            )
+        }
+        if (failure !== undefined) self.hold = yield* policy.failed(parked, item, failure)
+      }
+      if (self.hold === undefined) self.#passed(item, tracedFrom)
+
+      const time = now()
+      self.isCut = self.hold !== undefined || time - self.#started > BATCH_TIME || self.isFull
+      if (self.isCut) return
+      if (time - breathed > BREATH) {
+        yield* Effect.yieldNow
+        breathed = now()
+      }
+    }
+  })
 }
 
 /** Folds one event on its own. Gives the hold, if it comes to one. */

@@ -47,8 +47,9 @@ export class EventTransaction {
   readonly #workspace: Workspace
   readonly #event: Event.Event
   readonly #wanted: Wanted | undefined
-  #unanswered: Set<{ readonly time: number }> | undefined
-  #longestWait = 0
+  #unanswered = 0
+  #silentSince = 0
+  #longestSilence = 0
 
   constructor(job: FoldJob, workspace: Workspace, event: Event.Event, wanted: Wanted | undefined) {
     this.#job = job
@@ -72,18 +73,19 @@ export class EventTransaction {
     throw new Error(this.trespass)
   }
 
-  /** A document that has been loaded. */
-  #use(table: Table, key: string): Stored | undefined {
-    const stored = this.#workspace.peek(table, key)?.stored
+  #use(table: Table, key: string, stored: Stored | undefined): Stored | undefined {
     if (stored !== undefined) return this.#own(table, stored)
     if (this.#job.partitions > 1 && this.#job.role === "views" && !this.isTrial) this.#workspace.foundAbsent(table, key)
     return undefined
   }
 
-  /** A copy of a document that has been loaded. */
+  #copy(table: Table, key: string, stored: Stored | undefined): unknown {
+    return this.#use(table, key, stored) && stored && table.toDocument(stored.row)
+  }
+
+  /** A document that has been loaded. */
   read(table: Table, { key }: Id): unknown {
-    const stored = this.#use(table, key)
-    return stored && table.toDocument(stored.row)
+    return this.#copy(table, key, this.#workspace.peek(table, key)?.stored)
   }
 
   /** Applies what a fold returned. */
@@ -93,7 +95,7 @@ export class EventTransaction {
 
   #write(table: Table, id: Id, row: Row | undefined): void {
     if (this.closed) throw new Error("A transaction was used after its handler had ended.")
-    if (this.#job.partitions > 1) this.#use(table, id.key)
+    if (this.#job.partitions > 1) this.#use(table, id.key, this.#workspace.peek(table, id.key)?.stored)
     const { position: version, eventId } = this.#event
     this.#workspace.write(table, id, row && { row, version, eventId, partition: this.#job.slot.partition })
   }
@@ -101,14 +103,13 @@ export class EventTransaction {
   #query<A>(query: Effect.Effect<A, StoreError>): Effect.Effect<A> {
     if (this.#wanted !== undefined) return Effect.interrupt
     return Effect.suspend(() => {
-      const asked = { time: this.now() }
-      ;(this.#unanswered ??= new Set()).add(asked)
+      if (this.#unanswered++ === 0) this.#silentSince = this.now()
       return query.pipe(
         Effect.tapError((error) => Effect.sync(() => (this.outage = error))),
         Effect.ensuring(
           Effect.sync(() => {
-            this.#longestWait = Math.max(this.#longestWait, this.now() - asked.time)
-            this.#unanswered?.delete(asked)
+            ;[this.#longestSilence, this.#silentSince] = [this.silence, this.now()]
+            this.#unanswered--
           })
         ),
         Effect.orDie
@@ -116,9 +117,9 @@ export class EventTransaction {
     })
   }
 
-  /** The longest that the store has left one query unanswered, in milliseconds. */
+  /** The longest that the store has been asked something and has answered nothing, in milliseconds. */
   get silence(): number {
-    return Math.max(this.#longestWait, ...Array.from(this.#unanswered ?? [], ({ time }) => this.now() - time))
+    return Math.max(this.#longestSilence, this.#unanswered > 0 ? this.now() - this.#silentSince : 0)
   }
 
   #noteHabit(table: Table, missed: ReadonlyArray<Id>): void {
@@ -178,10 +179,11 @@ export class EventTransaction {
   get(view: View.Any, input: unknown): Effect.Effect<unknown> {
     return Effect.suspend(() => {
       const table = Tables.of(view)
-      const id = this.#job.program.readable.has(view.name) ? undefined : table.id(input)
-      return id === undefined || this.#workspace.peek(table, id.key) === undefined
+      const key = this.#job.program.readable.has(view.name) ? undefined : table.id(input).key
+      const known = key === undefined ? undefined : this.#workspace.peek(table, key)
+      return key === undefined || known === undefined
         ? Effect.map(this.getMany(view, [input]), ([found]) => found)
-        : Effect.succeed(this.read(table, id))
+        : Effect.succeed(this.#copy(table, key, known.stored))
     })
   }
 

@@ -64,6 +64,7 @@ export interface Hosted {
   readonly version: number
   readonly fingerprint: string
   readonly views: ReadonlyArray<string>
+  readonly shapes: Readonly<Record<string, number>>
   readonly sync: Readonly<Record<string, number>>
   readonly store: string
   readonly partitions: number | undefined
@@ -120,6 +121,21 @@ export const describeHost = ({
   follows: Object.fromEntries(program.follows.map(({ name, version }) => [name, version]))
 })
 
+const textOf = (parts: unknown): string =>
+  JSON.stringify(parts, (_, value: unknown) =>
+    value instanceof Map ? [...value] : typeof value === "function" ? value.toString().replace(/\s+/g, "") : value
+  )
+
+const shapesOf = (tables: ReadonlyArray<Table.Table>): Hosted["shapes"] =>
+  Object.fromEntries(
+    tables.flatMap(({ name, shape }) =>
+      [...(shape.kind === "struct" ? shape.fields : [])].map(([field, each]) => [
+        `${name}.${field}`,
+        hash(textOf(each))
+      ])
+    )
+  )
+
 /** Covers the handlers' own text and the views' shapes, but not what handlers call. */
 const fingerprintOf = (projection: Projection.Any, handlers: ReadonlyArray<Described>, program: Program): string => {
   const parts = [
@@ -127,10 +143,7 @@ const fingerprintOf = (projection: Projection.Any, handlers: ReadonlyArray<Descr
     program.tables.map(({ name, idFields, shape, search }) => [name, idFields, shape, [...search.keys()]]),
     [projection.key, projection.options.partitions, program.stream, program.subject]
   ]
-  const text = JSON.stringify(parts, (_, value: unknown) =>
-    value instanceof Map ? [...value] : typeof value === "function" ? value.toString().replace(/\s+/g, "") : value
-  )
-  return hash(text).toString(16).padStart(8, "0")
+  return hash(textOf(parts)).toString(16).padStart(8, "0")
 }
 
 const followed = ({ name, options }: Projection.Any): Followed => ({ name, version: options.version ?? 1 })
@@ -169,6 +182,7 @@ export const compile = (projection: Projection.Any): Hosted => {
     version: options.version ?? 1,
     fingerprint: fingerprintOf(projection, writers, program),
     views: views.map((view) => view.name),
+    shapes: shapesOf(views.map(Table.of)),
     // Of two timeouts for one event, the longer counts.
     sync: Object.fromEntries(sync.toSorted(([, a], [, b]) => a - b)),
     store: options.store ?? DEFAULT_STORE,

@@ -2,7 +2,6 @@ import type * as Event from "#core/Event"
 import { exceedsIdLimit, type Id, MAX_ID_BYTES } from "#core/internal/documents/table"
 import * as Envelope from "#core/internal/events/envelope"
 import { hash } from "#core/internal/hash"
-import { isMixed, recentMembers } from "#core/internal/records/keys"
 import { describe } from "#core/internal/text"
 import { type Message, millisOf } from "#core/ports/Broker"
 import { Result } from "effect"
@@ -65,18 +64,17 @@ const targetOf = (step: Step, event: Event.Event): Id | undefined => {
 }
 
 const guessKey = ({ program }: FoldJob, event: object): string | undefined =>
-  Result.getOrUndefined(Result.try(() => checkKey(program.key?.(event as Event.Event))))
+  Result.getOrUndefined(Result.try(() => checkKey((program.key ?? ((each) => each.aggregateId))(event as Event.Event))))
 
 /** An item for a message that cannot be applied, with whatever is known of it. */
 const unreadable = (job: FoldJob, known: Omit<Addressed, "aggregate">, problem: string): Item | undefined => {
-  const { program, partitions, slot, environment } = job
+  const { program, partitions, slot } = job
   const { eventType, aggregateId, data } = known.envelope ?? Envelope.salvage(known.message)
   const aggregate = eventType === undefined || program.routes.has(eventType) ? aggregateId : undefined
-  // The first release leaves an event without a key to the first partition, and would not look for it elsewhere.
-  const isAlone = partitions > 1 && known.key === null && isMixed(recentMembers(environment.mirror.entries()))
-  const key = known.key ?? (program.key === undefined && !isAlone ? (aggregate ?? null) : null)
+  // Even if the key is the aggregate, the first release would not see that, and leaves the event to the first partition.
+  const key = known.key ?? (program.key === undefined && partitions === 1 ? (aggregate ?? null) : null)
   const isUnkeyed = key === null && aggregate !== undefined
-  const isShared = isUnkeyed && partitions > 1 && !isAlone
+  const isShared = isUnkeyed && partitions > 1
   if (!isShared && partitionOf(key, partitions) !== slot.partition) return undefined
   const doubt = isUnkeyed
     ? {

@@ -9,6 +9,7 @@ const generationFor = (hosted: Hosted, number: number, partitions: number, start
   fingerprint: hosted.fingerprint,
   partitions,
   views: hosted.views,
+  shapes: hosted.shapes,
   sync: hosted.sync,
   start
 })

@@ -57,11 +57,11 @@ export const lostBehind = Effect.fnUntraced(function* (
   const bounds = yield* log.bounds
   if (bounds.first - 1 > start) return `Stream ${log.name} no longer holds events ${start + 1} to ${bounds.first - 1}`
   if ((bounds.holes ?? 0) === 0) return undefined
-  for (const { position, gaps = 0 } of Arr.dedupeWith(
-    cursors,
-    (a, b) => a.position === b.position && a.gaps === b.gaps
-  )) {
-    const lost = (yield* gapsIn(log, bounds, subject, start, position)) - gaps
+  const distinct = Arr.dedupeWith(cursors, (a, b) => a.position === b.position && a.gaps === b.gaps)
+  for (const { position, gaps = 0, since = { position, subject: subject ?? null } } of distinct) {
+    // Of the time before, nothing is known. Without a filter it can at least be assumed that all was read.
+    const from = since.subject === null && subject === undefined ? start : since.position
+    const lost = (yield* gapsIn(log, bounds, since.subject ?? undefined, from, position)) - gaps
     if (lost > 0) return `Stream ${log.name} no longer holds ${lost} of the events up to ${position}`
   }
   return undefined

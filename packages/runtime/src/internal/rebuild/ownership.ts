@@ -45,6 +45,10 @@ export class Ownership {
     this.#patience = patience
   }
 
+  get hasForeign(): boolean {
+    return this.#verdicts.size > 0
+  }
+
   isForeign({ name, cluster }: Catalog): boolean {
     return cluster === undefined ? this.#verdicts.has(name) : !this.#ids.has(cluster)
   }

@@ -58,7 +58,9 @@ const lacking = Effect.fnUntraced(function* (
   const { name, live } = catalog
   const log = environment.broker.log(catalog.stream)
   const built = yield* Effect.forEach(slotsOf(name, generation), (slot) => environment.store.marker(slot))
-  if (built.some((marker) => (marker?.gaps ?? 0) > (generation.gaps ?? 0))) {
+  // Behind a filter that takes a read of the whole history, for which the live views must not rest.
+  const isCheap = hosted.program.subject === undefined || catalog.building?.phase !== "sealing"
+  if (isCheap && built.some((marker) => (marker?.gaps ?? 0) > (generation.gaps ?? 0))) {
     const message = yield* lossOfRebuild(environment, catalog, hosted, "holes")
     if (message !== undefined) return { kind: "failed", message }
   }

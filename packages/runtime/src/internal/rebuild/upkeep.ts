@@ -10,8 +10,8 @@ import type { Ownership } from "./ownership.ts"
 import { register } from "./register.ts"
 import * as Switch from "./switch.ts"
 
-/** Milliseconds between two looks at a projection: sealed, rebuilding, and in trouble. */
-const PACE = { sealing: 10, building: 100, trouble: 1000 }
+/** Milliseconds between two looks at a projection: sealed, rebuilding, in trouble, and at most. */
+const PACE = { sealing: 10, building: 100, trouble: 1000, longest: 60_000 }
 
 /** Why a projection cannot move on, if that takes an operator. */
 export type Objection = Member["hosts"][number]["error"]
@@ -102,9 +102,20 @@ export const run = (upkeep: Upkeep): Effect.Effect<never> => {
       yield* Effect.logInfo(`Switched to generation ${next.live.number}`)
   })
 
-  return turn.pipe(
-    Effect.catchCause((cause) => Effect.andThen(complain(Cause.squash(cause)), Effect.sleep(PACE.trouble))),
-    Effect.forever,
-    Effect.annotateLogs("projection", hosted.name)
-  )
+  return Effect.suspend(() => {
+    const [started, entry] = [environment.now(), inBucket()]
+    const changed = Effect.delay(
+      environment.mirror.until(() => inBucket() !== entry || undefined),
+      PACE.trouble
+    )
+    // A refusal that took long to work out is not worked out again at once.
+    const pause = (error: unknown): number =>
+      Math.max(PACE.trouble, isTransient(error) ? 0 : 5 * (environment.now() - started))
+    return Effect.catchCause(turn, (cause) =>
+      Effect.andThen(
+        complain(Cause.squash(cause)),
+        Effect.raceFirst(Effect.sleep(Math.min(pause(Cause.squash(cause)), PACE.longest)), changed)
+      )
+    )
+  }).pipe(Effect.forever, Effect.annotateLogs("projection", hosted.name))
 }
