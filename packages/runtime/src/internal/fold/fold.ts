@@ -60,10 +60,12 @@ export class Fold implements Folded {
   #messages: ReadonlyArray<Message> = []
   #done = 0
   #started = 0
+  #breathed = 0
   #loads = 0
 
   constructor(terms: Terms) {
     this.#terms = terms
+    this.#breathed = terms.job.environment.now()
   }
 
   get isFull(): boolean {
@@ -81,6 +83,7 @@ export class Fold implements Folded {
     const { job, memory } = this.#terms
     ;[this.#messages, this.#done, this.isCut] = [messages, 0, false]
     ;[this.#started, this.#loads] = [job.environment.now(), memory.workspace.loads]
+    this.#breathed = this.#started
     while (this.#done < messages.length && !this.isCut) {
       const isCold = memory.workspace.loads > this.#loads || job.verdicts !== undefined
       this.#loads = memory.workspace.loads
@@ -127,7 +130,7 @@ export class Fold implements Folded {
       job.verdicts && first !== undefined && last !== undefined
         ? yield* job.verdicts.between(first - 1, last)
         : undefined
-    let [breathed, trialsPay] = [now(), true]
+    let trialsPay = true
 
     for (const item of items) {
       const verdict = item && judge?.(item)
@@ -141,7 +144,7 @@ export class Fold implements Folded {
         if (failure === undefined && item.problem === undefined) {
           const running = Handlers.run(job, workspace, item)
           const outcome = Effect.isEffect(running) ? yield* running : running
-          if (outcome !== running) breathed = now()
+          if (outcome !== running) self.#breathed = now()
           workspace.keep()
           failure = outcome.failure
           if (outcome.misses > 0 && trialsPay)
@@ -158,9 +161,9 @@ export class Fold implements Folded {
       const time = now()
       self.isCut = self.hold !== undefined || time - self.#started > BATCH_TIME || self.isFull
       if (self.isCut) return
-      if (time - breathed > BREATH) {
+      if (time - self.#breathed > BREATH) {
         yield* Effect.yieldNow
-        breathed = now()
+        self.#breathed = now()
       }
     }
   })
