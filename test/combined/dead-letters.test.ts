@@ -60,6 +60,34 @@ describe("an event whose key cannot be read", () => {
     expect(Object.values(await column(test, "total"))).toEqual(Array(12).fill(1))
   })
 
+  it("keeps a rebuild that fails on it from switching, if its own partition has applied it", async () => {
+    const test = await rig()
+    const nodes = [
+      await test.host(appOf(sums(options)), { id: "narrow" }),
+      await test.host(appOf(sums({ ...options, event: Wide })), { id: "wide" })
+    ]
+    await expect
+      .poll(async () =>
+        (await test.status("sums")).partitions.filter(({ owner, state }) => owner === "wide" && state === "live")
+      )
+      .toHaveLength(2)
+    for (const account of accounts) await raw(test, `of-${account}`, { amount: "1", account })
+    await test.caughtUp("sums")
+    const applied = await column(test, "total")
+    expect(Object.keys(applied).length).toBeGreaterThan(0)
+    await nodes[1].stop()
+    expect((await test.failure(test.cluster.rebuild("sums"))).message).toContain("which the live views have applied")
+
+    await test.host(appOf(sums({ ...options, event: Wide })), { id: "wide" })
+    await nodes[0].stop()
+    await expect
+      .poll(async () => (await test.status("sums")).partitions.every(({ owner }) => owner === "wide"))
+      .toBe(true)
+    await test.run(test.cluster.retry("sums", "all"))
+    await reaches(test, "sums", { deadLetters: 0, rebuild: null })
+    expect(Object.values(await column(test, "total"))).toEqual(Array(12).fill(1))
+  })
+
   it("holds up its aggregate when only the envelope is broken", async () => {
     const test = await rig()
     await test.host(appOf(sums()))

@@ -16,7 +16,7 @@ export function refute(violations, system) {
 /** Looks until `look` gives no complaint. An error counts as one, as a node may be on the move. */
 export async function eventually(system, look) {
   const deadline = performance.now() + PATIENCE
-  for (let pause = 15; ; pause = Math.min(pause * 1.5, 250)) {
+  for (let pause = 40; ; pause = Math.min(pause * 1.5, 400)) {
     const complaints = await look().catch((error) =>
       error instanceof Violation ? Promise.reject(error) : [`${error}`]
     )
@@ -36,7 +36,8 @@ export function begin(system, operation) {
 /** Starts the nodes that the live and the building generations need. */
 export async function staff(model, system, isWide = system.nodes.at(-1)?.code.isWide ?? false) {
   if (system.nodes.length === 0) await system.startNode({ ...model.codes.at(-1), isWide })
-  const [sums, copies] = [await system.status("sums"), await system.status("copies")]
+  const { projections } = await system.run(system.cluster.status)
+  const [sums, copies] = ["sums", "copies"].map((name) => projections.find((each) => each.name === name))
   const needs = [
     (code) => code.sums === sums.version && code.copies === copies?.version,
     (code) => code.sums === sums.version,
@@ -48,10 +49,18 @@ export async function staff(model, system, isWide = system.nodes.at(-1)?.code.is
     const code = model.codes.findLast(need)
     if (code !== undefined && !system.nodes.some((node) => need(node.code))) await system.startNode({ ...code, isWide })
   }
+  return projections
 }
 
 async function observe(model, system) {
-  await staff(model, system)
+  const projections = await staff(model, system)
+  const isBusy = ({ name, state, rebuild }) =>
+    name === "sums" && (state === "starting" || state === "unowned" || rebuild?.error === null)
+  // The whole picture costs a dozen requests, so it is taken only when it may be the last.
+  if (projections.some(isBusy)) {
+    refute(model.see(await system.documents("sums")), system)
+    throw new Error(`sums does not come to rest: ${JSON.stringify(projections)}`)
+  }
   const seen = await system.observe()
   refute(model.see(seen.sums.documents), system)
   return seen
@@ -71,9 +80,8 @@ async function* waits(model, system, sums) {
 /** Lets the cluster finish what it can without an operator. */
 export async function check(model, system) {
   await eventually(system, async () => {
-    await staff(model, system)
-    for (const name of model.projections)
-      if ((await system.status(name)).state === "paused") await system.run(system.cluster.resume(name))
+    for (const { name, state } of await staff(model, system))
+      if (state === "paused") await system.run(system.cluster.resume(name))
     return []
   })
   await eventually(system, async () => {

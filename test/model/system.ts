@@ -80,7 +80,7 @@ export class System {
       Logger.make(({ message, cause }) => this.log.push(`${id}: ${message} ${cause.reasons.join()}`))
     ])
     const ports = ManagedRuntime.make(this.#ports())
-    const layer = Node.layer(app(this.shape, code, this.world), { id, leaseTtl: 750 })
+    const layer = Node.layer(app(this.shape, code, this.world), { id, leaseTtl: 1000 })
     const runtime = ManagedRuntime.make(Layer.provide(layer, [Layer.succeedContext(await ports.context()), logger]))
     this.nodes.push({ code, ports, runtime })
     await runtime.context()

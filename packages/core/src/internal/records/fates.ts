@@ -1,4 +1,4 @@
-import { Effect, Stream } from "effect"
+import { Array as Arr, Effect, Stream } from "effect"
 import type { StoreError } from "../../Errors.ts"
 import type { Message, Mirror } from "../../ports/Broker.ts"
 import type { Discard, Letter, StoreService } from "../../ports/Store.ts"
@@ -19,9 +19,11 @@ export class Fates {
   /** Without their bodies, in position order, one for each event. */
   readonly letters: ReadonlyMap<number, Letter>
   readonly discards: ReadonlyMap<number, string>
+  readonly #all: ReadonlyArray<Letter>
 
   constructor(letters: ReadonlyArray<Letter>, discards: ReadonlyArray<Discard>) {
     this.letters = new Map(letters.map((letter) => [letter.message.position, letter]))
+    this.#all = letters
     this.discards = new Map(discards.map(({ position, stamp }) => [position, stamp]))
   }
 
@@ -30,6 +32,21 @@ export class Fates {
     if (this.discards.get(position) === stamp) return { kind: "discarded" }
     const letter = this.letters.get(position)
     return letter?.message.stamp === stamp ? { kind: "dead-letter", letter } : undefined
+  }
+
+  /**
+   * The dead letters whose events may have been applied all the same: some partition has been able to read an event
+   * of which others still keep a copy. It holds for the positions that all partitions have passed.
+   */
+  disputed(partitions: number): Set<number> {
+    const byPosition = Object.values(Arr.groupBy(this.#all, ({ message }) => `${message.position}`))
+    const isDisputed = (copies: ReadonlyArray<Letters.Notes>): boolean =>
+      copies.every(
+        ({ isUnkeyed, copyOf, wasUnkeyed }) => wasUnkeyed === true || (isUnkeyed === true && copyOf !== undefined)
+      ) && copies.filter(({ isUnkeyed }) => isUnkeyed === true).length < partitions
+    return new Set(
+      byPosition.filter((copies) => isDisputed(copies.map(Letters.notesOf))).map(([{ message }]) => message.position)
+    )
   }
 }
 

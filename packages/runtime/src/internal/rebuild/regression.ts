@@ -69,10 +69,13 @@ const lacking = Effect.fnUntraced(function* (
   const markers = yield* Effect.forEach(slotsOf(name, live), (slot) => environment.store.marker(slot))
   const inLive = yield* fatesOf(environment, name, live)
   const reached = markers.map((marker) => marker?.position ?? 0)
+  const [disputed, passed] = [inLive.disputed(live.partitions), Math.min(...reached)]
   const applied = [...fates.letters.values()].filter(({ message, key }) => {
     // Without its key, the partition that the event had in the live generation is unknown.
-    const upTo = key === null ? Math.min(...reached) : (reached[partitionOf(key, live.partitions)] ?? 0)
-    return message.position > live.start && message.position <= upTo && inLive.of(message) === undefined
+    const upTo = key === null ? passed : (reached[partitionOf(key, live.partitions)] ?? 0)
+    const mayBeApplied =
+      inLive.of(message) === undefined || (disputed.has(message.position) && message.position <= passed)
+    return message.position > live.start && message.position <= upTo && mayBeApplied
   })
   const first = applied.find(({ error }) => error !== null) ?? applied[0]
   if (first === undefined) return undefined

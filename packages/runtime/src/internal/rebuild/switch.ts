@@ -61,7 +61,7 @@ const startOver = ({ environment }: Watch, catalog: Catalog): Effect.Effect<Cata
 
 const approach = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog) {
   const { environment, generation } = watch
-  if (!(yield* isNear(watch, catalog)) || environment.now() - watch.since < POINTER_LIFETIME) return undefined
+  if (environment.now() - watch.since < POINTER_LIFETIME || !(yield* isNear(watch, catalog))) return undefined
   // A generation that is being rolled back to may have read a stream that has since been replaced.
   for (const slot of slotsOf(catalog.name, generation))
     if ((yield* breakAt(watch, catalog, slot)) !== undefined) return undefined
