@@ -3,6 +3,7 @@ import { MongoClient } from "mongodb"
 import { readFileSync, rmSync } from "node:fs"
 import { createServer } from "node:net"
 import { expect, inject, it, onTestFinished } from "vitest"
+import { isLong, LONG } from "../support/length.ts"
 import { readside } from "../support/process.ts"
 import { scratchFolder } from "../support/servers.ts"
 
@@ -20,7 +21,7 @@ function inFolder(env) {
   return { dev, cli: (args, input) => readside(args, { cwd, input }).done }
 }
 
-it("keeps its data over a kill and a change of ports, and leaves no server behind", async () => {
+it("keeps its data over a kill and a change of ports, and leaves no server behind", LONG, async () => {
   const { dev, cli } = inFolder()
   const first = await dev()
   const events = [
@@ -43,6 +44,7 @@ it("keeps its data over a kill and a change of ports, and leaves no server behin
   })
   await first.kill()
   await expect.poll(first.listening).toEqual([false, false])
+  if (!isLong) return
 
   const squatter = createServer((socket) => socket.destroy()).listen(first.ports[1], "127.0.0.1")
   onTestFinished(() => void squatter.close())
@@ -71,15 +73,19 @@ it("keeps its data over a kill and a change of ports, and leaves no server behin
   expect(await second.listening()).toEqual([false, false])
 })
 
-it("feeds the demo's history once and shows the views, and leaves the stores of another cluster alone", async () => {
-  const unreachable = "mongodb://127.0.0.1:1/shop"
-  const { dev } = inFolder({
-    READSIDE_NATS_URL: "nats://127.0.0.1:1",
-    READSIDE_STORE_URL: unreachable,
-    READSIDE_STORE_URL_COLD: unreachable
-  })
-  const shown = async () => (await (await dev("--demo")).stop()).stdout.split("Readside is running")[0]
-  const first = await shown()
-  expect(first).toMatch(/2,000 made-up orders[^]*order-\d+ [^]*cust-\d+ [^]*prod-\d+ /)
-  expect(await shown()).toBe(first)
-})
+it(
+  "feeds the demo's history once and shows the views, and leaves the stores of another cluster alone",
+  LONG,
+  async () => {
+    const unreachable = "mongodb://127.0.0.1:1/shop"
+    const { dev } = inFolder({
+      READSIDE_NATS_URL: "nats://127.0.0.1:1",
+      READSIDE_STORE_URL: unreachable,
+      READSIDE_STORE_URL_COLD: unreachable
+    })
+    const shown = async () => (await (await dev("--demo")).stop()).stdout.split("Readside is running")[0]
+    const first = await shown()
+    expect(first).toMatch(/2,000 made-up orders[^]*order-\d+ [^]*cust-\d+ [^]*prod-\d+ /)
+    if (isLong) expect(await shown()).toBe(first)
+  }
+)

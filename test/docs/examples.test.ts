@@ -1,5 +1,6 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { afterAll, beforeAll, expect, it } from "vitest"
+import { length, LONG } from "../support/length.ts"
 import { launch, root } from "../support/process.ts"
 import { rig, unbundled } from "../support/rig.ts"
 import { blocks, pages } from "./pages.ts"
@@ -41,7 +42,12 @@ it("compiles every example against the built package", async () => {
   expect(await launch(`${root}node_modules/.bin/tsc`, ["-p", folder]).done).toMatchObject({ code: 0, stdout: "" })
 })
 
-it.each([...new Set(modules.map(({ page }) => page))])("runs the examples of %s", async (page) => {
+const toRun = length({
+  short: ["README.md", "docs/projections.md"],
+  long: [...new Set(modules.map(({ page }) => page))]
+})
+
+it.for(toRun)("runs the examples of %s", LONG, async (page) => {
   // Users' apps may import any part of the package, and must share it with the node.
   const test = await rig(unbundled())
   const own = modules.filter((module) => module.page === page)

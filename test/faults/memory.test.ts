@@ -9,7 +9,7 @@ import { rig, unbundled } from "../support/rig.ts"
 import { natsServer } from "../support/servers.ts"
 
 const MB = 1024 * 1024
-const RESTARTS = length({ short: 100, long: 1000 })
+const RESTARTS = length({ short: 40, long: 1000 })
 // The long one is longer than every interval in a node, the expiry of a pull included.
 const IDLE = length({ short: 3000, long: 40_000 })
 

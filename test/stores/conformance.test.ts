@@ -2,19 +2,26 @@ import { Memory } from "readside/memory"
 import { Conformance } from "readside/testing"
 import { describe, inject, it } from "vitest"
 import { at } from "../../apps/cli/src/stores.ts"
-import { length, LONG } from "../support/length.ts"
+import { isLong, length, LONG } from "../support/length.ts"
 import { stores } from "../support/stores.ts"
 import { need } from "../support/system.ts"
 
 const SEEDS = length({ short: 1, long: Infinity })
 
-describe.each(Object.keys(stores))("%s", (name) => {
+/** The second set-up of an adapter that has two. */
+const LONG_ONLY = ["standalone MongoDB", "PostGIS"]
+
+describe.each(Object.keys(stores).filter((name) => isLong || !LONG_ONLY.includes(name)))("%s", (name) => {
   const { lacks, empty, needs: [address, what] = ["natsUrl"] } = stores[name]
   const servers = inject("servers")
   const test = (title, run) => {
     const seed = /\(seed (\d+)\)/.exec(title)?.[1]
     if (seed !== undefined && Number(seed) > SEEDS) return
-    it(title, seed === undefined ? {} : LONG, (context) => (need(servers[address], what, context), run()))
+    it(
+      title,
+      seed === undefined && !LONG_ONLY.includes(name) ? {} : LONG,
+      (context) => (need(servers[address], what, context), run())
+    )
   }
   Conformance.suite(test, {
     lacks,

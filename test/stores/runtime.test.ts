@@ -3,6 +3,7 @@ import { App, Commands, Views } from "readside"
 import { describe, expect, it } from "vitest"
 import { Entities, ledger, PlainEntities, Touch } from "../fixtures/ledger.ts"
 import { expected, history, remove, touch } from "../support/ledger.ts"
+import { length, LONG } from "../support/length.ts"
 import { until } from "../support/process.ts"
 import { rig, serversWith } from "../support/rig.ts"
 import { stores } from "../support/stores.ts"
@@ -13,7 +14,12 @@ import { stores } from "../support/stores.ts"
 const ids = ["x", "y", "z", ...Array.from({ length: 20 }, (_, index) => `k${index}`)]
 const entities = Views.of(Entities)
 
-describe.each(["standalone MongoDB", "PostgreSQL", "SQLite", "Redis"])("nodes on %s", (name) => {
+const names = length({
+  short: ["standalone MongoDB", "SQLite"],
+  long: ["standalone MongoDB", "PostgreSQL", "SQLite", "Redis"]
+})
+
+describe.for(names)("nodes on %s", LONG, (name) => {
   const { lacks, inCommit } = stores[name]
 
   async function start(context) {
