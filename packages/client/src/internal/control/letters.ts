@@ -128,6 +128,7 @@ export const resolve = Effect.fnUntraced(function* (
       : order(now, reactions, action, position, done.reactions)
   })
   const layoutOf = (of: Subject): string => JSON.stringify(sources(of))
+  let cutOff: Failure | undefined
   for (let now = latest(subject); ; now = latest(subject)) {
     const outcome = yield* Effect.result(attempt(now))
     if (Result.isSuccess(outcome)) break
@@ -135,11 +136,14 @@ export const resolve = Effect.fnUntraced(function* (
     const hasSwitched = subject.mirror.until(() => layoutOf(latest(subject)) !== layoutOf(now) || undefined)
     const patience = latest(subject).catalog.building?.phase === "sealing" ? SWITCH_TIME : 0
     if (Option.isNone(yield* Effect.timeoutOption(hasSwitched, patience + 100))) return yield* outcome.failure
+    cutOff = outcome.failure
   }
   const total = (of: Done): Counts => {
     const replies = [...of.values()].flat()
     return sum([...replies, most(replies.flatMap(({ shared }) => shared ?? []))])
   }
   // One event can be a dead letter of all three, so their counts overlap.
-  return most(Object.values(done).map(total))
+  const counts = most(Object.values(done).map(total))
+  // An order that was cut off may have been carried out, so it would be false to say that there was nothing to do.
+  return cutOff !== undefined && counts.applied + counts.discarded + counts.failed === 0 ? yield* cutOff : counts
 })
