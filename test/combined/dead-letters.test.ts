@@ -118,13 +118,13 @@ describe("a discard during a rebuild", () => {
 
   it("counts in a rebuild that has yet to come to the event", async () => {
     const test = await rig()
-    let isHeld = false
-    await test.host(appOf(sums({ isHeld: () => isHeld })))
+    let [isHeld, isWaiting] = [false, false]
+    await test.host(appOf(sums({ isHeld: () => (isWaiting = isHeld) })))
     await test.publish(history)
     await test.caughtUp("sums")
     isHeld = true
     const rebuilt = test.run(test.cluster.rebuild("sums"))
-    await reaches(test, "sums", { rebuild: { partitions: [{ owner: expect.any(String) }] } })
+    await expect.poll(() => isWaiting).toBe(true)
     await test.run(test.cluster.discard("sums", "all"))
     expect(await column(test, "total")).toMatchObject({ a: 111 })
     isHeld = false
