@@ -82,6 +82,8 @@ export const formReplicaSet = Effect.fnUntraced(function* (
   )
   const admin = client.db("admin")
   const form = attempt("form the MongoDB replica set", async () => {
+    // If the driver connects by itself and that fails, it stays closed for every later command.
+    await client.connect()
     const hello = await admin.command({ hello: 1 })
     if (hello["isWritablePrimary"] === true || (ports.length > 1 && hello["primary"] !== undefined)) return
     const stored = await client
