@@ -95,7 +95,8 @@ export async function check(model, system) {
 
 /** Has the cluster discard an event, and notes what is known of the outcome. */
 export async function discard(model, system, name, position) {
-  const { value } = await system.attempt(system.cluster.discard(name, position))
+  const { value, error } = await system.attempt(system.cluster.discard(name, position))
+  system.log.push(`discard of ${position} in ${name}: ${error?.message ?? JSON.stringify(value)}`)
   const event = model.at(position)
   if (name !== "sums" || value?.discarded === 0) return
   event.discarded = value === undefined ? event.discarded || "maybe" : true

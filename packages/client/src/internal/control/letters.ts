@@ -144,6 +144,7 @@ export const resolve = Effect.fnUntraced(function* (
   }
   // One event can be a dead letter of all three, so their counts overlap.
   const counts = most(Object.values(done).map(total))
+  const isIdle = (action === "discard" ? counts.discarded : counts.applied + counts.failed) === 0
   // An order that was cut off may have been carried out, so it would be false to say that there was nothing to do.
-  return cutOff !== undefined && counts.applied + counts.discarded + counts.failed === 0 ? yield* cutOff : counts
+  return cutOff !== undefined && isIdle ? yield* cutOff : counts
 })
