@@ -134,6 +134,10 @@ export const recentMembers = (entries: Entries): Array<Records.Member> =>
 export const isMixed = (running: ReadonlyArray<Records.Member>): boolean =>
   running.some(({ since }) => since === undefined)
 
+/** Whether the live generation of a projection is of some version. */
+export const isLiveAt = (entries: Entries, projection: string, version: number): boolean =>
+  catalogs.get(entries, projection)?.live.version === version
+
 /** Removes a key whatever its revision. */
 export const clear = (board: Board, key: string): Effect.Effect<void, BrokerError> =>
   Effect.flatMap(board.get(key), (entry) => (entry === undefined ? Effect.void : board.remove(key, entry.revision)))

@@ -2,6 +2,7 @@ import { Metrics, record } from "#core/internal/metrics"
 import {
   catalogs,
   type Entries,
+  isLiveAt,
   isMixed,
   leases,
   members,
@@ -34,7 +35,7 @@ const preferring = <A>(all: ReadonlyArray<A>, test: (one: A) => boolean): Readon
 
 /** Whether the versions that a node's code depends on are the live ones. */
 const canFollow = (entries: Entries, host: Host | undefined): boolean =>
-  Object.entries(host?.follows ?? {}).every(([name, version]) => catalogs.get(entries, name)?.live.version === version)
+  Object.entries(host?.follows ?? {}).every(([name, version]) => isLiveAt(entries, name, version))
 
 const demandsOf = (entries: Entries, running: ReadonlyArray<Member>): Array<Demand & { readonly of: Slot }> => {
   const demand = (slot: Slot, isAble: (member: Member) => boolean, isApt = isAble): Demand & { readonly of: Slot } => {

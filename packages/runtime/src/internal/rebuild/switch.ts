@@ -1,6 +1,6 @@
 import * as Continuity from "#core/internal/events/continuity"
 import { POINTER_LIFETIME } from "#core/internal/query/pointer"
-import { catalogs, committed, hostsOf, reactionSlots, slotsOf } from "#core/internal/records/keys"
+import { committed, hostsOf, isLiveAt, reactionSlots, slotsOf } from "#core/internal/records/keys"
 import type { Catalog, Cursor, Generation } from "#core/internal/records/records"
 import { refused } from "#core/internal/records/refusals"
 import type { Slot } from "#core/ports/Store"
@@ -77,7 +77,7 @@ const approach = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog) {
 
 /** A dependent goes live only after the versions that it was written against. */
 const canFollow = ({ environment: { mirror }, hosted }: Watch): boolean =>
-  hosted.program.follows.every(({ name, version }) => catalogs.get(mirror.entries(), name)?.live.version === version)
+  hosted.program.follows.every(({ name, version }) => isLiveAt(mirror.entries(), name, version))
 
 /**
  * The catalog with the reactions that the new generation's code has. They keep their position if they can. After a
