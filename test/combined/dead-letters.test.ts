@@ -113,6 +113,23 @@ it("moves dead letters to the partitions that a changed key gives them", async (
   await reaches(test, "sums", { deadLetters: 0 })
 })
 
+it("discards a queued event whose turn has come without trying it again", async () => {
+  const test = await rig()
+  let [isFixed, isDown] = [false, true]
+  const flaky = ({ data }) => Effect.suspend(() => (data.amount === 10 && isDown ? Effect.fail("down") : Effect.void))
+  const retry = Schedule.recurs(1).pipe(Schedule.addDelay(() => Effect.succeed(isFixed ? 60_000 : 0)))
+  await test.host(appOf(sums({ isFixed: () => isFixed, retry }).handle(Added, flaky)))
+  await test.publish(add("a", 13), add("a", 10), add("a", 100))
+  await test.caughtUp("sums")
+  isFixed = true
+  await test.run(test.cluster.retry("sums", "all"))
+  expect((await test.letters("sums")).map(({ position }) => position)).toEqual([2, 3])
+  isDown = false
+  expect(await test.run(test.cluster.discard("sums", 2))).toMatchObject({ discarded: 1 })
+  await reaches(test, "sums", { deadLetters: 0 })
+  expect(await column(test, "amounts")).toEqual({ a: [13, 100] })
+})
+
 describe("a discard during a rebuild", () => {
   const history = [add("slow", 0), add("a", 1), add("a", 13), add("a", 10), add("a", 100)]
 

@@ -93,8 +93,9 @@ const retryOne = Effect.fnUntraced(function* (pass: Pass, letter: Letter): Effec
     order !== undefined &&
     (order.position ?? (letter.error === null ? -1 : letter.message.position)) === letter.message.position
   const isToGo = isChosen && order.action === "discard"
-  if (writer.memory.parked.isDiscarded(letter.message) || (isToGo && letter.error !== null))
-    return yield* drop(pass, letter)
+  // The live views may have applied an event that a rebuild or the reactions still queue, so those try it first.
+  const goesUntried = isToGo && (letter.error !== null || (job.role === "views" && isLive(job)))
+  if (goesUntried || writer.memory.parked.isDiscarded(letter.message)) return yield* drop(pass, letter)
   if (isElsewhere(pass, letter.key)) {
     result.moved++
     return undefined
