@@ -4,7 +4,7 @@ import * as History from "#core/internal/events/history"
 import { invalid } from "#core/internal/query/attribute"
 import type { Home, Locator } from "#core/internal/query/locator"
 import * as Fates from "#core/internal/records/fates"
-import { slotsOf } from "#core/internal/records/keys"
+import { markersOf } from "#core/internal/records/markers"
 import type { Checkpoint } from "#core/internal/records/records"
 import { clip } from "#core/internal/text"
 import type { Log } from "#core/ports/Broker"
@@ -52,9 +52,8 @@ const withCurrentVersion = Effect.fnUntraced(function* (log: Log, target: Aggreg
 
 /** Whether the store shows this reader what the bucket has said, as it may not just after an election or a restore. */
 const isVisible = ({ store }: Home, { catalog }: Wait.Reached, position: number): Effect.Effect<boolean, StoreError> =>
-  Effect.map(
-    Effect.forEach(slotsOf(catalog.name, catalog.live), (slot) => store.marker(slot), { concurrency: 8 }),
-    (markers) => markers.every((marker) => marker !== undefined && marker.position >= position)
+  Effect.map(markersOf(store, catalog.name, catalog.live), (markers) =>
+    markers.every((marker) => marker !== undefined && marker.position >= position)
   )
 
 const checkApplied = Effect.fnUntraced(function* (

@@ -6,7 +6,7 @@ import * as Execute from "#core/internal/query/execute"
 import type { Locator } from "#core/internal/query/locator"
 import { duringRebuild } from "#core/internal/query/other-version"
 import { type Request, TRUSTED } from "#core/internal/query/plan"
-import { slotsOf } from "#core/internal/records/keys"
+import { markersOf } from "#core/internal/records/markers"
 import { clip } from "#core/internal/text"
 import { millisOf } from "#core/ports/Broker"
 import * as Spec from "#core/Spec"
@@ -57,9 +57,7 @@ export const catchUp = (backend: Backend, view: string, after: After | undefined
 
 const progressOf = Effect.fnUntraced(function* (locator: Locator, view: string) {
   const { store, catalog } = yield* locator.find(view)
-  const markers = yield* Effect.forEach(slotsOf(catalog.name, catalog.live), (slot) => store.marker(slot), {
-    concurrency: 8
-  })
+  const markers = yield* markersOf(store, catalog.name, catalog.live)
   const [least] = markers.toSorted((a, b) => (a?.position ?? -1) - (b?.position ?? -1))
   const isStarted = !markers.includes(undefined)
   return {

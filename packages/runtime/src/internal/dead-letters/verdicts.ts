@@ -1,7 +1,8 @@
 import { StoreError } from "#core/Errors"
 import * as Fates from "#core/internal/records/fates"
-import { catalogs, slotsOf } from "#core/internal/records/keys"
+import { catalogs } from "#core/internal/records/keys"
 import { notesOf } from "#core/internal/records/letters"
+import { markersOf } from "#core/internal/records/markers"
 import type { Generation } from "#core/internal/records/records"
 import type { Letter, StoreService } from "#core/ports/Store"
 import { Effect } from "effect"
@@ -43,7 +44,7 @@ const liveAt = Effect.fnUntraced(function* (
   const store = stores.get(catalog.store)
   const outage = (message: string): StoreError => new StoreError({ message, isRetryable: true })
   if (store === undefined) return yield* outage(`This node lacks store ${catalog.store}, which holds ${name}.`)
-  const markers = yield* Effect.forEach(slotsOf(name, catalog.live), (slot) => store.marker(slot), { concurrency: 16 })
+  const markers = yield* markersOf(store, name, catalog.live)
   if (markers.some((marker) => (marker?.position ?? catalog.live.start) < position))
     return yield* outage(`The store does not show yet that ${name} has passed event ${position}.`)
   return { store, generation: catalog.live }

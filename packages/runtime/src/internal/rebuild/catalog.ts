@@ -1,21 +1,14 @@
 import type { BrokerError, ClusterError, StoreError } from "#core/Errors"
 import { COMPACTED } from "#core/internal/events/continuity"
-import {
-  catalogs,
-  checkpoints,
-  consumerPrefix,
-  isMixed,
-  leases,
-  recentMembers,
-  slotsOf
-} from "#core/internal/records/keys"
+import { catalogs, checkpoints, consumerPrefix, isMixed, leases, recentMembers } from "#core/internal/records/keys"
+import { markersOf } from "#core/internal/records/markers"
 import type { Catalog } from "#core/internal/records/records"
 import { foreignStore, refused } from "#core/internal/records/refusals"
 import { Effect } from "effect"
 import type { Environment } from "../program/job.ts"
 import type { Hosted } from "../program/program.ts"
 import * as Generations from "./generations.ts"
-import { gapsIn, lostBehind, markersOf } from "./lost-history.ts"
+import { gapsIn, lostBehind, stillValid } from "./lost-history.ts"
 
 /** Why a change to a catalog did not happen. */
 export type Trouble = BrokerError | StoreError | ClusterError
@@ -84,7 +77,7 @@ export const lossOfRebuild = Effect.fnUntraced(function* (
   // After a forced rebuild the views hold no more than what followed its start, so that is all there is to lose.
   const start = live.start <= last ? live.start : 0
   if (only === "holes" && first - 1 > start) return undefined
-  const markers = holes === 0 ? [] : yield* markersOf(environment, log, slotsOf(name, live))
+  const markers = holes === 0 ? [] : yield* stillValid(log, yield* markersOf(environment.store, name, live))
   const lost = yield* lostBehind({ log, subject: program.subject, start }, markers)
   return (
     lost &&

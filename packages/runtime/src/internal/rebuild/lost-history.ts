@@ -1,29 +1,13 @@
-import type { BrokerError, StoreError } from "#core/Errors"
+import type { BrokerError } from "#core/Errors"
 import * as Continuity from "#core/internal/events/continuity"
+import type { Markers } from "#core/internal/records/markers"
 import type { Cursor } from "#core/internal/records/records"
 import type { Bounds, Log } from "#core/ports/Broker"
-import type { Slot } from "#core/ports/Store"
-import { Array as Arr, Effect, type Scope } from "effect"
-import type { Environment } from "../program/job.ts"
+import { Array as Arr, Effect } from "effect"
+import { scan } from "../read/scan.ts"
 
 // A marker counts the positions that held no message when it passed them. If the stream has more such positions by
 // now, events have left that the views include.
-
-/** How many messages a reader gets in a range. */
-const count = Effect.fnUntraced(function* (
-  log: Log,
-  subject: string | undefined,
-  after: number,
-  upTo: number
-): Effect.fn.Return<number, BrokerError, Scope.Scope> {
-  if (upTo <= after) return 0
-  const reader = yield* log.open({ after, subject })
-  for (let found = 0; ;) {
-    const { messages, reached, pending } = yield* Effect.andThen(reader.ready, reader.poll)
-    found += messages.filter(({ position }) => position <= upTo).length
-    if (reached >= upTo || pending === 0) return found
-  }
-}, Effect.scoped)
 
 /** How many positions of a range would give a reader no message. */
 export const gapsIn = Effect.fnUntraced(function* (
@@ -36,8 +20,8 @@ export const gapsIn = Effect.fnUntraced(function* (
   // Reading what follows the range is far less work, if the stream starts within it.
   const present =
     subject === undefined && first > after
-      ? Math.max(0, last - first + 1 - holes) - (yield* count(log, undefined, upTo, last))
-      : yield* count(log, subject, after, upTo)
+      ? Math.max(0, last - first + 1 - holes) - (yield* scan(log, { subject, after: upTo, upTo: last }))
+      : yield* scan(log, { subject, after, upTo })
   return upTo - after - present
 })
 
@@ -67,15 +51,12 @@ export const lostBehind = Effect.fnUntraced(function* (
   return undefined
 })
 
-/** The markers of some slots, or none if they were read from a stream that has since been replaced. */
-export const markersOf = Effect.fnUntraced(function* (
-  { store }: Environment,
+/** Those of some markers that exist, or none if they were read from a stream that has since been replaced. */
+export const stillValid = Effect.fnUntraced(function* (
   log: Log,
-  slots: ReadonlyArray<Slot>
-): Effect.fn.Return<Array<Cursor>, BrokerError | StoreError> {
-  const cursors = (yield* Effect.forEach(slots, (slot) => store.marker(slot), { concurrency: 16 })).flatMap(
-    (cursor) => cursor ?? []
-  )
+  markers: Markers
+): Effect.fn.Return<Array<Cursor>, BrokerError> {
+  const cursors = markers.flatMap((cursor) => cursor ?? [])
   const breaks = yield* Effect.forEach(cursors, (cursor) => Continuity.check(log, "", cursor), { concurrency: 16 })
   return breaks.some((each) => each?.kind === "replaced") ? [] : cursors
 })

@@ -1,6 +1,6 @@
 import * as Fates from "#core/internal/records/fates"
-import { slotsOf } from "#core/internal/records/keys"
 import * as Letters from "#core/internal/records/letters"
+import { type Markers, markersOf } from "#core/internal/records/markers"
 import type { Catalog, Generation } from "#core/internal/records/records"
 import { describe } from "#core/internal/text"
 import { Effect, Stream } from "effect"
@@ -8,7 +8,7 @@ import type { Environment } from "../program/job.ts"
 import type { Hosted } from "../program/program.ts"
 import { partitionOf } from "../read/decode.ts"
 import { lossOfRebuild, type Trouble } from "./catalog.ts"
-import { markersOf } from "./lost-history.ts"
+import { stillValid } from "./lost-history.ts"
 
 /** Why a generation may not become the live one. */
 export type Obstacle =
@@ -24,6 +24,12 @@ export interface Candidate {
   readonly generation: Generation
 }
 
+/** What a rebuild has done. The markers are read first, so the fates cover every event that they have passed. */
+interface Built {
+  readonly markers: Markers
+  readonly fates: Fates.Fates
+}
+
 const fatesOf = (
   { store }: Environment,
   projection: string,
@@ -33,11 +39,10 @@ const fatesOf = (
 const hasAppliedDiscard = Effect.fnUntraced(function* (
   { environment, generation }: Candidate,
   catalog: Catalog,
-  fates: Fates.Fates
+  { markers, fates }: Built
 ) {
   if ((catalog.building?.discards ?? fates.discards.size) === fates.discards.size) return false
   const { store, broker } = environment
-  const markers = yield* Effect.forEach(slotsOf(catalog.name, generation), (slot) => store.marker(slot))
   const reached = Math.min(...markers.map((marker) => marker?.position ?? 0))
   const leftOut = yield* Stream.runCollect(
     Letters.allLeftOut(store, { projection: catalog.name, generation: generation.number })
@@ -53,20 +58,19 @@ const hasAppliedDiscard = Effect.fnUntraced(function* (
 const lacking = Effect.fnUntraced(function* (
   { environment, hosted, generation }: Candidate,
   catalog: Catalog,
-  fates: Fates.Fates
+  { markers: built, fates }: Built
 ): Effect.fn.Return<Obstacle | undefined, Trouble> {
   const { name, live } = catalog
   const log = environment.broker.log(catalog.stream)
-  const built = yield* Effect.forEach(slotsOf(name, generation), (slot) => environment.store.marker(slot))
   // Behind a filter that takes a read of the whole history, for which the live views must not rest.
   const isCheap = hosted.program.subject === undefined || catalog.building?.phase !== "sealing"
   if (isCheap && built.some((marker) => (marker?.gaps ?? 0) > (generation.gaps ?? 0))) {
     const message = yield* lossOfRebuild(environment, catalog, hosted, "holes")
     if (message !== undefined) return { kind: "failed", message }
   }
-  if (fates.letters.size === 0 || (yield* markersOf(environment, log, slotsOf(name, live))).length === 0)
-    return undefined
-  const markers = yield* Effect.forEach(slotsOf(name, live), (slot) => environment.store.marker(slot))
+  if (fates.letters.size === 0) return undefined
+  const markers = yield* markersOf(environment.store, name, live)
+  if ((yield* stillValid(log, markers)).length === 0) return undefined
   const inLive = yield* fatesOf(environment, name, live)
   const reached = markers.map((marker) => marker?.position ?? 0)
   const [disputed, passed] = [inLive.disputed(live.partitions), Math.min(...reached)]
@@ -93,6 +97,7 @@ export const find = Effect.fnUntraced(function* (
   catalog: Catalog
 ): Effect.fn.Return<Obstacle | undefined, Trouble> {
   const { name, building } = catalog
+  const markers = yield* markersOf(candidate.environment.store, name, candidate.generation)
   const fates = yield* fatesOf(candidate.environment, name, candidate.generation)
   const dropped = [...fates.letters.values()].find(({ message }) => fates.of(message)?.kind === "discarded")
   if (dropped !== undefined)
@@ -100,6 +105,6 @@ export const find = Effect.fnUntraced(function* (
       kind: "queued",
       message: `The rebuild of ${name} has yet to drop event ${dropped.message.position}, which was discarded.`
     }
-  if (yield* hasAppliedDiscard(candidate, catalog, fates)) return { kind: "stale" }
-  return building?.forced === true ? undefined : yield* lacking(candidate, catalog, fates)
+  if (yield* hasAppliedDiscard(candidate, catalog, { markers, fates })) return { kind: "stale" }
+  return building?.forced === true ? undefined : yield* lacking(candidate, catalog, { markers, fates })
 })

@@ -1,6 +1,7 @@
 import * as Continuity from "#core/internal/events/continuity"
 import { POINTER_LIFETIME } from "#core/internal/query/pointer"
 import { committed, hostsOf, isLiveAt, reactionSlots, slotsOf } from "#core/internal/records/keys"
+import { markersOf } from "#core/internal/records/markers"
 import type { Catalog, Cursor, Generation } from "#core/internal/records/records"
 import { refused } from "#core/internal/records/refusals"
 import type { Slot } from "#core/ports/Store"
@@ -111,7 +112,7 @@ const pass = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog) {
     Math.max(...cursors.map(({ position }) => position)),
     (yield* broker.log(catalog.stream).bounds).last
   )
-  const markers = yield* Effect.forEach(slotsOf(name, generation), (slot) => store.marker(slot), { concurrency: 16 })
+  const markers = yield* markersOf(store, name, generation)
   const hasPassed = (marker: Cursor | undefined): boolean =>
     marker !== undefined && marker.position >= target && !marker.absent?.some(({ after }) => after < target)
   if (!watch.hasCode || !markers.every(hasPassed))

@@ -1,4 +1,5 @@
-import { catalogs, slotsOf } from "#core/internal/records/keys"
+import { catalogs } from "#core/internal/records/keys"
+import { markersOf } from "#core/internal/records/markers"
 import type { Catalog, Member } from "#core/internal/records/records"
 import { foreignStore } from "#core/internal/records/refusals"
 import { describe } from "#core/internal/text"
@@ -40,7 +41,7 @@ const followCode = Effect.fnUntraced(function* ({ environment, hosted }: Upkeep,
   const added = hosted.views.filter((view) => !live.views.includes(view))
   if (added.length > 0) return { ...catalog, live: { ...live, views: [...live.views, ...added] } }
   if (hosted.reactions === undefined || catalog.reactions !== null) return undefined
-  const markers = yield* Effect.forEach(slotsOf(hosted.name, live), (slot) => environment.store.marker(slot))
+  const markers = yield* markersOf(environment.store, hosted.name, live)
   return Generations.withReactions(catalog, Math.min(...markers.map((marker) => marker?.position ?? live.start)))
 })
 

@@ -5,13 +5,13 @@ import * as Continuity from "#core/internal/events/continuity"
 import { checked, type Failure } from "#core/internal/query/execute"
 import { parseId } from "#core/internal/query/json"
 import * as Fates from "#core/internal/records/fates"
-import { slotsOf } from "#core/internal/records/keys"
+import { markersOf } from "#core/internal/records/markers"
 import { startingAt } from "#core/internal/records/records"
 import { refused, unavailable } from "#core/internal/records/refusals"
 import type { Explanation } from "#core/internal/records/requests"
 import type { Message } from "#core/ports/Broker"
 import type { Claim } from "#core/ports/Store"
-import { Effect, type Scope } from "effect"
+import { Array as Arr, Effect, type Scope } from "effect"
 import { Parked } from "../dead-letters/parked.ts"
 import * as Policy from "../dead-letters/policy.ts"
 import { foldOne } from "../fold/fold.ts"
@@ -21,6 +21,7 @@ import type { Environment, Job } from "../program/job.ts"
 import type { Hosted, Program } from "../program/program.ts"
 import { Timing } from "../program/timing.ts"
 import { decode, type Item, nameOf, partitionOf } from "../read/decode.ts"
+import { scan } from "../read/scan.ts"
 import * as Catalogs from "../rebuild/catalog.ts"
 import * as Scratch from "./scratch.ts"
 import { Steps } from "./steps.ts"
@@ -127,15 +128,9 @@ const readHistory = Effect.fnUntraced(function* <E>(
   upTo: number,
   take: (messages: ReadonlyArray<Message>) => Effect.Effect<void, E>
 ) {
-  const reader = yield* log.open({ after: start, subject })
-  let seen = 0
-  for (let isDone = upTo <= start; !isDone;) {
-    const { messages, reached, pending } = yield* Effect.andThen(reader.ready, reader.poll)
-    const wanted = messages.filter(({ position }) => position <= upTo)
-    for (let at = 0; at < wanted.length; at += BATCH.events) yield* take(wanted.slice(at, at + BATCH.events))
-    seen += wanted.length
-    isDone = reached >= upTo || pending === 0
-  }
+  const seen = yield* scan(log, { subject, after: start, upTo }, (messages) =>
+    Effect.forEach(Arr.chunksOf(messages, BATCH.events), take, { discard: true })
+  )
   // Behind a filter, a removed event looks like one of another subject, so only the stream's start tells.
   return Math.max(
     subject === undefined ? upTo - start - seen : Math.min((yield* log.bounds).first - 1, upTo) - start,
@@ -165,9 +160,7 @@ export const explain = Effect.fnUntraced(function* (
 
   const stored = Effect.map(store.load(table, place, [id]), ([found]) => found)
   const earlier = yield* stored
-  const cursors = yield* Effect.forEach(slotsOf(projection, live), (slot) =>
-    Effect.map(store.marker(slot), (cursor) => cursor ?? startingAt(live.start))
-  )
+  const cursors = (yield* markersOf(store, projection, live)).map((cursor) => cursor ?? startingAt(live.start))
   const current = yield* stored
   const furthest = cursors.reduce((a, b) => (b.position > a.position ? b : a))
   const broken = yield* Continuity.check(log, projection, furthest)
