@@ -117,13 +117,13 @@ it("discards a queued event whose turn has come without trying it again", async 
   const test = await rig()
   let [isFixed, isDown] = [false, true]
   const flaky = ({ data }) => Effect.suspend(() => (data.amount === 10 && isDown ? Effect.fail("down") : Effect.void))
-  const retry = Schedule.recurs(1).pipe(Schedule.addDelay(() => Effect.succeed(isFixed ? 60_000 : 0)))
+  const retry = Schedule.while(Schedule.spaced("1 minute"), () => isFixed)
   await test.host(appOf(sums({ isFixed: () => isFixed, retry }).handle(Added, flaky)))
   await test.publish(add("a", 13), add("a", 10), add("a", 100))
   await test.caughtUp("sums")
   isFixed = true
   await test.run(test.cluster.retry("sums", "all"))
-  expect((await test.letters("sums")).map(({ position }) => position)).toEqual([2, 3])
+  expect(await test.letters("sums")).toMatchObject([2, 3].map((position) => ({ position, state: "queued" })))
   isDown = false
   expect(await test.run(test.cluster.discard("sums", 2))).toMatchObject({ discarded: 1 })
   await reaches(test, "sums", { deadLetters: 0 })
