@@ -17,7 +17,7 @@ const STAGES = {
   ],
   core: ["documents", "records", "events", "query", "definitions"],
   client: ["status", "wait", "read", "write", "control"],
-  nats: ["connection", "consumer", "stream", "kv", "requests"]
+  nats: ["connection", "consumer", "stream", "kv", "requests", "doctor"]
 }
 
 const DRIVERS = {
@@ -29,7 +29,10 @@ const DRIVERS = {
 const driversBut = (own) => Object.entries(DRIVERS).flatMap(([name, modules]) => (name === own ? [] : modules))
 const PACKAGES = ["readside", "readside/**", "\\#*/**"]
 
-const knowsCore = (name, message) => [name, { group: [...driversBut(name), ...PACKAGES, "!\\#core/**"], message }]
+const knowsCore = (name, message, ...more) => [
+  name,
+  { group: [...driversBut(name), ...PACKAGES, "!\\#core/**", ...more], message }
+]
 
 /** What each package may not import. */
 const BOUNDS = Object.fromEntries([
@@ -39,7 +42,7 @@ const BOUNDS = Object.fromEntries([
   ],
   ...["runtime", "client"].map((name) => knowsCore(name, "runtime and client know core's ports, never a driver")),
   ...["nats", "mongo", "sql", "redis", "memory"].map((name) =>
-    knowsCore(name, "an adapter knows core and its own driver")
+    knowsCore(name, "an adapter knows core, secrets and its own driver", "!\\#secrets/**")
   )
 ])
 

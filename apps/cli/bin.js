@@ -3,7 +3,7 @@ import module from "node:module"
 
 // An app must share Effect and Readside with the command that loads it, so these commands run from the installed
 // modules. All others run from a bundle, which starts in a fraction of the time (see bundle.js).
-const LOAD_AN_APP = ["dev", "node", "ddl"]
+const LOAD_AN_APP = ["dev", "node", "ddl", "doctor"]
 
 const words = process.argv.slice(2)
 if (words[0] === "node") (await import("../../dist/apps/cli/src/app/heap.js")).shrinkYoungGeneration()

@@ -47,7 +47,7 @@ export async function deploy(servers) {
 
   const launch = (args, options = {}) => {
     // The commands that load no app start from a bundle of their own.
-    const bundle = ["node", "ddl"].includes(args[0]) ? servers.nodeBundle : undefined
+    const bundle = ["node", "ddl", "doctor"].includes(args[0]) ? servers.nodeBundle : undefined
     const started = readside(args, { bundle, ...options, env: { ...env, ...options.env } })
     defer(started.kill)
     return started

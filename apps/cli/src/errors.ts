@@ -6,5 +6,5 @@ export class Failed extends Data.TaggedError("Failed")<{ readonly message: strin
 /** The command was called wrongly: exit code 2. */
 export class WrongUsage extends Data.TaggedError("WrongUsage")<{ readonly message: string }> {}
 
-/** Another process has already said what went wrong, and this is its exit code. */
+/** What went wrong has been said already, and this is the exit code. */
 export class Reported extends Data.TaggedError("Reported")<{ readonly code: number }> {}

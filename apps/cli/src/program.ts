@@ -3,6 +3,7 @@ import { pause, resume, retire } from "./commands/control.ts"
 import { ddl } from "./commands/ddl.ts"
 import { deadLetters } from "./commands/dead-letters.ts"
 import { dev } from "./commands/dev.ts"
+import { doctor } from "./commands/doctor.ts"
 import { explain } from "./commands/explain.ts"
 import { handlers } from "./commands/handlers.ts"
 import { init } from "./commands/init.ts"
@@ -35,6 +36,7 @@ export const readside = Command.make("readside").pipe(
     replay,
     verify,
     deadLetters,
-    retire
+    retire,
+    doctor
   ])
 )

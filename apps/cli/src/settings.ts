@@ -1,8 +1,10 @@
 import { Cluster } from "#client/Cluster"
 import type { BrokerError } from "#core/Errors"
+import { describe } from "#core/internal/text"
 import type { Broker } from "#core/ports/Broker"
+import * as Secrets from "#secrets/Secrets"
 import { Config, Effect, Layer } from "effect"
-import { Argument, Flag } from "effect/cli"
+import { Argument, CliError, Flag } from "effect/cli"
 import type { Nats } from "readside/nats"
 import * as Discovery from "./dev/discovery.ts"
 import { WrongUsage } from "./errors.ts"
@@ -52,6 +54,36 @@ export const setting = (name: string, description: string): Flag.Flag<string | u
     `${description} [${variable(name)}]`
   )
 
+/** A mistake in a setting, in the words of its cause alone. */
+class Unusable extends CliError.InvalidValue {
+  override get message(): string {
+    return this.expected
+  }
+}
+
+/** A setting that can also come from a file: `--NAME-file`, or the variable with `_FILE` at its end. */
+export const secret = (name: string, description: string): Flag.Flag<string | undefined> =>
+  Flag.String(name).pipe(
+    Flag.withDescription(`${description} [${variable(name)}]`),
+    Flag.map((value) => () => value),
+    Flag.orElse(() =>
+      Flag.String(`${name}-file`).pipe(
+        Flag.withDescription(`A file that holds it [${variable(name)}_FILE]`),
+        Flag.map((path) => () => Secrets.readLine(`--${name}-file`, path))
+      )
+    ),
+    Flag.withFallbackConfig(
+      Config.map(Secrets.pair(variable(name)), (given) => () => Secrets.choose(variable(name), ...given))
+    ),
+    Flag.mapEffect((read) =>
+      Effect.try({
+        try: read,
+        catch: (error) => new Unusable({ option: name, value: "", expected: describe(error), kind: "flag" })
+      })
+    ),
+    Flag.withDefault(undefined)
+  )
+
 /** The argument that names a projection. */
 export const projection: Argument.Argument<string> = Argument.String("projection").pipe(
   Argument.withDescription("The projection's name")
@@ -61,7 +93,7 @@ export const projection: Argument.Argument<string> = Argument.String("projection
 export const stream: Flag.Flag<string | undefined> = setting("stream", "The event stream (default: events)")
 
 /** The flag that guards a node's HTTP routes. */
-export const token: Flag.Flag<string | undefined> = setting("token", "The bearer token that HTTP requests must carry")
+export const token: Flag.Flag<string | undefined> = secret("token", "The bearer token that HTTP requests must carry")
 
 /** The flags that choose an app. */
 export const app = {
@@ -80,12 +112,19 @@ export interface AppSettings {
 
 /** The flags that say how to reach NATS. */
 export const nats = {
-  url: setting("nats-url", "NATS addresses, comma-separated (default: the dev running in this folder)"),
+  url: secret("nats-url", "NATS addresses, comma-separated (default: the dev running in this folder)"),
   stream,
   credentials: setting("nats-creds", "A NATS .creds or NKey seed file"),
   tlsCa: setting("nats-ca", "The certificate authority to trust"),
   tlsCert: setting("nats-cert", "A client certificate"),
   tlsKey: setting("nats-key", "The client certificate's key"),
+  tlsFirst: optional(
+    Flag.withFallbackConfig(Flag.Boolean("nats-tls-first"), Config.Boolean("READSIDE_NATS_TLS_FIRST")),
+    "Start TLS before the server's greeting [READSIDE_NATS_TLS_FIRST]"
+  ),
+  domain: setting("nats-domain", "The JetStream domain"),
+  apiPrefix: setting("nats-api-prefix", "The subject under which $JS.API is imported"),
+  inboxPrefix: setting("nats-inbox-prefix", "The prefix of every reply subject (default: _INBOX)"),
   replicas: optional(
     Flag.withFallbackConfig(whole("nats-replicas", 1, 5), Config.Int("READSIDE_NATS_REPLICAS")),
     "Copies of a stream or bucket that is created (default: 3 on a cluster) [READSIDE_NATS_REPLICAS]"
@@ -100,16 +139,24 @@ const missing = (what: string, name: string): WrongUsage =>
     message: `No ${what} is set and no dev runs in this folder. Set ${variable(name)} or --${name}, or start \`readside dev\`.`
   })
 
-/** NATS as the settings give it, or else as the running `dev` does. Its driver is loaded only now. */
+/** NATS as the settings give it, or else as the running `dev` does. */
+export const natsOptions = Effect.fnUntraced(function* (
+  settings: NatsSettings
+): Effect.fn.Return<Nats.Options, WrongUsage> {
+  if (settings.url !== undefined) return { ...settings, url: settings.url }
+  const dev = yield* Discovery.find
+  if (dev === undefined) return yield* missing("NATS address", "nats-url")
+  return { url: dev.natsUrl, stream: settings.stream ?? dev.stream }
+})
+
+/** The broker at those options. Its driver is loaded only now. */
 export const broker = (settings: NatsSettings): Layer.Layer<Broker, BrokerError | WrongUsage> =>
   Layer.unwrap(
-    Effect.gen(function* () {
-      const { Nats } = yield* Effect.promise(() => import("readside/nats"))
-      if (settings.url !== undefined) return Nats.layer({ ...settings, url: settings.url })
-      const dev = yield* Discovery.find
-      if (dev === undefined) return yield* missing("NATS address", "nats-url")
-      return Nats.layer({ url: dev.natsUrl, stream: settings.stream ?? dev.stream })
-    })
+    Effect.zipWith(
+      natsOptions(settings),
+      Effect.promise(() => import("readside/nats")),
+      (options, { Nats }) => Nats.layer(options)
+    )
   )
 
 /** Runs something with the `Cluster` service. */

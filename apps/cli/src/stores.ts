@@ -1,20 +1,23 @@
 import type { StoreError } from "#core/Errors"
 import { STORE_NAME } from "#core/internal/limits"
+import { describe } from "#core/internal/text"
 import type { Store } from "#core/ports/Store"
+import * as Secrets from "#secrets/Secrets"
 import { pathOf } from "#sql/internal/sqlite/address"
-import { Config, Effect, Layer } from "effect"
+import { Config, Effect, Layer, Result } from "effect"
 import { Flag } from "effect/cli"
+import * as Discovery from "./dev/discovery.ts"
 import { WrongUsage } from "./errors.ts"
-import { optional, setting } from "./settings.ts"
+import { optional, secret } from "./settings.ts"
 
 const NAMED_VARIABLE = /^READSIDE_STORE_URL_(\w+)$/
 
 /** The flags that say where the stores are. */
 export const flags = {
-  url: setting("store-url", "The default store: mongodb://host/db, postgres://..., sqlite:PATH or redis://..."),
+  url: secret("store-url", "The default store: mongodb://host/db, postgres://..., sqlite:PATH or redis://..."),
   named: Flag.String("store").pipe(
     Flag.withMetavar("NAME=URL"),
-    Flag.withDescription("A further store; may be repeated [READSIDE_STORE_URL_NAME]"),
+    Flag.withDescription("A further store; may be repeated [READSIDE_STORE_URL_NAME, or READSIDE_STORE_URL_NAME_FILE]"),
     Flag.atLeast(0)
   ),
   autoDdl: optional(
@@ -31,53 +34,80 @@ export interface Settings {
   readonly ignoresVariables?: boolean
 }
 
+const fromVariable = (variable: string): string | undefined =>
+  Secrets.choose(variable, process.env[variable], process.env[`${variable}_FILE`])
+
 /** The settings without the addresses that the environment gives. */
 export const fromFlagsAlone = (settings: Settings): Settings => ({
   ...settings,
-  url: settings.url === process.env["READSIDE_STORE_URL"] ? undefined : settings.url,
+  url:
+    settings.url === Result.getOrUndefined(Result.try(() => fromVariable("READSIDE_STORE_URL")))
+      ? undefined
+      : settings.url,
   ignoresVariables: true
 })
 
 const wrong = (message: string): WrongUsage => new WrongUsage({ message })
 
-/** The store at an address. Only its driver is loaded. */
-export const at = (url: string, name?: string, autoDdl?: boolean): Layer.Layer<Store, StoreError | WrongUsage> =>
-  Layer.unwrap(
-    Effect.gen(function* () {
-      if (/^mongodb(\+srv)?:/.test(url))
-        return (yield* Effect.promise(() => import("readside/mongo"))).Mongo.layer({ url, name })
-      if (/^postgres(ql)?:/.test(url))
-        return (yield* Effect.promise(() => import("readside/postgres"))).Postgres.layer({ url, name, autoDdl })
-      if (/^rediss?:/.test(url))
-        return (yield* Effect.promise(() => import("readside/redis"))).Redis.layer({ url, name })
-      const path = pathOf(url)
-      if (path === undefined)
-        return yield* wrong("A store's address starts with mongodb://, postgres://, sqlite: or redis://.")
-      return (yield* Effect.promise(() => import("readside/sqlite"))).Sqlite.layer({ path, name, autoDdl })
-    })
-  )
+/** Which kind of store is at an address. */
+export const kindOf = (url: string): Effect.Effect<"MongoDB" | "PostgreSQL" | "Redis" | "SQLite", WrongUsage> => {
+  if (/^mongodb(\+srv)?:/.test(url)) return Effect.succeed("MongoDB")
+  if (/^postgres(ql)?:/.test(url)) return Effect.succeed("PostgreSQL")
+  if (/^rediss?:/.test(url)) return Effect.succeed("Redis")
+  if (pathOf(url) !== undefined) return Effect.succeed("SQLite")
+  return Effect.fail(wrong("A store's address starts with mongodb://, postgres://, sqlite: or redis://."))
+}
 
-/** All the stores that the settings name, with `fallback` as the default one if they name none. */
+/** The store at an address. Only its driver is loaded. */
+export const at = (url: string, name?: string, autoDdl?: boolean): Layer.Layer<Store, StoreError | WrongUsage> => {
+  const load = {
+    MongoDB: async () => (await import("readside/mongo")).Mongo.layer({ url, name }),
+    PostgreSQL: async () => (await import("readside/postgres")).Postgres.layer({ url, name, autoDdl }),
+    Redis: async () => (await import("readside/redis")).Redis.layer({ url, name }),
+    SQLite: async () => (await import("readside/sqlite")).Sqlite.layer({ path: pathOf(url) ?? "", name, autoDdl })
+  }
+  return Layer.unwrap(Effect.flatMap(kindOf(url), (kind) => Effect.promise(load[kind])))
+}
+
+const namedInEnvironment = (): Array<readonly [name: string, url: string]> =>
+  Object.entries(process.env).flatMap(([given, value = ""]) => {
+    const variable = Secrets.namesFile(given, value) ? given.replace(/_FILE$/, "") : given
+    const [, name] = NAMED_VARIABLE.exec(variable) ?? []
+    const url = name === undefined ? undefined : fromVariable(variable)
+    return name === undefined || url === undefined ? [] : [[name.toLowerCase(), url] as const]
+  })
+
+/** The addresses of all the stores that the settings name, with `fallback` as the default one if they name none. */
+export const addresses = Effect.fnUntraced(function* (
+  { url, named, ignoresVariables = false }: Settings,
+  fallback: Effect.Effect<string | undefined>
+): Effect.fn.Return<Map<string | undefined, string>, WrongUsage> {
+  const found = new Map<string | undefined, string>(
+    ignoresVariables ? [] : yield* Effect.try({ try: namedInEnvironment, catch: (error) => wrong(describe(error)) })
+  )
+  for (const pair of named) {
+    const [, name = "", address] = /^([^=]+)=(.+)$/.exec(pair) ?? []
+    if (address === undefined || !STORE_NAME.test(name))
+      return yield* wrong("--store takes NAME=URL, with a name of 1 to 64 of a-z, 0-9 and _.")
+    found.set(name, address)
+  }
+  const main = url ?? (yield* fallback)
+  return main === undefined ? found : found.set(undefined, main)
+})
+
+/** The store of the `dev` in this folder. It must not be paired with another cluster's NATS. */
+export const ofDev = (natsUrl: string | undefined): Effect.Effect<string | undefined> =>
+  Effect.map(Discovery.find, (dev) => ((natsUrl ?? dev?.natsUrl) === dev?.natsUrl ? dev?.storeUrl : undefined))
+
+/** The stores at those addresses. */
 export const layer = (
-  { url, named, autoDdl, ignoresVariables = false }: Settings,
+  settings: Settings,
   fallback: Effect.Effect<string | undefined>
 ): Layer.Layer<Store, StoreError | WrongUsage> =>
   Layer.unwrap(
     Effect.gen(function* () {
-      const addresses = new Map<string | undefined, string>()
-      for (const [variable, value] of Object.entries(ignoresVariables ? {} : process.env)) {
-        const [, name] = NAMED_VARIABLE.exec(variable) ?? []
-        if (name !== undefined && value) addresses.set(name.toLowerCase(), value)
-      }
-      for (const pair of named) {
-        const [, name = "", address] = /^([^=]+)=(.+)$/.exec(pair) ?? []
-        if (address === undefined || !STORE_NAME.test(name))
-          return yield* wrong("--store takes NAME=URL, with a name of 1 to 64 of a-z, 0-9 and _.")
-        addresses.set(name, address)
-      }
-      const main = url ?? (yield* fallback)
-      if (main !== undefined) addresses.set(undefined, main)
-      const [first, ...rest] = Array.from(addresses, ([name, address]) => at(address, name, autoDdl))
+      const found = yield* addresses(settings, fallback)
+      const [first, ...rest] = Array.from(found, ([name, address]) => at(address, name, settings.autoDdl))
       if (first !== undefined) return Layer.mergeAll(first, ...rest)
       return yield* wrong(
         "No store address is set, and no dev in this folder runs the same NATS. Set READSIDE_STORE_URL or --store-url, or start `readside dev`."

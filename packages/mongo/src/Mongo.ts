@@ -3,7 +3,8 @@ import * as Raw from "#core/internal/query/raw"
 import * as Stores from "#core/internal/stores"
 import type { Store } from "#core/ports/Store"
 import type * as View from "#core/View"
-import { Config, Effect, Layer, type Redacted } from "effect"
+import * as Secrets from "#secrets/Secrets"
+import { type Config, Effect, Layer, type Redacted } from "effect"
 import type { Collection } from "mongodb"
 import * as Catalogs from "./internal/collections/catalogs.ts"
 import * as Ddl from "./internal/collections/ddl.ts"
@@ -38,7 +39,7 @@ export const layer = (options: Options): Layer.Layer<Store, StoreError> =>
 
 /** `layer` with the address in `READSIDE_STORE_URL`. */
 export const layerConfig: Layer.Layer<Store, StoreError | Config.ConfigError> = Layer.unwrap(
-  Effect.map(Config.Redacted("READSIDE_STORE_URL"), (url) => layer({ url }))
+  Effect.map(Secrets.config("READSIDE_STORE_URL"), (url) => layer({ url }))
 )
 
 /**

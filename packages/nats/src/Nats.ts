@@ -1,9 +1,9 @@
-import { BrokerError } from "#core/Errors"
-import { TOKEN } from "#core/internal/limits"
+import type { BrokerError } from "#core/Errors"
 import { Broker, type Log } from "#core/ports/Broker"
+import * as Secrets from "#secrets/Secrets"
 import { Config, Effect, Layer } from "effect"
 import * as Connection from "./internal/connection/connection.ts"
-import type { Options } from "./internal/connection/connection.ts"
+import type { Options } from "./internal/connection/options.ts"
 import * as Bucket from "./internal/kv/bucket.ts"
 import * as Requests from "./internal/requests/requests.ts"
 import * as Logs from "./internal/stream/log.ts"
@@ -15,22 +15,18 @@ export const layer = (options: Options): Layer.Layer<Broker, BrokerError> =>
   Layer.effect(
     Broker,
     Effect.gen(function* () {
-      const stream = options.stream ?? "events"
-      if (!TOKEN.test(stream)) {
-        const message = `${JSON.stringify(stream)} cannot name a stream. Use 1 to 64 letters, digits, _ and -.`
-        return yield* new BrokerError({ message, isRetryable: false })
-      }
       const connection = yield* Connection.open(options)
+      yield* Connection.findJetStream(connection)
       const logs = new Map<string, Log>()
       return Broker.of({
-        log: (name = stream) => {
+        log: (name = connection.names.stream) => {
           const log = logs.get(name) ?? Logs.make(connection, name)
           logs.set(name, log)
           return log
         },
         isConnected: connection.isConnected,
-        board: yield* Bucket.make(connection, `readside_${stream}`),
-        switchboard: Requests.make(connection, `_READSIDE.${stream}`)
+        board: yield* Bucket.make(connection),
+        switchboard: Requests.make(connection)
       })
     })
   )
@@ -41,13 +37,17 @@ const optional = <A>(config: Config.Config<A>): Config.Config<A | undefined> => 
 export const layerConfig: Layer.Layer<Broker, BrokerError | Config.ConfigError> = Layer.unwrap(
   Effect.map(
     Config.all({
-      url: Config.Redacted("READSIDE_NATS_URL"),
+      url: Secrets.config("READSIDE_NATS_URL"),
       stream: optional(Config.String("READSIDE_STREAM")),
       credentials: optional(Config.String("READSIDE_NATS_CREDS")),
       tlsCa: optional(Config.String("READSIDE_NATS_CA")),
       tlsCert: optional(Config.String("READSIDE_NATS_CERT")),
       tlsKey: optional(Config.String("READSIDE_NATS_KEY")),
-      replicas: optional(Config.Int("READSIDE_NATS_REPLICAS"))
+      tlsFirst: optional(Config.Boolean("READSIDE_NATS_TLS_FIRST")),
+      replicas: optional(Config.Int("READSIDE_NATS_REPLICAS")),
+      domain: optional(Config.String("READSIDE_NATS_DOMAIN")),
+      apiPrefix: optional(Config.String("READSIDE_NATS_API_PREFIX")),
+      inboxPrefix: optional(Config.String("READSIDE_NATS_INBOX_PREFIX"))
     }),
     layer
   )

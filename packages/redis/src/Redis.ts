@@ -3,7 +3,8 @@ import * as Raw from "#core/internal/query/raw"
 import * as Stores from "#core/internal/stores"
 import type { Store } from "#core/ports/Store"
 import type * as View from "#core/View"
-import { Config, type Duration, Effect, Layer, Redacted } from "effect"
+import * as Secrets from "#secrets/Secrets"
+import { type Config, type Duration, Effect, Layer, Redacted } from "effect"
 import type { RedisClientType } from "redis"
 import * as Commits from "./internal/commits.ts"
 import * as Connection from "./internal/connection.ts"
@@ -13,7 +14,10 @@ import * as Settings from "./internal/settings.ts"
 
 /** How to reach Redis. */
 export interface Options {
-  /** `redis://host:6379/0`, or `rediss://` for TLS. It takes `?expiry=SECONDS` and `?prefix=NAME`; options win. */
+  /**
+   * `redis://user:password@host:6379/0`, with `?expiry=SECONDS` and `?prefix=NAME`, over which the options win. For TLS,
+   * `rediss://` with `cacert`, `cert`, `key` and `sni`.
+   */
   readonly url: string | Redacted.Redacted
   /** The name by which projections pick this store, if it is not the default one. */
   readonly name?: string | undefined
@@ -42,7 +46,7 @@ export const layer = ({ url, name, ...options }: Options): Layer.Layer<Store, St
 
 /** `layer` with the address in `READSIDE_STORE_URL`. */
 export const layerConfig: Layer.Layer<Store, StoreError | Config.ConfigError> = Layer.unwrap(
-  Effect.map(Config.Redacted("READSIDE_STORE_URL"), (url) => layer({ url }))
+  Effect.map(Secrets.config("READSIDE_STORE_URL"), (url) => layer({ url }))
 )
 
 /** The client, and what the keys of a view's live documents start with. Ask anew for each use, and never write through it. */

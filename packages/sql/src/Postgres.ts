@@ -3,6 +3,7 @@ import * as Raw from "#core/internal/query/raw"
 import * as Stores from "#core/internal/stores"
 import type { Store } from "#core/ports/Store"
 import type * as View from "#core/View"
+import * as Secrets from "#secrets/Secrets"
 import type { PgPool } from "@effect/sql-pg/PgPool"
 import { Config, Effect, Layer, Redacted } from "effect"
 import * as Dialect from "./internal/postgres/dialect.ts"
@@ -11,7 +12,7 @@ import * as SqlStore from "./internal/store.ts"
 
 /** How to reach PostgreSQL. */
 export interface Options {
-  /** `postgres://user:password@host/database`. */
+  /** `postgres://user:password@host/database`, with libpq's parameters and any number of hosts. */
   readonly url: string | Redacted.Redacted
   /** The name by which projections pick this store, if it is not the default one. */
   readonly name?: string | undefined
@@ -23,8 +24,8 @@ export interface Options {
 export const layer = ({ url, ...options }: Options): Layer.Layer<Store, StoreError> =>
   Stores.layer(
     options.name,
-    Effect.flatMap(Driver.open(typeof url === "string" ? url : Redacted.value(url)), ({ driver, hasPostgis }) =>
-      SqlStore.open(Dialect.make(hasPostgis), driver, options.autoDdl)
+    Effect.flatMap(Driver.open(typeof url === "string" ? url : Redacted.value(url)), ({ driver, server }) =>
+      SqlStore.open(Dialect.make(server.hasPostgis), driver, options.autoDdl)
     )
   )
 
@@ -32,7 +33,7 @@ export const layer = ({ url, ...options }: Options): Layer.Layer<Store, StoreErr
 export const layerConfig: Layer.Layer<Store, StoreError | Config.ConfigError> = Layer.unwrap(
   Effect.map(
     Config.all({
-      url: Config.Redacted("READSIDE_STORE_URL"),
+      url: Secrets.config("READSIDE_STORE_URL"),
       autoDdl: Config.withDefault(Config.Boolean("READSIDE_AUTO_DDL"), true)
     }),
     layer

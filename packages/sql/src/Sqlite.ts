@@ -3,6 +3,7 @@ import * as Raw from "#core/internal/query/raw"
 import * as Stores from "#core/internal/stores"
 import type { Store } from "#core/ports/Store"
 import type * as View from "#core/View"
+import * as Secrets from "#secrets/Secrets"
 import { Config, Effect, Layer, Redacted } from "effect"
 import type { DatabaseSync } from "node:sqlite"
 import { pathOf } from "./internal/sqlite/address.ts"
@@ -30,7 +31,7 @@ export const layer = (options: Options): Layer.Layer<Store, StoreError> =>
 /** `layer` with the settings `READSIDE_STORE_URL`, as `sqlite:PATH`, and `READSIDE_AUTO_DDL`. */
 export const layerConfig: Layer.Layer<Store, StoreError | Config.ConfigError> = Layer.unwrap(
   Effect.gen(function* () {
-    const path = pathOf(Redacted.value(yield* Config.Redacted("READSIDE_STORE_URL")))
+    const path = pathOf(Redacted.value(yield* Secrets.config("READSIDE_STORE_URL")))
     if (path === undefined)
       return yield* new StoreError({
         message: "For SQLite, set READSIDE_STORE_URL to sqlite:PATH.",

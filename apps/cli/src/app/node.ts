@@ -1,5 +1,4 @@
 import { Effect, Layer } from "effect"
-import * as Discovery from "../dev/discovery.ts"
 import * as Settings from "../settings.ts"
 import * as Stores from "../stores.ts"
 import * as App from "./load.ts"
@@ -34,13 +33,9 @@ export const run = Effect.fnUntraced(function* ({
   stores,
   nats
 }: Input) {
-  // Another cluster's NATS must not be paired with the store of a dev that happens to run here.
-  const devStore = Effect.map(Discovery.find, (dev) =>
-    (nats.url ?? dev?.natsUrl) === dev?.natsUrl ? dev?.storeUrl : undefined
-  )
   const { node, url } = yield* serve(
     yield* App.load(app),
-    Layer.merge(Settings.broker(nats), Stores.layer(stores, devStore)),
+    Layer.merge(Settings.broker(nats), Stores.layer(stores, Stores.ofDev(nats.url))),
     { host, port, token },
     { id, only, leaseTtl, rollbackWindow, cacheBytes: cache && cache * 1024 * 1024 }
   ).pipe(Effect.provideContext(yield* Layer.build(Watchdog.layer)))

@@ -38,8 +38,9 @@ interface Options {
 /** Stores that are set beside another NATS belong to that cluster, and events from here would corrupt them. */
 const ownStores = Effect.fnUntraced(function* (stores: Stores.Settings): Effect.fn.Return<Stores.Settings> {
   const foreign = Object.keys(process.env).filter((name) => name.startsWith("READSIDE_STORE_URL"))
-  if (!process.env["READSIDE_NATS_URL"] || foreign.length === 0) return stores
-  yield* Effect.logWarning(`dev ignores ${foreign.join(", ")}, as READSIDE_NATS_URL names another cluster.`)
+  const nats = ["READSIDE_NATS_URL", "READSIDE_NATS_URL_FILE"].find((name) => process.env[name])
+  if (nats === undefined || foreign.length === 0) return stores
+  yield* Effect.logWarning(`dev ignores ${foreign.join(", ")}, as ${nats} names another cluster.`)
   return Stores.fromFlagsAlone(stores)
 })
 

@@ -10,6 +10,8 @@ export interface Message {
   readonly body: Uint8Array
   /** Only the `ce-` headers, if there are any. */
   readonly headers: Headers | undefined
+  /** Set for a message that is the broker's own business, and no event. */
+  readonly isNotice?: boolean | undefined
 }
 
 /** A message's stream time in milliseconds. */
@@ -20,6 +22,8 @@ export interface Bounds {
   readonly exists: boolean
   readonly first: number
   readonly last: number
+  /** The position before the first that it ever had. Not 0 if it was set up to count from elsewhere. */
+  readonly origin?: number | undefined
   /** How many positions between the two hold no message. */
   readonly holes?: number | undefined
   /** The server's clock, in milliseconds. */
@@ -126,6 +130,8 @@ export interface Board {
   remove(key: string, revision: number): Effect.Effect<void, BrokerError>
   /** Gives a mirror that is current. */
   readonly watch: Effect.Effect<Mirror, BrokerError, Scope.Scope>
+  /** Clears away what removed keys have left behind. Only nodes do, so that nobody else needs the right. */
+  readonly sweep?: Effect.Effect<void> | undefined
 }
 
 /** Requests to single nodes. */

@@ -2,16 +2,9 @@ import { StoreError } from "#core/Errors"
 import { describe } from "#core/internal/text"
 import type { Place } from "#core/ports/Store"
 import { Effect, Redacted, type Scope } from "effect"
-import {
-  type ClientSession,
-  type Timestamp,
-  type Collection,
-  type Db,
-  type Document,
-  MongoClient,
-  type MongoClientOptions
-} from "mongodb"
-import { Code, hasCode } from "./errors.ts"
+import type { ClientSession, Collection, Db, Document, MongoClient, Timestamp } from "mongodb"
+import { clientFor } from "./address.ts"
+import { Code, hasCode, refuse } from "./errors.ts"
 
 /** The field that marks what is left of a removed document on a standalone server. */
 export const TOMBSTONE = "_removed"
@@ -43,37 +36,22 @@ export interface Connection {
 export const collectionPrefix = (projection: string, generation?: number): string =>
   `_readside.${projection}.${generation === undefined ? "" : `${generation}.`}`
 
-/** These yield to the connection string. They notice a dead server in seconds instead of half a minute. */
-const TUNABLE = {
-  serverSelectionTimeoutMS: 5000,
-  connectTimeoutMS: 5000,
-  heartbeatFrequencyMS: 2000,
-  socketTimeoutMS: 60_000
-}
-
-/** The guarantees rest on these. */
-const FIXED: MongoClientOptions = {
-  readPreference: "primary",
-  readConcern: { level: "majority" },
-  writeConcern: { w: "majority" },
-  useBigInt64: true,
-  // With bigints, driver 7.10 keeps one from a primary's refusal, and its streaming monitor then throws from a timer.
-  serverMonitoringMode: "poll",
-  promoteBuffers: true
-}
-
-const refuse = (message: string, isRetryable = false): StoreError => new StoreError({ message, isRetryable })
-
-const makeClient = (url: string): MongoClient => {
-  const defaults = Object.entries(TUNABLE).filter(([name]) => !url.toLowerCase().includes(`${name.toLowerCase()}=`))
-  if (!/^mongodb(\+srv)?:\/\/[^/]+\/[^?/]+/.test(url)) {
-    throw refuse("The MongoDB address must name a host and a database, as in mongodb://localhost:27017/readside.")
-  }
-  try {
-    return new MongoClient(url, { ...Object.fromEntries(defaults), ...FIXED })
-  } catch (error) {
-    throw refuse(`The MongoDB address is malformed: ${describe(error)}. Check READSIDE_STORE_URL.`)
-  }
+const unreachable = (error: unknown, where: string): StoreError => {
+  const cause = describe(error)
+  if (hasCode(error, Code.authentication, Code.noUser, Code.atlas))
+    return refuse(
+      `MongoDB at ${where} refused the login. Check the user, password and authSource in READSIDE_STORE_URL.`
+    )
+  if (/certificate|\bTLS\b|SSL|PEM|ENOENT|EACCES|decrypt/i.test(cause))
+    return refuse(
+      `TLS with MongoDB at ${where} failed: ${cause}. Check tls, tlsCAFile and tlsCertificateKeyFile in the address.`
+    )
+  // A server that requires TLS, or a client certificate, hangs up without a word.
+  const hint = /closed|ECONNRESET/.test(cause) ? " and its TLS options" : ""
+  return refuse(
+    `Cannot reach MongoDB at ${where}: ${cause}. Check READSIDE_STORE_URL${hint}, or start servers with \`readside dev\`.`,
+    true
+  )
 }
 
 /** Makes sure that the server will do, and says whether it has transactions. */
@@ -83,14 +61,7 @@ const greet = async (client: MongoClient): Promise<boolean> => {
     .db()
     .command({ hello: 1 })
     .catch((error: unknown) => {
-      throw hasCode(error, Code.authentication, Code.atlas)
-        ? refuse(
-            `MongoDB at ${where} refused the login. Check the user, password and authSource in READSIDE_STORE_URL.`
-          )
-        : refuse(
-            `Cannot reach MongoDB at ${where}: ${describe(error)}. Check READSIDE_STORE_URL, or start servers with \`readside dev\`.`,
-            true
-          )
+      throw unreachable(error, where)
     })
   // Wire version 13 is MongoDB 5.0, the first to take dots and dollars in keys.
   if (Number(hello["maxWireVersion"]) < 13) throw refuse(`MongoDB at ${where} is too old. Upgrade to 5.0 or later.`)
@@ -104,7 +75,7 @@ export const open = Effect.fnUntraced(function* (
   url: string | Redacted.Redacted
 ): Effect.fn.Return<Connection, StoreError, Scope.Scope> {
   const client = yield* Effect.acquireRelease(
-    Effect.try({ try: () => makeClient(typeof url === "string" ? url : Redacted.value(url)), catch: asStoreError }),
+    Effect.try({ try: () => clientFor(typeof url === "string" ? url : Redacted.value(url)), catch: asStoreError }),
     (client) => Effect.tryPromise(() => client.close()).pipe(Effect.timeout(1000), Effect.ignore)
   )
   const hasTransactions = yield* Effect.tryPromise({ try: () => greet(client), catch: asStoreError })

@@ -5,6 +5,7 @@ import { BSON, MongoError, MongoServerError } from "mongodb"
 
 /** MongoDB's error codes. */
 export const Code = {
+  noUser: 11,
   unauthorized: 13,
   authentication: 18,
   noNamespace: 26,
@@ -57,12 +58,40 @@ export const ignoring =
     throw error
   }
 
+/** An error in Readside's own words. */
+export const refuse = (message: string, isRetryable = false): StoreError => new StoreError({ message, isRetryable })
+
+/** The privilege action of each command whose name differs from it. */
+const ACTIONS: Readonly<Record<string, string>> = {
+  aggregate: "find",
+  count: "find",
+  create: "createCollection",
+  createIndexes: "createIndex",
+  delete: "remove",
+  drop: "dropCollection",
+  findAndModify: "update"
+}
+
+/** The server's message has the whole command in it, documents included. */
+const missingRight = (message: string): string => {
+  const [, database, command, collection] =
+    /^not authorized on (\S+) to execute command \{ (\w+): (?:"([^"]*)")?/.exec(message) ?? []
+  if (command === undefined)
+    return /requires authentication/.test(message)
+      ? "it requires a login. Put user:password@ in the address."
+      : message.replace(/ \{.*/s, "")
+  const action = ACTIONS[command] ?? command
+  const role = ["find", "listCollections"].includes(action) ? "read or readWrite" : "readWrite"
+  const resource = collection === undefined ? database : `${database}.${collection}`
+  return `the user lacks the right ${action} on ${resource}. Grant it the role ${role} on ${database}.`
+}
+
 /** What the driver reported, in the port's terms. */
 export const toError = (action: string, error: unknown): StoreError =>
   error instanceof StoreError
     ? error
     : new StoreError({
-        message: `MongoDB could not ${action}: ${describe(error)}`,
+        message: `MongoDB could not ${action}: ${describe(error instanceof Error && hasCode(error, Code.unauthorized) ? missingRight(error.message) : error)}`,
         isRetryable: !isRefusal(error) && !hasCode(error, Code.unauthorized, Code.authentication)
       })
 

@@ -4,58 +4,72 @@ import * as JsonMarker from "#core/internal/records/json-marker"
 import { type Cursor, startingAt } from "#core/internal/records/records"
 import type { Batch, Claim, Outcome, Slot, StoreService } from "#core/ports/Store"
 import { Effect } from "effect"
-import type { Connection } from "./connection.ts"
-import { memberOf, PURGE, toJson } from "./documents.ts"
+import { type Connection, PRELUDE } from "./connection.ts"
+import { memberOf, NOW, toJson } from "./documents.ts"
 
 // A script runs as one step, so a commit is atomic and no frozen owner can hold anything.
 
 /** Arguments: the marker, its first value, the revision, and a token, or none to seal. */
-const TAKE_OVER = `
-redis.call('HSETNX', ARGV[1], 'marker', ARGV[2])
-local sealed, revision = tonumber(redis.call('HGET', ARGV[1], 'sealed') or 0), tonumber(ARGV[3])
-if ARGV[4] == '' then redis.call('HSET', ARGV[1], 'sealed', math.max(sealed, revision)) elseif sealed >= revision then return {} end
-redis.call('HSET', ARGV[1], 'token', ARGV[4])
-return { redis.call('HINCRBY', ARGV[1], 'epoch', 1), redis.call('HGET', ARGV[1], 'marker') }`
+const TAKE_OVER = `${PRELUDE}
+if not call('HGET', ARGV[1], 'marker') then call('HSET', ARGV[1], 'marker', ARGV[2]) end
+local sealed, revision = tonumber(call('HGET', ARGV[1], 'sealed') or 0), tonumber(ARGV[3])
+if ARGV[4] == '' then call('HSET', ARGV[1], 'sealed', math.max(sealed, revision)) elseif sealed >= revision then return {} end
+call('HSET', ARGV[1], 'token', ARGV[4])
+return { call('HINCRBY', ARGV[1], 'epoch', 1), call('HGET', ARGV[1], 'marker') }`
+
+/** Redis undoes nothing when a script fails, so each command of a commit is first tried where it does no harm. */
+const REHEARSE = `
+local scratch = ARGV[1] .. ':rehearsal'
+call('SET', scratch, '') call('PEXPIREAT', scratch, 1) call('DEL', scratch)
+call('HSET', scratch, 'a', '') call('HDEL', scratch, 'a')
+call('ZADD', scratch, 0, 'a') call('ZRANGEBYSCORE', scratch, 0, 0) call('ZREM', scratch, 'a') call('ZREMRANGEBYSCORE', scratch, 0, 0)`
+
+/** Takes the ids of expired documents out of a view's indexes. */
+const PURGE = `
+local function purge(view)
+  for _, member in ipairs(call('ZRANGEBYSCORE', view .. 'expiry', '-inf', now)) do call('ZREM', view .. 'ids', member) end
+  call('ZREMRANGEBYSCORE', view .. 'expiry', '-inf', now)
+end`
 
 /** Arguments: the marker, the token, the marker's old and new value, the expiry, then four for each change. */
-const COMMIT = `${PURGE}
-local held = redis.call('HMGET', ARGV[1], 'token', 'marker')
+const COMMIT = `${PRELUDE}${NOW}${PURGE}
+local held = call('HMGET', ARGV[1], 'token', 'marker')
 if held[1] ~= ARGV[2] or held[2] ~= ARGV[3] then return 'fenced' end
 local expiry, purged = tonumber(ARGV[5]), {}
 local function document(at) return ARGV[at + 1] .. 'doc:' .. string.sub(ARGV[at + 2], string.find(ARGV[at + 2], '|', 1, true) + 1) end
 for at = 6, #ARGV, 4 do
-  if ARGV[at] == 'insert' and redis.call('EXISTS', document(at)) == 1 then return 'duplicate key: ' .. document(at) .. ' exists' end
-end
+  if ARGV[at] == 'insert' and call('EXISTS', document(at)) == 1 then return 'duplicate key: ' .. document(at) .. ' exists' end
+end${REHEARSE}
 for at = 6, #ARGV, 4 do
   local change, key, member, value = ARGV[at], ARGV[at + 1], ARGV[at + 2], ARGV[at + 3]
   if change == 'record' then
-    redis.call('HSET', key, member, value)
-    redis.call('ZADD', key .. ':order', member, member)
+    call('HSET', key, member, value)
+    call('ZADD', key .. ':order', member, member)
   elseif change == 'forget' then
-    redis.call('HDEL', key, member)
-    redis.call('ZREM', key .. ':order', member)
+    call('HDEL', key, member)
+    call('ZREM', key .. ':order', member)
   elseif change == 'remove' then
-    redis.call('DEL', document(at))
-    redis.call('ZREM', key .. 'ids', member)
-    redis.call('ZREM', key .. 'expiry', member)
+    call('DEL', document(at))
+    call('ZREM', key .. 'ids', member)
+    call('ZREM', key .. 'expiry', member)
   else
     if not purged[key] then purge(key) purged[key] = true end
-    redis.call('SET', document(at), value)
-    redis.call('ZADD', key .. 'ids', 0, member)
-    if expiry == 0 then redis.call('ZREM', key .. 'expiry', member) else
-      redis.call('PEXPIREAT', document(at), now + expiry)
-      redis.call('ZADD', key .. 'expiry', now + expiry, member)
+    call('SET', document(at), value)
+    call('ZADD', key .. 'ids', 0, member)
+    if expiry == 0 then call('ZREM', key .. 'expiry', member) else
+      call('PEXPIREAT', document(at), now + expiry)
+      call('ZADD', key .. 'expiry', now + expiry, member)
     end
   end
 end
-redis.call('HSET', ARGV[1], 'marker', ARGV[4])
+call('HSET', ARGV[1], 'marker', ARGV[4])
 return 'committed'`
 
 /** Arguments: a hash of records, the position to start after, what values must start with, and a limit. */
-const RECORDS = `
+const RECORDS = `${PRELUDE}
 local found = {}
-for _, position in ipairs(redis.call('ZRANGEBYSCORE', ARGV[1] .. ':order', '(' .. ARGV[2], '+inf')) do
-  local value = redis.call('HGET', ARGV[1], position)
+for _, position in ipairs(call('ZRANGEBYSCORE', ARGV[1] .. ':order', '(' .. ARGV[2], '+inf')) do
+  local value = call('HGET', ARGV[1], position)
   if string.sub(value, 1, #ARGV[3]) == ARGV[3] then found[#found + 1] = value end
   if #found == tonumber(ARGV[4]) then break end
 end

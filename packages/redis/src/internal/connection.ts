@@ -2,8 +2,9 @@ import { StoreError } from "#core/Errors"
 import { describe } from "#core/internal/text"
 import type { Place } from "#core/ports/Store"
 import { Effect, type Scope } from "effect"
-import { createClient, type RedisClientType } from "redis"
-import type { Settings } from "./settings.ts"
+import type { RedisClientType } from "redis"
+import * as Client from "./client.ts"
+import { refuse, type Settings } from "./settings.ts"
 
 /** How messages name this store. */
 export const KIND = "Redis"
@@ -13,7 +14,9 @@ const SILENCE = 15_000
 
 /** The client and the layout of keys. */
 export interface Connection {
-  readonly client: RedisClientType
+  client(): RedisClientType
+  /** The answer to `INFO` at the start, unless the user may not ask. */
+  readonly info: string | undefined
   /** The start of all keys, of a projection's, or of one generation's. */
   key(projection?: string, generation?: number): string
   /** The start of the keys of a view. */
@@ -26,54 +29,60 @@ export interface Connection {
   ): Effect.Effect<A, StoreError>
 }
 
-const refuse = (message: string, isRetryable = false): StoreError => new StoreError({ message, isRetryable })
+/** Lua that every script starts with. `call` is `redis.call`, but names the command that fails, which Redis does not. */
+export const PRELUDE = `
+local function call(command, ...)
+  local reply = redis.pcall(command, ...)
+  if type(reply) == 'table' and reply.err then error(reply.err .. ' [' .. command .. ']', 0) end
+  return reply
+end`
+
+const DENIED = /NOPERM|ACL failure|executing the script can't/
+
+const toError = ({ prefix }: Settings, action: string, command: string, error: unknown): StoreError => {
+  if (error instanceof StoreError) return error
+  const [, cause = "", inScript] = /^(.*?)(?: \[([A-Z]+)\].*)?$/s.exec(describe(error)) ?? []
+  if (!DENIED.test(cause)) return refuse(`Redis could not ${action}: ${cause}`, !/NOAUTH|WRONGTYPE/.test(cause))
+  const name = (inScript ?? command).toLowerCase()
+  return refuse(
+    /\bkeys?\b/.test(cause)
+      ? `Redis could not ${action}: the user lacks the right to use ${name} on its keys. Add ~${prefix}:* to its ACL.`
+      : `Redis could not ${action}: the user lacks the right to run ${name}. Add +${name} to its ACL.`
+  )
+}
 
 /** Connects for the life of the scope, and reconnects for ever. */
-export const open = Effect.fnUntraced(function* ({
-  url,
-  prefix,
-  expiry
-}: Settings): Effect.fn.Return<Connection, StoreError, Scope.Scope> {
-  let hasConnected = false
-  const socket = {
-    connectTimeout: 5000,
-    reconnectStrategy: (tries: number) => (hasConnected ? Math.min(50 * tries, 1000) : false)
-  } as const
-  const client = yield* Effect.acquireRelease(
-    Effect.try({
-      try: () =>
-        createClient({ url, socket, disableOfflineQueue: true }).on("error", () => undefined) as RedisClientType,
-      catch: () => refuse("The Redis address is malformed. Write it as redis://host:6379/0.")
-    }),
-    (made) => Effect.sync(() => made.isOpen && made.destroy())
-  )
-  const where = new URL(url).host
-  yield* Effect.tryPromise({
-    try: () => client.connect(),
-    catch: (error) => refuse(`Cannot reach Redis at ${where}: ${describe(error)}. Check the store's address.`, true)
-  })
-  hasConnected = true
+export const open = Effect.fnUntraced(function* (
+  settings: Settings
+): Effect.fn.Return<Connection, StoreError, Scope.Scope> {
+  const { prefix, expiry } = settings
+  const [client, where] = [yield* Client.open(settings), `${settings.host}:${settings.port}`]
 
   const send: Connection["send"] = (action, command, read) =>
-    Effect.tryPromise({
-      try: async () => read((await client.sendCommand(command)) as never),
-      catch: (error) =>
-        error instanceof StoreError
-          ? error
-          : refuse(`Redis could not ${action}: ${describe(error)}`, !/^(NOPERM|NOAUTH|WRONGTYPE)/.test(describe(error)))
-    }).pipe(
-      Effect.timeoutOrElse({
-        duration: SILENCE,
-        orElse: () => refuse(`Redis could not ${action}: it did not answer`, true)
-      })
-    )
+    Effect.suspend(() => {
+      const used = client.current()
+      return Effect.tryPromise({
+        try: async () => read((await used.sendCommand(command)) as never),
+        catch: (error) => {
+          if (/\bREADONLY\b/.test(describe(error))) client.replace(used)
+          return toError(settings, action, command[0] ?? "", error)
+        }
+      }).pipe(
+        Effect.timeoutOrElse({
+          duration: SILENCE,
+          orElse: () => (client.replace(used), refuse(`Redis could not ${action}: it did not answer`, true))
+        })
+      )
+    })
 
-  const info = yield* send("describe itself", ["INFO"], String)
-  if (/^cluster_enabled:1/m.test(info))
+  const info = yield* Effect.catch(send("describe itself", ["INFO"], String), (error) =>
+    error.message.includes("+info") ? Effect.undefined : Effect.fail(error)
+  )
+  if (/^cluster_enabled:1/m.test(info ?? ""))
     return yield* refuse(`Redis at ${where} is a cluster, where a commit cannot be atomic. Use a single server.`)
   // The volatile policies evict only keys that expire.
   const evictsDocuments = expiry === undefined ? /^maxmemory_policy:allkeys/m : /^maxmemory_policy:(?!noeviction)/m
-  if (evictsDocuments.test(info) && !/^maxmemory:0\b/m.test(info)) {
+  if (info !== undefined && evictsDocuments.test(info) && !/^maxmemory:0\b/m.test(info)) {
     return yield* refuse(
       `Redis at ${where} may evict documents, which would lose them unnoticed. Set maxmemory-policy to noeviction.`
     )
@@ -81,7 +90,8 @@ export const open = Effect.fnUntraced(function* ({
   const key: Connection["key"] = (projection, generation) =>
     [prefix, projection, generation, ""].filter((part) => part !== undefined).join(":")
   return {
-    client,
+    client: client.current,
+    info,
     send,
     key,
     viewKey: (view, { projection, generation }) => `${key(projection, generation)}view:${view}:`

@@ -4,7 +4,7 @@ import type { Id, Table } from "#core/internal/documents/table"
 import { unsupported } from "#core/internal/query/attribute"
 import type { Stored, StoreService } from "#core/ports/Store"
 import { Effect } from "effect"
-import { type Connection, KIND } from "./connection.ts"
+import { type Connection, KIND, PRELUDE } from "./connection.ts"
 
 // Under a view's prefix: `doc:ID` holds a document as JSON, `ids` sorts the ids, and `expiry` says when each goes.
 
@@ -32,24 +32,29 @@ const fromJson = (table: Table, json: string): Stored => {
   return { row: JsonRow.decode(fields, table.shape) as Row, version, eventId, partition }
 }
 
-/** Lua that takes the ids of expired documents out of a view's indexes. */
-export const PURGE = `
-local clock = redis.call('TIME')
-local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
-local function purge(view)
-  for _, member in ipairs(redis.call('ZRANGEBYSCORE', view .. 'expiry', '-inf', now)) do redis.call('ZREM', view .. 'ids', member) end
-  redis.call('ZREMRANGEBYSCORE', view .. 'expiry', '-inf', now)
-end`
+/** Lua that reads the server's clock. */
+export const NOW = `
+local clock = call('TIME')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)`
 
-const COUNT = `${PURGE}
-purge(ARGV[1])
-return redis.call('ZCARD', ARGV[1] .. 'ids')`
+// A reader may have no right to write, so these pass over the ids of expired documents. Commits remove them.
 
-const SCAN = `${PURGE}
-purge(ARGV[1])
-local found = {}
-for _, member in ipairs(redis.call('ZRANGEBYLEX', ARGV[1] .. 'ids', ARGV[2], '+', 'LIMIT', ARGV[3], ARGV[4])) do
-  found[#found + 1] = redis.call('GET', ARGV[1] .. 'doc:' .. string.sub(member, string.find(member, '|', 1, true) + 1)) or nil
+const COUNT = `${PRELUDE}${NOW}
+return call('ZCARD', ARGV[1] .. 'ids') - #call('ZRANGEBYSCORE', ARGV[1] .. 'expiry', '-inf', now)`
+
+/** Arguments: a view's prefix, the id to start from, an offset and a limit. */
+const SCAN = `${PRELUDE}${NOW}
+local expired, gone, found = call('ZRANGEBYSCORE', ARGV[1] .. 'expiry', '-inf', now), {}, {}
+for _, member in ipairs(expired) do gone[member] = true end
+local skip, limit, offset = tonumber(ARGV[3]), tonumber(ARGV[4]), 0
+if #expired == 0 then offset, skip = skip, 0 end
+for _, member in ipairs(call('ZRANGEBYLEX', ARGV[1] .. 'ids', ARGV[2], '+', 'LIMIT', offset, skip + limit + #expired)) do
+  if #found == limit then break end
+  if not gone[member] then
+    if skip > 0 then skip = skip - 1 else
+      found[#found + 1] = call('GET', ARGV[1] .. 'doc:' .. string.sub(member, string.find(member, '|', 1, true) + 1)) or nil
+    end
+  end
 end
 return found`
 
@@ -94,6 +99,6 @@ export const make = ({
         ? send(`count ${table.name}`, ["EVAL", COUNT, "0", viewKey(table.name, at)], Number)
         : refusal(),
     group: refusal,
-    native: (table, at) => ({ client, prefix: `${viewKey(table.name, at)}doc:` })
+    native: (table, at) => ({ client: client(), prefix: `${viewKey(table.name, at)}doc:` })
   }
 }

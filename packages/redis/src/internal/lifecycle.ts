@@ -3,19 +3,19 @@ import { hasUnique } from "#core/internal/documents/unique"
 import { ownedViews, readCatalog, viewsTaken } from "#core/internal/records/records"
 import type { StoreService } from "#core/ports/Store"
 import { Effect } from "effect"
-import type { Connection } from "./connection.ts"
+import { type Connection, PRELUDE } from "./connection.ts"
 
 /** Arguments: the hash of catalogs, a name, a revision, the catalog, and its views. Gives 1, 0, or a rival's catalog. */
-const SAVE = `
-local stored = redis.call('HGET', ARGV[1], ARGV[2])
+const SAVE = `${PRELUDE}
+local stored = call('HGET', ARGV[1], ARGV[2])
 if (stored and cjson.decode(stored).revision or 0) ~= tonumber(ARGV[3]) - 1 then return 0 end
-for _, json in ipairs(redis.call('HVALS', ARGV[1])) do
+for _, json in ipairs(call('HVALS', ARGV[1])) do
   local other = cjson.decode(json)
   for _, view in ipairs(other.name ~= ARGV[2] and other.views or {}) do
     for at = 5, #ARGV do if ARGV[at] == view then return json end end
   end
 end
-redis.call('HSET', ARGV[1], ARGV[2], ARGV[4])
+call('HSET', ARGV[1], ARGV[2], ARGV[4])
 return 1`
 
 /** Catalogs and generations. There are no tables to make, and no plain names. */

@@ -15,8 +15,8 @@ export interface Statement {
 /**
  * Why a statement failed. `unmet`: see `mustChange`. `data`: the values can never be stored. `locked`: another
  * transaction is in the way. `no-table` and `no-column`: the schema lacks something. `reshaped`: a view cannot be
- * replaced by one with these columns. `depended-on`: something of the user's needs what is to be dropped. `other`:
- * taken for an outage.
+ * replaced by one with these columns. `depended-on`: something of the user's needs what is to be dropped. `read-only`:
+ * the server is a standby. `other`: taken for an outage.
  */
 export class Failure extends Data.TaggedError("Failure")<{
   readonly kind:
@@ -28,6 +28,7 @@ export class Failure extends Data.TaggedError("Failure")<{
     | "reshaped"
     | "depended-on"
     | "denied"
+    | "read-only"
     | "timeout"
     | "other"
   readonly message: string

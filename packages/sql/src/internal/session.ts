@@ -31,10 +31,11 @@ export const make = (dialect: Dialect, driver: Driver, autoDdl: boolean): Sessio
       const advice = {
         "no-column": " If the view has changed, raise its projection's version.",
         "depended-on": " Drop what depends on it, and create that again once Readside has carried on.",
+        "read-only": " Give the address of the primary, or of all hosts.",
         "no-table": autoDdl ? "" : " Automatic DDL is off; apply the output of `readside ddl`."
       }
       const message = `${dialect.kind} could not ${action}: ${describe(error.message)}.${Reflect.get(advice, error.kind) ?? ""}`
-      return new StoreError({ message, isRetryable: ["locked", "timeout", "other"].includes(error.kind) })
+      return new StoreError({ message, isRetryable: ["locked", "timeout", "read-only", "other"].includes(error.kind) })
     })
 })
 

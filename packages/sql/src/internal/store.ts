@@ -17,19 +17,31 @@ export const open = Effect.fnUntraced(function* (
   autoDdl = true
 ): Effect.fn.Return<StoreService, StoreError> {
   const session = Session.make(dialect, driver, autoDdl)
-  // The tables are created together, so one stands for all. A client that only reads needs no right to DDL.
-  const probe = driver.query({ sql: "SELECT 1 FROM _readside_outbox LIMIT 0" })
-  const create = driver.transact(
-    systemTables(dialect).map((sql) => ({ sql })),
-    "ddl"
+  // The tables are created together, so one stands for all.
+  const probe = driver.query({ sql: "SELECT 1 FROM _readside_projections LIMIT 0" })
+  const create = driver.transact(systemTables(dialect).map(Session.plain), "ddl")
+  const setUp = Effect.catch(probe, (error) => (autoDdl && error.kind === "no-table" ? create : Effect.fail(error)))
+  const doing = session.doing("set up its tables")
+  // A reader may come before the first node, and has no right to create them. A node hears of that when it registers.
+  let isSetUp = yield* doing(
+    Effect.catch(Effect.as(probe, true), (error) =>
+      autoDdl && error.kind === "no-table"
+        ? Session.recovering(false, "denied", "read-only")(Effect.as(create, true))
+        : Effect.fail(error)
+    )
   )
-  yield* session.doing("set up its tables")(
-    Effect.catch(probe, (error) => (autoDdl && error.kind === "no-table" ? create : Effect.fail(error)))
+  const hasTables = Effect.suspend(() =>
+    isSetUp
+      ? Effect.succeed(true)
+      : doing(Effect.map(Session.recovering(false, "no-table")(Effect.as(probe, true)), (found) => (isSetUp = found)))
   )
+  const schema = Schema.make(session)
   return {
     kind: dialect.kind,
     journal: Journal.make(session),
-    ...Schema.make(session),
+    ...schema,
+    catalogs: Effect.flatMap(hasTables, (found) => (found ? schema.catalogs : Effect.succeed([]))),
+    saveCatalog: (catalog) => Effect.andThen(isSetUp ? Effect.void : doing(setUp), schema.saveCatalog(catalog)),
     ...Commits.make(session),
     ...Queries.make(session)
   }

@@ -4,8 +4,7 @@ import type { CollectionInfo } from "mongodb"
 import { collectionPrefix, type Connection } from "../connection.ts"
 import { attempt, Code, ignoring } from "../errors.ts"
 import { indexesOf } from "./indexes.ts"
-
-const sourceOf = (info: CollectionInfo): string => String(info.options?.["viewOn"] ?? "")
+import { repoint, sourceOf } from "./repoint.ts"
 
 /** Creates and drops collections, indexes, and the database views that carry the plain names. */
 export const make = (connection: Connection): Pick<StoreService, "prepare" | "expose" | "drop" | "retire"> => {
@@ -55,8 +54,7 @@ export const make = (connection: Connection): Pick<StoreService, "prepare" | "ex
           const viewOn = `${collectionPrefix(name, live.number)}${view}`
           const info = present.find((each) => each.name === view)
           if (info === undefined) await create(view, { viewOn, pipeline })
-          else if (sourceOf(info) !== viewOn)
-            await db.command({ collMod: view, viewOn, pipeline, writeConcern: { w: "majority" } })
+          else if (sourceOf(info) !== viewOn) await repoint(db, view, { viewOn, pipeline })
         }
         await dropAll(present.filter((info) => !live.views.includes(info.name)))
       }),

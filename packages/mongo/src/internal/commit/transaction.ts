@@ -16,7 +16,8 @@ const commit = (session: ClientSession): Promise<void> =>
  */
 export const inTransaction = async (session: ClientSession, body: () => Promise<boolean>): Promise<boolean> => {
   for (let tries = 1; ; tries++) {
-    session.startTransaction({ readConcern: { level: "local" }, writeConcern: { w: "majority" } })
+    // The write concern is the client's.
+    session.startTransaction({ readConcern: { level: "local" } })
     try {
       if (!(await body())) return false
       await commit(session)

@@ -1,143 +1,107 @@
-import { BrokerError } from "#core/Errors"
-import { describe } from "#core/internal/text"
+import type { BrokerError } from "#core/Errors"
 import { type JetStreamManager, jetstreamManager } from "@nats-io/jetstream"
-import {
-  type Authenticator,
-  connect,
-  credsAuthenticator,
-  errors,
-  type NatsConnection,
-  nkeyAuthenticator,
-  type NodeConnectionOptions
-} from "@nats-io/transport-node"
-import { Effect, Redacted, type Scope } from "effect"
-import { readFile } from "node:fs/promises"
+import { createInbox, errors, type Msg, type NatsConnection } from "@nats-io/transport-node"
+import { Effect, type Scope } from "effect"
+import { setImmediate } from "node:timers/promises"
+import { dial, REQUEST_TIMEOUT } from "./dial.ts"
+import { attempt, denialOf, explain, isTooManySubscriptions, outage } from "./errors.ts"
+import { LOCAL_API, type Names, namesOf, type Options } from "./options.ts"
+import * as Warnings from "./warnings.ts"
 
-/** How long a JetStream request may take. Short, as every caller retries. */
-export const REQUEST_TIMEOUT = 3000
-
-/** How to reach NATS. */
-export interface Options {
-  /** One or more addresses, comma-separated. The first may carry `user:password@` or `token@`; `tls://` requires TLS. */
-  readonly url: string | Redacted.Redacted
-  /** The default stream, `events` unless set. It also names the cluster: nodes on one stream work together. */
-  readonly stream?: string | undefined
-  /** The path of a `.creds` file or of an NKey seed. */
-  readonly credentials?: string | undefined
-  /** Paths of PEM files: the authority to trust, and a client certificate with its key. */
-  readonly tlsCa?: string | undefined
-  readonly tlsCert?: string | undefined
-  readonly tlsKey?: string | undefined
-  /** Copies of the stream and the bucket, where Readside creates them: 3 on a cluster, else 1. */
-  readonly replicas?: number | undefined
-}
-
-/** What the parts of the adapter share. */
+/** What the parts of the adapter share. Each `on` and `listen` lasts until the function that it gives is called. */
 export interface Connection {
   readonly client: NatsConnection
   readonly manager: JetStreamManager
-  readonly replicas: number
+  readonly names: Names
+  /** The numbers of copies to try for a new stream, in order. */
+  readonly replicas: ReadonlyArray<number>
+  readonly warnings: Warnings.Warnings
   isConnected(): boolean
-  /** Calls back whenever the socket is lost or regained, until the returned function is called. */
+  /** A new reply subject. */
+  inbox(): string
+  /** Subscribes. If the server refuses that, now or later, `fail` is called and nothing more arrives. */
+  listen(subject: string, receive: (message: Msg) => void, fail: (error: Error) => void): () => void
+  /** Calls back whenever the socket is lost or regained. */
   onBreak(listener: () => void): () => void
+  /** Calls back whenever the server denies a publish. Nothing else would tell its sender. */
+  onDenial(listener: (subject: string, error: Error) => void): () => void
+  /** Waits until every refusal of what has been sent so far is known. */
+  settle(): Promise<void>
 }
 
-const refuse = (message: string, isRetryable = false): BrokerError => new BrokerError({ message, isRetryable })
-
-const parseAddresses = (text: string): Array<URL> =>
-  text.split(",").map((part) => {
-    const address = part.includes("://") ? part.trim() : `nats://${part.trim()}`
-    const url = URL.canParse(address) ? new URL(address) : undefined
-    if (url !== undefined && url.hostname !== "" && ["nats:", "tls:"].includes(url.protocol)) return url
-    // The text may hold a password in a place where it cannot be recognised, so it is not shown.
-    throw refuse("The NATS address is malformed. Write it as nats://host:4222, with commas between several.")
-  })
-
-const readSetting = (what: string, path: string): Promise<Buffer> =>
-  readFile(path).catch((error: unknown) => {
-    throw refuse(`Cannot read the NATS ${what}: ${describe(error)}. Check the path.`)
-  })
-
-const authenticator = async (path: string): Promise<Authenticator> => {
-  const content = await readSetting("credentials", path)
-  const text = content.toString().trim()
-  return /^SU\w+$/.test(text) ? nkeyAuthenticator(Buffer.from(text)) : credsAuthenticator(Buffer.from(`${text}\n`))
+const add = <A>(set: Set<A>, member: A): (() => void) => {
+  set.add(member)
+  return () => set.delete(member)
 }
 
-const security = async (options: Options, urls: ReadonlyArray<URL>): Promise<NodeConnectionOptions> => {
-  const login = urls.find(({ username }) => username !== "")
-  const [user, pass] = [decodeURIComponent(login?.username ?? ""), decodeURIComponent(login?.password ?? "")]
-  const pem = async (name: string, what: string, path: string | undefined): Promise<object> =>
-    path === undefined ? {} : { [name]: (await readSetting(what, path)).toString() }
-  const tls = {
-    ...(await pem("ca", "certificate authority", options.tlsCa)),
-    ...(await pem("cert", "client certificate", options.tlsCert)),
-    ...(await pem("key", "client key", options.tlsKey))
-  }
+/** Passes on what the server says outside of replies. */
+const follow = (
+  client: NatsConnection,
+  warnings: Warnings.Warnings
+): Pick<Connection, "isConnected" | "listen" | "onBreak" | "onDenial" | "settle"> => {
+  const [onBreak, onError] = [new Set<() => void>(), new Set<(error: Error) => void>()]
+  let isConnected = true
+  void (async () => {
+    for await (const status of client.status()) {
+      if (status.type === "error") {
+        warnings.say(`NATS refused something: ${explain(status.error)}`, Warnings.topicOf(status.error))
+        for (const listener of onError) listener(status.error)
+      } else if (status.type === "disconnect" || status.type === "reconnect") {
+        isConnected = status.type === "reconnect"
+        for (const listener of onBreak) listener()
+      }
+    }
+  })()
+  // The server answers in order, and the loop above hears of an error a turn after the client.
+  const settle = (): Promise<void> => client.flush().then(setImmediate, () => undefined)
   return {
-    ...(login === undefined ? {} : pass === "" ? { token: user } : { user, pass }),
-    ...(options.credentials === undefined ? {} : { authenticator: await authenticator(options.credentials) }),
-    ...(Object.keys(tls).length > 0 || urls.some(({ protocol }) => protocol === "tls:") ? { tls } : {})
+    isConnected: () => isConnected,
+    settle,
+    onBreak: (listener) => add(onBreak, listener),
+    onDenial: (listener) =>
+      add(onError, (error) => {
+        const denial = denialOf(error)
+        if (denial?.operation === "publish") listener(denial.subject, error)
+      }),
+    listen: (subject, receive, fail) => {
+      const subscription = client.subscribe(subject, {
+        callback: (error, message) => (error === null ? receive(message) : fail(error))
+      })
+      const forget = add(onError, (error) => {
+        if (!isTooManySubscriptions(error) || subscription.isClosed()) return
+        subscription.unsubscribe()
+        fail(error)
+      })
+      void settle().then(forget)
+      return () => subscription.unsubscribe()
+    }
   }
 }
 
-const explain = (error: unknown, where: string): BrokerError => {
-  if (error instanceof BrokerError) return error
-  const cause = describe(error)
-  if (error instanceof errors.AuthorizationError) {
-    return refuse(`NATS at ${where} refused the login. Put user:password@ in the address, or set READSIDE_NATS_CREDS.`)
-  }
-  if (/certificate|tls|ssl/i.test(cause)) {
-    return refuse(`TLS with NATS at ${where} failed: ${cause}. Check READSIDE_NATS_CA, _CERT and _KEY.`)
-  }
-  return refuse(
-    `Cannot reach NATS at ${where}: ${cause}. Check READSIDE_NATS_URL, or start servers with \`readside dev\`.`,
-    true
-  )
-}
-
-const unsuitable = ({ info }: NatsConnection, where: string): BrokerError | undefined => {
-  const [major = 0, minor = 0] = (info?.version ?? "").split(".").map(Number)
-  if (major < 2 || (major === 2 && minor < 10)) {
-    return refuse(
-      `NATS at ${where} is version ${describe(info?.version)}, whose compare-and-swap is unsafe. Upgrade to 2.10 or later.`
-    )
-  }
-  return info?.jetstream === true ? undefined : refuse(`NATS at ${where} has no JetStream. Start it with --jetstream.`)
-}
-
-const dial = async (options: Options): Promise<NatsConnection> => {
-  const urls = parseAddresses(typeof options.url === "string" ? options.url : Redacted.value(options.url))
-  const where = urls.map(({ host }) => host).join(", ")
-  try {
-    const client = await connect({
-      ...(await security(options, urls)),
-      servers: urls.map(({ host }) => host),
-      name: "readside",
-      timeout: REQUEST_TIMEOUT,
-      maxReconnectAttempts: -1,
-      reconnectTimeWait: 250,
-      ignoreAuthErrorAbort: true,
-      // Leaves a frozen server within six seconds.
-      pingInterval: 2000,
-      maxPingOut: 2,
-      noAsyncTraces: true
-    })
-    const problem = unsuitable(client, where)
-    if (problem === undefined) return client
-    await client.close()
-    throw problem
-  } catch (error) {
-    throw explain(error, where)
-  }
-}
+/** A server without JetStream may still lead to one: a leaf node to its hub, or a member to the rest of its cluster. */
+export const findJetStream = ({ client, names }: Connection): Effect.Effect<void, BrokerError> =>
+  attempt("find JetStream", async () => {
+    if (client.info?.jetstream === true && names.api === LOCAL_API) return
+    try {
+      await client.request(`${names.api}.STREAM.INFO.KV_${names.bucket}`, "", { timeout: REQUEST_TIMEOUT })
+    } catch (error) {
+      if (!(error instanceof errors.RequestError && error.isNoResponders())) throw error
+      const where = `NATS at ${client.getServer()}`
+      throw outage(
+        names.api === LOCAL_API
+          ? `${where} has no JetStream. Start it with --jetstream or, on a leaf node, set READSIDE_NATS_DOMAIN to the hub's domain.`
+          : `${where} finds no JetStream at ${names.api}. Check the domain or API prefix, and that the leaf node is connected or the account imports it.`
+      )
+    }
+  })
 
 /** Connects for the life of the scope. */
 export const open = Effect.fnUntraced(function* (
   options: Options
 ): Effect.fn.Return<Connection, BrokerError, Scope.Scope> {
+  const names = yield* attempt("start", async () => namesOf(options))
   const client = yield* Effect.acquireRelease(
-    Effect.tryPromise({ try: () => dial(options), catch: (error) => explain(error, "its address") }),
+    attempt("connect", () => dial(options, names)),
     (client) =>
       Effect.tryPromise(() => client.flush()).pipe(
         Effect.timeout(300),
@@ -146,23 +110,18 @@ export const open = Effect.fnUntraced(function* (
       ),
     { interruptible: true }
   )
-  const listeners = new Set<() => void>()
-  let isConnected = true
-  void (async () => {
-    for await (const { type } of client.status()) {
-      if (type !== "disconnect" && type !== "reconnect") continue
-      isConnected = type === "reconnect"
-      for (const listener of listeners) listener()
-    }
-  })()
+  const warnings = yield* Warnings.make
+  // Only for its own JetStream does a server's greeting say whether there is a cluster.
+  const isAlone = client.info?.jetstream === true && client.info.cluster === undefined && names.api === LOCAL_API
   return {
+    ...follow(client, warnings),
     client,
-    manager: yield* Effect.promise(() => jetstreamManager(client, { checkAPI: false, timeout: REQUEST_TIMEOUT })),
-    replicas: options.replicas ?? (client.info?.cluster === undefined ? 1 : 3),
-    isConnected: () => isConnected,
-    onBreak: (listener) => {
-      listeners.add(listener)
-      return () => listeners.delete(listener)
-    }
+    names,
+    warnings,
+    manager: yield* Effect.promise(() =>
+      jetstreamManager(client, { apiPrefix: names.api, checkAPI: false, timeout: REQUEST_TIMEOUT })
+    ),
+    replicas: options.replicas === undefined ? (isAlone ? [1] : [3, 1]) : [options.replicas],
+    inbox: () => createInbox(names.inbox)
   }
 })

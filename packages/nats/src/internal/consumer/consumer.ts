@@ -3,39 +3,75 @@ import type { ConsumerConfig, ConsumerInfo, StreamInfo } from "@nats-io/jetstrea
 import { nanos, nuid } from "@nats-io/transport-node"
 import { Effect, type Scope } from "effect"
 import type { Connection } from "../connection/connection.ts"
-import { absentOn, attempt, Code } from "../connection/errors.ts"
+import { absentOn, attempt, Code, hasCode, refusal } from "../connection/errors.ts"
 
 /** A name that no other consumer has had: an old reader would keep taking messages from a reused one. */
 export const freshName = (prefix: string): string => `${prefix}~${nuid.next().slice(-10)}`
 
-const remove = ({ client }: Connection, stream: string, name: string): void => {
-  // The answer is not awaited: shutting down must not wait for a server, and the consumer expires anyway.
-  client.request(`$JS.API.CONSUMER.DELETE.${stream}.${name}`).catch(() => undefined)
+const remove = ({ manager, warnings }: Connection, stream: string, name: string): Promise<unknown> =>
+  manager.consumers
+    .delete(stream, name)
+    .catch((error: unknown) => warnings.note(`remove a consumer of stream ${stream}`, error))
+
+const removeAll = async (
+  connection: Connection,
+  stream: string,
+  test: (consumer: ConsumerInfo) => boolean
+): Promise<void> => {
+  const names: Array<string> = []
+  for await (const consumer of connection.manager.consumers.list(stream)) if (test(consumer)) names.push(consumer.name)
+  await Promise.all(names.map((name) => remove(connection, stream, name)))
+}
+
+/** How a consumer relates to its scope and to others. */
+export interface Lifetime {
+  /** It is all that makes its stream keep messages, so it outlives the scope, the process and the server's restart. */
+  readonly lasts?: boolean | undefined
+  /** The consumers that may go first, if the stream has no room for one more. */
+  readonly replaces?: ((other: ConsumerInfo) => boolean) | undefined
+}
+
+/** A consumer, with what its stream and server allow it. */
+export interface Created {
+  readonly info: ConsumerInfo
+  /** The most messages that one request may ask for. */
+  readonly maxBatch: number
+  /** The stream removes it sooner than it should when nobody asks for messages. */
+  readonly isShortLived: boolean
 }
 
 /**
  * Creates a consumer for the life of the scope. Its state is worth nothing after a failure, as reading
- * restarts from the marker, so it is kept in one server's memory. One that `lasts` is the exception: it is all
- * that makes its stream keep messages, so it outlives the scope, the process and the server's restart.
+ * restarts from the marker, so it is kept in one server's memory.
  */
-export const create = (
+export const create = Effect.fnUntraced(function* (
   connection: Connection,
-  stream: string,
+  { config: { name: stream, consumer_limits: limits } }: StreamInfo,
   config: Partial<ConsumerConfig> & { readonly name: string },
-  lasts = false
-): Effect.Effect<ConsumerInfo, BrokerError, Scope.Scope> =>
-  Effect.andThen(
-    lasts ? Effect.void : Effect.addFinalizer(() => Effect.sync(() => remove(connection, stream, config.name))),
-    attempt(`create a consumer on stream ${stream}`, () =>
-      connection.manager.consumers.add(stream, {
-        mem_storage: true,
-        num_replicas: 1,
-        inactive_threshold: nanos(60_000),
-        ...config,
-        ...(lasts ? { mem_storage: false, inactive_threshold: 0 } : {})
-      })
-    )
+  { lasts = false, replaces }: Lifetime = {}
+): Effect.fn.Return<Created, BrokerError, Scope.Scope> {
+  // The answer is not awaited: shutting down must not wait for a server, and the consumer expires anyway.
+  if (!lasts) yield* Effect.addFinalizer(() => Effect.sync(() => void remove(connection, stream, config.name)))
+  const wanted = lasts ? Infinity : (config.inactive_threshold ?? nanos(60_000))
+  const threshold = Math.min(wanted, limits?.inactive_threshold || Infinity)
+  const add = (): Promise<ConsumerInfo> =>
+    connection.manager.consumers.add(stream, {
+      num_replicas: 1,
+      ...config,
+      mem_storage: !lasts,
+      // Left out, it would be the limit of the server, the account or the stream.
+      max_ack_pending: -1,
+      inactive_threshold: threshold === Infinity ? 0 : threshold
+    })
+  const info = yield* attempt(`create a consumer on stream ${stream}`, () =>
+    add().catch(async (error: unknown) => {
+      if (replaces === undefined || !hasCode(error, Code.tooManyConsumers)) throw error
+      await removeAll(connection, stream, replaces)
+      return add()
+    })
   )
+  return { info, maxBatch: info.config.max_batch || Infinity, isShortLived: threshold < wanted }
+})
 
 /** Removes the consumers of a stream that pass a test. */
 export const removeWhere = (
@@ -43,19 +79,19 @@ export const removeWhere = (
   stream: string,
   test: (consumer: ConsumerInfo) => boolean
 ): Effect.Effect<void, BrokerError> =>
-  attempt(`list the consumers of stream ${stream}`, async () => {
-    const names: Array<string> = []
-    for await (const consumer of connection.manager.consumers.list(stream))
-      if (test(consumer)) names.push(consumer.name)
-    for (const name of names) remove(connection, stream, name)
-  }).pipe(Effect.asVoid)
+  attempt(`list the consumers of stream ${stream}`, () => removeAll(connection, stream, test))
 
 /** The server's clock when it described a stream, in milliseconds. */
-export const serverTime = (info: StreamInfo): number => Date.parse(info.ts ?? info.state.last_ts)
+export const serverTime = (info: StreamInfo): number => Date.parse(info.ts ?? "")
 
 /** A stream's state, if it exists. */
 export const streamInfo = (
   { manager }: Connection,
   stream: string
 ): Effect.Effect<StreamInfo | undefined, BrokerError> =>
-  attempt(`look up stream ${stream}`, () => manager.streams.info(stream).catch(absentOn(Code.noStream)))
+  attempt(`look up stream ${stream}`, async () => {
+    const info = await manager.streams.info(stream).catch(absentOn(Code.noStream))
+    // The version of a leaf node's hub cannot be asked for, but it shows here.
+    if (info === undefined || info.ts !== undefined) return info
+    throw refusal(`The server that holds stream ${stream} has an unsafe compare-and-swap. Upgrade to 2.10 or later.`)
+  })

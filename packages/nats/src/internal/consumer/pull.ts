@@ -1,14 +1,18 @@
 import type { BrokerError } from "#core/Errors"
-import { createInbox, type Msg, nanos } from "@nats-io/transport-node"
+import { type Msg, nanos } from "@nats-io/transport-node"
 import { Effect, type Scope } from "effect"
 import type { Connection } from "../connection/connection.ts"
-import { outage, toError } from "../connection/errors.ts"
+import { outage, refusal, toError } from "../connection/errors.ts"
+import type { Created } from "./consumer.ts"
 
 /** What one request asks for. The next follows only when the receiver has room. */
 const PULL_MESSAGES = 1500
 const PULL_BYTES = 4 * 1024 * 1024
 const PULL_EXPIRY = 30_000
 const MISSED_HEARTBEATS = 3
+/** Counts as activity, and delivers nothing: no message is so small. */
+const KEEP_ALIVE = JSON.stringify({ batch: 1, max_bytes: 1, no_wait: true })
+
 /** A message with what its reply subject says about it. */
 export interface Pulled {
   readonly message: Msg
@@ -32,8 +36,7 @@ export interface Receiver {
 
 /** What to pull from. The consumer must be new, and have no other reader. */
 export interface Source {
-  readonly stream: string
-  readonly consumer: string
+  readonly consumer: Created
   readonly heartbeat: number
 }
 
@@ -51,10 +54,12 @@ const numberIn = (text: string, from: number, to: number): number => {
 
 /** Keeps one request open while the receiver has room, and checks that no delivery is missing. */
 class Puller {
-  readonly #client: Connection["client"]
+  readonly #connection: Connection
   readonly #source: Source
   readonly #receiver: Receiver
-  readonly #inbox = createInbox()
+  readonly #inbox: string
+  /** Where requests go, without the API's prefix, which a domain's own servers replace. */
+  readonly #subject: string
   readonly #maxBytes: number
   #open: { readonly subject: string; messages: number; bytes: number } | undefined
   #requests = 0
@@ -64,59 +69,74 @@ class Puller {
   #silence = 0
   #stopped = false
 
-  constructor(client: Connection["client"], source: Source, receiver: Receiver) {
-    this.#client = client
+  constructor(connection: Connection, source: Source, receiver: Receiver) {
+    const { stream_name: stream, name } = source.consumer.info
+    this.#connection = connection
     this.#source = source
     this.#receiver = receiver
-    this.#maxBytes = Math.max(PULL_BYTES, (client.info?.max_payload ?? 0) + 65_536)
+    this.#inbox = connection.inbox()
+    this.#subject = `.CONSUMER.MSG.NEXT.${stream}.${name}`
+    this.#maxBytes = Math.max(PULL_BYTES, (connection.client.info?.max_payload ?? 0) + 65_536)
   }
 
   /** Listens for deliveries, and gives the function that stops it. */
-  subscribe(onBreak: Connection["onBreak"]): () => void {
-    const subscription = this.#client.subscribe(`${this.#inbox}.*`, {
-      callback: (error, message) => {
-        if (error !== null) return this.#fail(error.message)
-        if (this.#stopped) return
-        this.#silence = 0
-        const { reply } = message
-        if (reply === undefined || reply === "") this.#onStatus(message)
-        else this.#onMessage(message, reply)
-      }
-    })
-    const forget = onBreak(() => this.#fail("the connection was interrupted"))
+  subscribe(): () => void {
+    const { listen, onBreak, onDenial } = this.#connection
+    const refused = (error: Error): void =>
+      this.#stop(toError(`read stream ${this.#source.consumer.info.stream_name}`, error))
+    const receive = (message: Msg): void => {
+      if (this.#stopped) return
+      this.#silence = 0
+      const { reply } = message
+      if (reply === undefined || reply === "") this.#onStatus(message)
+      else this.#onMessage(message, reply)
+    }
+    const ends = [
+      listen(`${this.#inbox}.*`, receive, refused),
+      onBreak(() => this.#fail("the connection was interrupted")),
+      onDenial((subject, error) => (subject.endsWith(this.#subject) ? refused(error) : undefined))
+    ]
     return () => {
       this.#stopped = true
-      forget()
-      subscription.unsubscribe()
+      for (const end of ends) end()
     }
   }
 
   request(): void {
     if (this.#stopped || this.#open !== undefined || !this.#receiver.hasRoom()) return
-    if (this.#client.isClosed()) return this.#fail("the connection is closed")
-    const { stream, consumer, heartbeat } = this.#source
-    this.#open = { subject: `${this.#inbox}.${++this.#requests}`, messages: PULL_MESSAGES, bytes: this.#maxBytes }
+    const { consumer, heartbeat } = this.#source
+    const batch = Math.min(PULL_MESSAGES, consumer.maxBatch)
+    this.#open = { subject: `${this.#inbox}.${++this.#requests}`, messages: batch, bytes: this.#maxBytes }
     this.#silence = 0
-    const body = {
-      batch: PULL_MESSAGES,
-      max_bytes: this.#maxBytes,
-      expires: nanos(PULL_EXPIRY),
-      idle_heartbeat: nanos(heartbeat)
-    }
-    this.#client.publish(`$JS.API.CONSUMER.MSG.NEXT.${stream}.${consumer}`, JSON.stringify(body), {
-      reply: this.#open.subject
-    })
+    const body = { batch, max_bytes: this.#maxBytes, expires: nanos(PULL_EXPIRY), idle_heartbeat: nanos(heartbeat) }
+    this.#send(JSON.stringify(body), this.#open.subject)
   }
 
   /** Counts turns instead of time, so that a pause of this process is not taken for the server's silence. */
-  checkHeartbeat(): void {
+  tick(): void {
+    if (this.#stopped) return
     if (this.#open !== undefined && ++this.#silence > MISSED_HEARTBEATS) this.#fail("the server sent no heartbeat")
+    if (this.#open === undefined && this.#source.consumer.isShortLived) this.#send(KEEP_ALIVE, `${this.#inbox}.0`)
+  }
+
+  #send(body: string, reply: string): void {
+    const { client, names } = this.#connection
+    if (client.isClosed()) return this.#fail("the connection is closed")
+    client.publish(names.api + this.#subject, body, { reply })
+  }
+
+  #brokeOff(reason: string): string {
+    return `Reading stream ${this.#source.consumer.info.stream_name} broke off: ${reason}`
   }
 
   #fail(reason: string): void {
+    this.#stop(outage(this.#brokeOff(reason)))
+  }
+
+  #stop(error: BrokerError): void {
     if (this.#stopped) return
     this.#stopped = true
-    this.#receiver.fail(outage(`Reading stream ${this.#source.stream} broke off: ${reason}`))
+    this.#receiver.fail(error)
   }
 
   #next(): void {
@@ -131,6 +151,8 @@ class Puller {
       return this.#receiver.idle(Number(headers.get("Nats-Last-Stream")))
     }
     if (headers.code === 408 || /MaxBytes|Batch Completed/i.test(headers.description)) return this.#next()
+    // "Exceeded MaxRequestBatch of 500" and the like: someone has changed the consumer or the server's limits.
+    if (headers.description.startsWith("Exceeded")) return this.#stop(refusal(this.#brokeOff(headers.description)))
     this.#fail(headers.code === 503 ? "its consumer is gone" : headers.description.toLowerCase())
   }
 
@@ -164,17 +186,17 @@ class Puller {
  * Gives a function to call when the receiver has made room.
  */
 export const start = Effect.fnUntraced(function* (
-  { client, onBreak }: Connection,
+  connection: Connection,
   source: Source,
   receiver: Receiver
 ): Effect.fn.Return<() => void, BrokerError, Scope.Scope> {
-  const puller = new Puller(client, source, receiver)
+  const puller = new Puller(connection, source, receiver)
   yield* Effect.acquireRelease(
-    Effect.try({ try: () => puller.subscribe(onBreak), catch: (error) => toError("subscribe", error) }),
+    Effect.try({ try: () => puller.subscribe(), catch: (error) => toError("subscribe", error) }),
     (close) => Effect.sync(close)
   )
   yield* Effect.acquireRelease(
-    Effect.sync(() => setInterval(() => puller.checkHeartbeat(), Math.max(source.heartbeat, 1000))),
+    Effect.sync(() => setInterval(() => puller.tick(), Math.max(source.heartbeat, 1000))),
     (timer) => Effect.sync(() => clearInterval(timer))
   )
   puller.request()

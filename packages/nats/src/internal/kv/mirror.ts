@@ -11,6 +11,9 @@ import * as Pull from "../consumer/pull.ts"
 /** By then every mirror has seen the removal of a key, or will start afresh; its tombstone can go. */
 const TOMBSTONE_AGE = 600_000
 
+/** The subjects and sequences of the tombstones that can go. */
+export type Tombstones = Map<string, number>
+
 type Copy = Map<string, Mirrored>
 
 /** The copy that readers see, and those who wait for it to change. */
@@ -65,20 +68,19 @@ class Contents {
 
 interface Watch {
   readonly connection: Connection
-  readonly bucket: string
+  readonly tombstones: Tombstones
   readonly contents: Contents
   readonly now: () => number
 }
 
 /** Fills a new copy, which replaces the current one once it has all that the bucket held at `info`. */
 const copying = (
-  { connection, bucket, contents, now }: Watch,
+  { connection, tombstones, contents, now }: Watch,
   info: StreamInfo,
   fail: Pull.Receiver["fail"]
 ): Pull.Receiver => {
-  const prefix = `$KV.${bucket}.`
+  const prefix = `$KV.${connection.names.bucket}.`
   const copy: Copy = new Map()
-  if (info.state.messages === 0) contents.adopt(copy)
   return {
     hasRoom: () => true,
     receive: ({ message, sequence, seconds, nanos, pending }) => {
@@ -89,11 +91,7 @@ const copying = (
       if (message.data.length > 0)
         copy.set(key, { value: message.string(), revision: sequence, age: () => now() - written })
       else copy.delete(key)
-      if (message.data.length === 0 && age > TOMBSTONE_AGE) {
-        connection.manager.streams
-          .purge(`KV_${bucket}`, { filter: message.subject, seq: sequence + 1 })
-          .catch(() => undefined)
-      }
+      if (message.data.length === 0 && age > TOMBSTONE_AGE) tombstones.set(message.subject, sequence)
       contents.countChange(key)
       if (contents.current === copy) contents.notify()
       else if (pending === 0 && sequence >= info.state.last_seq) contents.adopt(copy)
@@ -105,12 +103,12 @@ const copying = (
 
 /** Copies the bucket and keeps the copy up to date, until anything is in doubt. */
 const follow = Effect.fnUntraced(function* (watch: Watch, create: Effect.Effect<void, BrokerError>) {
-  const { connection, bucket } = watch
-  const stream = `KV_${bucket}`
-  const lookUp = Consumer.streamInfo(connection, stream)
+  const { connection } = watch
+  const { bucket } = connection.names
+  const lookUp = Consumer.streamInfo(connection, `KV_${bucket}`)
   const info = (yield* lookUp) ?? (yield* Effect.andThen(create, lookUp))
   if (info === undefined) return yield* outage(`Bucket ${bucket} disappeared as it was created.`)
-  const { name } = yield* Consumer.create(connection, stream, {
+  const consumer = yield* Consumer.create(connection, info, {
     name: Consumer.freshName("readside-watch"),
     deliver_policy: DeliverPolicy.LastPerSubject,
     filter_subject: `$KV.${bucket}.>`,
@@ -118,7 +116,12 @@ const follow = Effect.fnUntraced(function* (watch: Watch, create: Effect.Effect<
   })
   const broken = yield* Deferred.make<never, BrokerError>()
   const receiver = copying(watch, info, (error) => Deferred.doneUnsafe(broken, Effect.fail(error)))
-  yield* Pull.start(connection, { stream, consumer: name, heartbeat: 1000 }, receiver)
+  yield* Pull.start(connection, { consumer, heartbeat: 1000 }, receiver)
+  if (info.state.messages === 0) {
+    // An empty bucket needs no delivery to be copied, so a refusal must have its chance to arrive.
+    yield* Effect.promise(connection.settle)
+    if (!Deferred.isDoneUnsafe(broken)) receiver.idle(0)
+  }
   return yield* Deferred.await(broken)
 })
 
@@ -128,13 +131,18 @@ const follow = Effect.fnUntraced(function* (watch: Watch, create: Effect.Effect<
  */
 export const open = Effect.fnUntraced(function* (
   connection: Connection,
-  bucket: string,
-  create: Effect.Effect<void, BrokerError>
+  create: Effect.Effect<void, BrokerError>,
+  tombstones: Tombstones
 ): Effect.fn.Return<Mirror, BrokerError, Scope.Scope> {
   const contents = new Contents()
-  yield* follow({ connection, bucket, contents, now: yield* stopwatch }, create).pipe(
+  const recover = Effect.fnUntraced(function* (error: BrokerError) {
+    const isHeard = yield* Deferred.fail(contents.started, error)
+    if (!isHeard && !error.isRetryable) connection.warnings.say(error.message, "mirror")
+    yield* Effect.sleep(error.isRetryable ? 100 : 1000)
+  })
+  yield* follow({ connection, tombstones, contents, now: yield* stopwatch }, create).pipe(
     Effect.scoped,
-    Effect.catch((error) => Effect.andThen(Deferred.fail(contents.started, error), Effect.sleep(100))),
+    Effect.catch(recover),
     Effect.forever,
     Effect.forkScoped
   )

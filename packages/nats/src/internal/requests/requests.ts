@@ -1,7 +1,7 @@
 import type { BrokerError } from "#core/Errors"
 import type { Switchboard } from "#core/ports/Broker"
-import { createInbox, type Msg } from "@nats-io/transport-node"
-import { Effect, FiberSet, Queue } from "effect"
+import type { Msg } from "@nats-io/transport-node"
+import { Cause, Deferred, Effect, FiberSet, Queue, type Scope } from "effect"
 import type { Connection } from "../connection/connection.ts"
 import { outage, toError } from "../connection/errors.ts"
 
@@ -9,38 +9,61 @@ import { outage, toError } from "../connection/errors.ts"
 const KEEP_ALIVE = 1000
 const SILENCE = 5000
 const FRAME_BYTES = 32 * 1024
+/** A subscription that the server has refused is tried again after this many milliseconds. */
+const RESUBSCRIBE = 5000
 
 /** An answer is a series of frames, each starting with one of these bytes. A keep-alive is an empty `MORE`. */
 const MORE = 0x2b
 const LAST = 0x24
 
 /** Requests to nodes over plain NATS subjects. */
-export const make = ({ client }: Connection, prefix: string): Switchboard => {
+export const make = ({ client, names, inbox: newInbox, listen, onDenial }: Connection): Switchboard => {
+  const prefix = names.requests
   const send = (request: Msg, kind: number, bytes: Uint8Array = new Uint8Array()): void => {
     if (!client.isClosed()) request.respond(Buffer.concat([Uint8Array.of(kind), bytes]))
   }
   const reply = (request: Msg, answer: string): void => {
     const bytes = Buffer.from(answer)
-    for (let at = 0; at < bytes.length; at += FRAME_BYTES) send(request, MORE, bytes.subarray(at, at + FRAME_BYTES))
+    const size = Math.min(FRAME_BYTES, (client.info?.max_payload ?? Infinity) - 1)
+    for (let at = 0; at < bytes.length; at += size) send(request, MORE, bytes.subarray(at, at + size))
     send(request, LAST)
   }
-  const listen = Effect.fnUntraced(function* (subject: string, onMessage: (message: Msg) => void) {
-    const subscribe = Effect.try({
-      try: () =>
-        client.subscribe(subject, { callback: (error, message) => (error === null ? onMessage(message) : undefined) }),
-      catch: (error) => toError("subscribe", error)
-    })
-    yield* Effect.acquireRelease(subscribe, (subscription) => Effect.sync(() => subscription.unsubscribe()))
-  })
+  const scoped = (begin: () => () => void): Effect.Effect<unknown, BrokerError, Scope.Scope> =>
+    Effect.acquireRelease(Effect.try({ try: begin, catch: (error) => toError("ask a node", error) }), (end) =>
+      Effect.sync(end)
+    )
+  // The connection logs the refusal, and permissions can change while a node runs.
+  const keepListening = (subject: string, receive: (message: Msg) => void): Effect.Effect<void, never, Scope.Scope> =>
+    Effect.gen(function* () {
+      const refused = yield* Deferred.make<void>()
+      yield* scoped(() => listen(subject, receive, () => Deferred.doneUnsafe(refused, Effect.void)))
+      yield* Deferred.await(refused)
+    }).pipe(
+      Effect.scoped,
+      Effect.ignore,
+      Effect.andThen(Effect.sleep(RESUBSCRIBE)),
+      Effect.forever,
+      Effect.forkScoped({ startImmediately: true }),
+      Effect.asVoid
+    )
 
   return {
     ask: Effect.fnUntraced(function* (instance, request) {
-      const inbox = createInbox()
-      const frames = yield* Queue.unbounded<Msg>()
-      yield* listen(inbox, (message) => Queue.offerUnsafe(frames, message))
-      client.publish(`${prefix}.${instance}`, request, { reply: inbox })
+      const [subject, inbox] = [`${prefix}.${instance}`, newInbox()]
+      const frames = yield* Queue.unbounded<Msg, BrokerError>()
+      const fail = (error: Error): unknown => Queue.failCauseUnsafe(frames, Cause.fail(toError("ask a node", error)))
+      yield* scoped(() => listen(inbox, (message) => Queue.offerUnsafe(frames, message), fail))
+      yield* scoped(() => onDenial((denied, error) => (denied === subject ? fail(error) : undefined)))
+      yield* Effect.try({
+        try: () => client.publish(subject, request, { reply: inbox }),
+        catch: (error) => toError("ask a node", error)
+      })
       const gone = (): Effect.Effect<never, BrokerError> =>
-        Effect.fail(outage("The node stopped answering. Try again."))
+        Effect.fail(
+          outage(
+            "The node stopped answering. Try again, and if that lasts, see whether its log names a denied subject."
+          )
+        )
       const parts: Array<Uint8Array> = []
       while (true) {
         const { data } = yield* Effect.timeoutOrElse(Queue.take(frames), { duration: SILENCE, orElse: gone })
@@ -51,7 +74,7 @@ export const make = ({ client }: Connection, prefix: string): Switchboard => {
     }, Effect.scoped),
 
     ring: Effect.ignore(Effect.try(() => client.publish(`${prefix}.outbox`))),
-    onRing: (listener) => Effect.orDie(listen(`${prefix}.outbox`, listener)),
+    onRing: (listener) => keepListening(`${prefix}.outbox`, listener),
 
     serve: Effect.fnUntraced(function* (instance, answer) {
       const run = yield* FiberSet.makeRuntime()
@@ -60,7 +83,7 @@ export const make = ({ client }: Connection, prefix: string): Switchboard => {
           Effect.raceFirst(Effect.sync(() => send(request, MORE)).pipe(Effect.delay(KEEP_ALIVE), Effect.forever)),
           Effect.map((text) => reply(request, text))
         )
-      yield* Effect.orDie(listen(`${prefix}.${instance}`, (request) => run(handle(request))))
+      yield* keepListening(`${prefix}.${instance}`, (request) => run(handle(request)))
     })
   }
 }

@@ -1,10 +1,11 @@
-import { BrokerError } from "#core/Errors"
+import type { BrokerError } from "#core/Errors"
 import { describe } from "#core/internal/text"
 import type { Appended, Outgoing } from "#core/ports/Broker"
-import { createInbox, headers, type Msg, type Subscription } from "@nats-io/transport-node"
+import { JetStreamApiError } from "@nats-io/jetstream"
+import { headers, type Msg } from "@nats-io/transport-node"
 import { Effect } from "effect"
 import type { Connection } from "../connection/connection.ts"
-import { Code, outage, toError } from "../connection/errors.ts"
+import { Code, outage, refusal, toError } from "../connection/errors.ts"
 import { subjectOf, token } from "./subject.ts"
 
 /** How long the stream may stay silent while answers are due. */
@@ -34,17 +35,10 @@ const interpret = (stream: string, message: Msg): Appended => {
   const { error, seq, duplicate, stream: storedIn } = message.json<Answer>()
   if (error !== undefined) {
     if (Code.conflict.some((code) => code === error.err_code)) return "conflict"
-    throw new BrokerError({
-      message: `Stream ${stream} refused an event: ${describe(error.description)}`,
-      isRetryable: false
-    })
+    throw new JetStreamApiError(error)
   }
-  if (storedIn !== stream || seq === undefined) {
-    throw new BrokerError({
-      message: `Subjects ${stream}.> belong to stream ${describe(storedIn)}, not ${stream}.`,
-      isRetryable: false
-    })
-  }
+  if (storedIn !== stream || seq === undefined)
+    throw refusal(`Subjects ${stream}.> belong to stream ${describe(storedIn)}, not ${stream}.`)
   return { position: seq, duplicate: duplicate === true }
 }
 
@@ -53,18 +47,21 @@ const interpret = (stream: string, message: Msg): Appended => {
  * connection can only cost the end of them, and takes no promise or timer per event.
  */
 export const make = (
-  { client, onBreak }: Connection,
+  { client, inbox: newInbox, listen, onBreak, onDenial }: Connection,
   stream: string
 ): ((events: ReadonlyArray<Outgoing>) => Effect.Effect<ReadonlyArray<Appended>, BrokerError>) => {
-  const inbox = createInbox()
-  const calls = new Map<string, (index: number, message: Msg) => void>()
-  let subscription: Subscription | undefined
+  const inbox = newInbox()
+  const calls = new Map<string, { receive(index: number, message: Msg): void; fail(error: unknown): void }>()
+  let isListening = false
   let serial = 0
 
-  const route = (error: Error | null, message: Msg): void => {
-    if (error !== null) return
+  const route = (message: Msg): void => {
     const [call = "", index] = message.subject.slice(inbox.length + 1).split(".")
-    calls.get(call)?.(Number(index), message)
+    calls.get(call)?.receive(Number(index), message)
+  }
+  const failAll = (error: Error): void => {
+    isListening = false
+    for (const { fail } of calls.values()) fail(error)
   }
 
   return (events) =>
@@ -76,15 +73,20 @@ export const make = (
       const close = (): void => {
         calls.delete(call)
         clearTimeout(timer)
-        forget()
+        for (const end of ends) end()
       }
       const fail = (error: unknown): void => {
         close()
         resume(Effect.fail(toError(`store events in stream ${stream}`, error)))
       }
       const timer = setTimeout(() => fail("no answer"), SILENCE)
-      const forget = onBreak(() => fail("the connection was interrupted"))
-      calls.set(call, (index, message) => {
+      const ends = [
+        onBreak(() => fail("the connection was interrupted")),
+        onDenial((subject, error) =>
+          events.some((each) => subjectOf(stream, each) === subject) ? fail(error) : undefined
+        )
+      ]
+      const receive = (index: number, message: Msg): void => {
         try {
           answers[index] = interpret(stream, message)
         } catch (error) {
@@ -93,9 +95,11 @@ export const make = (
         if (--due > 0) return void timer.refresh()
         close()
         resume(Effect.succeed(answers))
-      })
+      }
+      calls.set(call, { receive, fail })
       try {
-        subscription ??= client.subscribe(`${inbox}.>`, { callback: route })
+        if (!isListening) listen(`${inbox}.>`, route, failAll)
+        isListening = true
         for (const [index, event] of events.entries()) {
           const carried = headers()
           for (const [name, value] of headersOf(event)) carried.set(name, value)

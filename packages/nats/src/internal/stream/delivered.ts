@@ -11,11 +11,15 @@ export const cloudHeaders = (headers: MsgHdrs | undefined): Headers | undefined 
     : Object.fromEntries(names.map((name) => [name.toLowerCase(), headers?.get(name) ?? ""]))
 }
 
+/** Whether a message is the server's note that a subject's last message has gone, or an order to publish something later. */
+export const isNotice = (headers: MsgHdrs | undefined): boolean =>
+  headers !== undefined && (headers.has("Nats-Marker-Reason") || headers.has("Nats-Schedule"))
+
 const [LINE_FEED, LOWER_C, LOWER_CASE] = [0x0a, 0x63, 0x20]
 
 /**
  * Parsing the headers of every message would cost a tenth of a catch-up, so their bytes are searched first. The client
- * does not promise that field; without it, all headers are parsed.
+ * does not promise that field: without it all headers are parsed, and a test fails.
  */
 const mayBeCloudEvent = (message: Msg, body: Uint8Array): boolean => {
   if (!("_rdata" in message && message._rdata instanceof Uint8Array)) return true
@@ -29,15 +33,17 @@ const mayBeCloudEvent = (message: Msg, body: Uint8Array): boolean => {
 export class Delivered implements Message {
   readonly position: number
   readonly headers: Headers | undefined
+  readonly isNotice: boolean
   readonly size: number
   readonly #buffer: ArrayBufferLike
   readonly #offset: number
   readonly #seconds: number
   readonly #nanos: number
 
-  constructor({ message, body, sequence, seconds, nanos }: Pulled) {
+  constructor({ message, body, sequence, seconds, nanos }: Pulled, hasNotices: boolean) {
     this.position = sequence
     this.headers = mayBeCloudEvent(message, body) ? cloudHeaders(message.headers) : undefined
+    this.isNotice = hasNotices && isNotice(message.headers)
     this.size = body.length
     this.#buffer = body.buffer
     this.#offset = body.byteOffset

@@ -1,9 +1,17 @@
 import type { BrokerError } from "#core/Errors"
 import type { Delivery, Message, Reader, ReaderOptions } from "#core/ports/Broker"
-import { AckPolicy, type ConsumerConfig, type ConsumerInfo, DeliverPolicy, RetentionPolicy } from "@nats-io/jetstream"
+import {
+  AckPolicy,
+  type ConsumerConfig,
+  type ConsumerInfo,
+  DeliverPolicy,
+  RetentionPolicy,
+  type StreamInfo
+} from "@nats-io/jetstream"
 import { nanos } from "@nats-io/transport-node"
 import { Effect, Latch, type Scope } from "effect"
 import type { Connection } from "../connection/connection.ts"
+import { outage } from "../connection/errors.ts"
 import * as Consumer from "../consumer/consumer.ts"
 import * as Pull from "../consumer/pull.ts"
 import { Delivered } from "./delivered.ts"
@@ -12,10 +20,14 @@ import { Delivered } from "./delivered.ts"
 const BUFFERED_MESSAGES = 1000
 const BUFFERED_BYTES = 8 * 1024 * 1024
 
-const createConsumer = Effect.fnUntraced(function* (connection: Connection, stream: string, options: ReaderOptions) {
+const createConsumer = Effect.fnUntraced(function* (
+  connection: Connection,
+  stream: StreamInfo,
+  options: ReaderOptions
+) {
   const { after, subject, durable } = options
   const name = Consumer.freshName(durable === undefined ? "readside-scan" : `${durable.name}~e${durable.epoch}`)
-  const retention = (yield* Consumer.streamInfo(connection, stream))?.config.retention
+  const { retention } = stream.config
   const lasts = retention === RetentionPolicy.Interest && options.keepsInterest === true
   const config: Partial<ConsumerConfig> & { readonly name: string } = {
     name,
@@ -30,22 +42,27 @@ const createConsumer = Effect.fnUntraced(function* (connection: Connection, stre
           durable_name: name,
           ack_policy: AckPolicy.All,
           ack_wait: nanos(3_600_000),
-          max_ack_pending: -1,
           inactive_threshold: nanos(600_000)
         })
   }
-  const info = yield* Consumer.create(connection, stream, config, lasts)
-  if (durable !== undefined) {
-    const prefix = `${durable.name}~e`
-    // A lasting one goes by age, as epochs repeat after a restore. The newest always stays, and with it the interest.
-    const isOlder = (other: ConsumerInfo): boolean =>
-      other.name.startsWith(prefix) &&
-      (lasts
-        ? Date.parse(other.created) < Date.parse(info.created)
-        : Number.parseInt(other.name.slice(prefix.length)) < durable.epoch)
-    yield* Consumer.removeWhere(connection, stream, isOlder).pipe(Effect.ignore, Effect.forkScoped)
-  }
-  return info
+  if (durable === undefined) return yield* Consumer.create(connection, stream, config)
+  const prefix = `${durable.name}~e`
+  const isOfEarlierEpoch = ({ name }: ConsumerInfo): boolean =>
+    name.startsWith(prefix) && Number.parseInt(name.slice(prefix.length)) < durable.epoch
+  const consumer = yield* Consumer.create(
+    connection,
+    stream,
+    config,
+    lasts ? { lasts } : { replaces: isOfEarlierEpoch }
+  )
+  // A lasting one goes by age, as epochs repeat after a restore. The newest always stays, and with it the interest.
+  const isOlder = (other: ConsumerInfo): boolean =>
+    other.name.startsWith(prefix) && Date.parse(other.created) < Date.parse(consumer.info.created)
+  yield* Consumer.removeWhere(connection, stream.config.name, lasts ? isOlder : isOfEarlierEpoch).pipe(
+    Effect.ignore,
+    Effect.forkScoped
+  )
+  return consumer
 })
 
 /** Reads a stream through a consumer of its own. */
@@ -54,25 +71,28 @@ export const open = Effect.fnUntraced(function* (
   stream: string,
   options: ReaderOptions
 ): Effect.fn.Return<Reader, BrokerError, Scope.Scope> {
-  const info = yield* createConsumer(connection, stream, options)
+  const found = yield* Consumer.streamInfo(connection, stream)
+  if (found === undefined) return yield* outage(`Stream ${stream} does not exist.`)
+  const consumer = yield* createConsumer(connection, found, options)
+  const hasNotices = found.config.allow_msg_schedules === true || Boolean(found.config.subject_delete_marker_ttl)
   const news = Latch.makeUnsafe(true)
   const unacknowledged: Array<{ readonly position: number; readonly reply: string }> = []
   let messages: Array<Message> = []
   let bytes = 0
   let reached = options.after
-  let pending = info.num_pending
+  let pending = consumer.info.num_pending
   let reply: string | undefined
   let failure: BrokerError | undefined
 
   const madeRoom = yield* Pull.start(
     connection,
     // Only a heartbeat tells a filtered reader how far the stream has moved on without it.
-    { stream, consumer: info.name, heartbeat: options.subject === undefined ? 2000 : 250 },
+    { consumer, heartbeat: options.subject === undefined ? 2000 : 250 },
     {
       hasRoom: () => messages.length < BUFFERED_MESSAGES && bytes < BUFFERED_BYTES,
       receive: (pulled) => {
         if (pulled.sequence <= reached) return
-        messages.push(new Delivered(pulled))
+        messages.push(new Delivered(pulled, hasNotices))
         bytes += pulled.body.length
         reached = pulled.sequence
         pending = pulled.pending

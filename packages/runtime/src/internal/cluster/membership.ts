@@ -9,12 +9,14 @@ import * as Liveness from "./liveness.ts"
 const BEATS_PER_TTL = 5
 /** The heartbeat of a node that has been silent for this many milliseconds is removed. */
 const FORGET = 60_000
+/** A node that has not seen its own heartbeat for this many times its TTL does not know what the others do. */
+const DEAF = 3
 
 /** This node's place among the others. */
 export interface Membership {
   /** The nodes that are running, this one included once its heartbeat shows. */
   running(): ReadonlyArray<Member>
-  /** Whether its last heartbeat was stored in time. */
+  /** Whether its last heartbeat was stored in time, and its heartbeats come back. */
   isConnected(): boolean
   /** Fails when another process has taken this node's id. */
   readonly evicted: Effect.Effect<never, ClusterError>
@@ -33,7 +35,8 @@ export const join = Effect.fnUntraced(function* (
   let silences: Liveness.Silences = new Map()
   let running: ReadonlyArray<Member> = []
   let observed = -1
-  let beaten = now()
+  const joined = now()
+  let beaten = joined
 
   // A killed predecessor and a running namesake look alike, until the namesake's next heartbeat.
   const earlier = mirror.entries().get(key)
@@ -68,7 +71,7 @@ export const join = Effect.fnUntraced(function* (
   )
 
   yield* Effect.acquireRelease(beat, () => leave.pipe(Effect.timeout(1000), Effect.ignore))
-  yield* Effect.andThen(beat, forgetTheDead).pipe(
+  yield* Effect.all([beat, forgetTheDead, board.sweep ?? Effect.void]).pipe(
     Effect.timeout(ttl / 2),
     Effect.catchTag(["BrokerError", "TimeoutError"], () => Effect.void),
     Effect.delay(interval),
@@ -85,7 +88,7 @@ export const join = Effect.fnUntraced(function* (
       silences = Liveness.observe(silences, beats, instance, interval)
       return (running = Liveness.running(silences, beats, instance))
     },
-    isConnected: () => now() - beaten < ttl,
+    isConnected: () => now() - beaten < ttl && (mirror.entries().get(key)?.age() ?? now() - joined) < DEAF * ttl,
     evicted: Deferred.await(eviction)
   }
 })

@@ -53,6 +53,13 @@ const publish = Effect.fnUntraced(function* (
   }
 })
 
+/** Asks NATS for the time too, so that one clock that is ahead cannot end idempotency keys early. */
+const sweep = Effect.fnUntraced(function* (log: Log, journal: Journal, ownTime: number) {
+  const { exists, now } = yield* log.bounds
+  const time = exists ? Math.min(ownTime, now) : ownTime
+  yield* journal.sweep(time - RETENTION, time)
+})
+
 /** Relays the outbox for as long as this node holds its lease, and starts over after any failure. */
 export const supervise = Effect.fnUntraced(
   function* ({ broker, instance, now }: Shared, journal: Journal): Effect.fn.Return<never, never, Scope.Scope> {
@@ -103,7 +110,7 @@ export const supervise = Effect.fnUntraced(
       failures = 0
       const error = [...refused.values()][0]?.error ?? null
       if (now() - reported >= POLL || error !== said?.error) yield* report(error)
-      if (now() - swept >= SWEEP) yield* Effect.map(journal.sweep(time - RETENTION, time), () => (swept = now()))
+      if (now() - swept >= SWEEP) yield* Effect.map(sweep(log, journal, time), () => (swept = now()))
       // The rest of a full page, or of a race that was lost, follows at once.
       if (rows.length === PAGE || done.length < rows.length) return yield* Effect.sleep(done.length === 0 ? 10 : 0)
       yield* Effect.timeoutOption(bell.await, POLL)

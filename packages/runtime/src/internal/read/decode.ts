@@ -88,6 +88,7 @@ const unreadable = (job: FoldJob, known: Omit<Addressed, "aggregate">, problem: 
 /** Reads a message, or gives nothing if it is not for this partition. The data is decoded only if it may be. */
 export const decode = (job: FoldJob, message: Message): Item | undefined => {
   const { program, partitions, slot } = job
+  if (message.isNotice === true) return undefined
   let envelope: Envelope.Envelope | undefined
   let key: string | null = null
   try {

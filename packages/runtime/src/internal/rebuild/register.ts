@@ -41,7 +41,8 @@ export const register = Effect.fnUntraced(function* (
     yield* log.ensure
     // Whatever the bucket remembers is of a store that no longer exists.
     yield* Catalogs.sweep(environment, { name: hosted.name, stream: log.name })
-    const start = hosted.startFrom === "now" ? (yield* log.bounds).last : 0
+    const { last, origin = 0 } = yield* log.bounds
+    const start = hosted.startFrom === "now" ? last : origin
     yield* Catalogs.save(environment, ownership.claimed(Generations.first(hosted, log.name, start)))
   }
 })

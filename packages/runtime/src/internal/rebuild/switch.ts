@@ -108,10 +108,8 @@ const pass = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog) {
   }
   const { cursors, since } = watch.seal
   // The live marker is beyond the head only if the stream was replaced.
-  const target = Math.min(
-    Math.max(...cursors.map(({ position }) => position)),
-    (yield* broker.log(catalog.stream).bounds).last
-  )
+  const bounds = yield* broker.log(catalog.stream).bounds
+  const target = Math.min(Math.max(...cursors.map(({ position }) => position)), bounds.last)
   const markers = yield* markersOf(store, name, generation)
   const hasPassed = (marker: Cursor | undefined): boolean =>
     marker !== undefined && marker.position >= target && !marker.absent?.some(({ after }) => after < target)
@@ -119,7 +117,8 @@ const pass = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog) {
     return now() - since > LONGEST_SEAL ? Generations.inPhase(catalog, "catching-up") : undefined
   // Letters and discards may have come since the approach. Now that the live generation rests, they are final.
   if ((yield* Regression.find(watch, catalog)) !== undefined) return Generations.inPhase(catalog, "catching-up")
-  const next = Generations.switched(catalog, generation, (yield* Clock.currentTimeMillis) + watch.retention)
+  const time = bounds.exists ? bounds.now : yield* Clock.currentTimeMillis
+  const next = Generations.switched(catalog, generation, time + watch.retention)
   return yield* withReactions(watch, next, target)
 })
 

@@ -3,7 +3,7 @@ import { markersOf } from "#core/internal/records/markers"
 import type { Catalog, Member } from "#core/internal/records/records"
 import { foreignStore } from "#core/internal/records/refusals"
 import { describe } from "#core/internal/text"
-import { Cause, Clock, Effect } from "effect"
+import { Cause, Effect } from "effect"
 import { isTransient } from "../program/job.ts"
 import * as Catalogs from "./catalog.ts"
 import * as Generations from "./generations.ts"
@@ -28,8 +28,12 @@ export interface Upkeep extends Switch.Switcher {
 const abandoned = ({ membership }: Upkeep, { spare }: Catalog): number | undefined =>
   spare.find(({ keeper }) => !membership.running().some(({ instance }) => instance === keeper))?.number
 
-const hasExpired = ({ previous }: Catalog): Effect.Effect<boolean> =>
-  Effect.map(Clock.currentTimeMillis, (time) => (previous?.until ?? Infinity) <= time)
+/** Gives a test of whether the rollback window is over. That goes by the clock of NATS, as those of nodes may differ. */
+const expiry = Effect.fnUntraced(function* ({ environment: { broker, now } }: Upkeep, { previous, stream }: Catalog) {
+  const bounds = previous === null ? undefined : yield* broker.log(stream).bounds
+  const end = previous !== null && bounds?.exists === true ? now() + previous.until - bounds.now : Infinity
+  return (): boolean => end <= now()
+})
 
 /** The catalog as this node's code wants it, if it is not so already. */
 const followCode = Effect.fnUntraced(function* ({ environment, hosted }: Upkeep, catalog: Catalog) {
@@ -47,7 +51,7 @@ const followCode = Effect.fnUntraced(function* ({ environment, hosted }: Upkeep,
 
 /** Drops one generation that nobody needs, if there is one. */
 const tidy = Effect.fnUntraced(function* (upkeep: Upkeep, catalog: Catalog) {
-  if (yield* hasExpired(catalog)) return Generations.expired(catalog)
+  if ((yield* expiry(upkeep, catalog))()) return Generations.expired(catalog)
   const number = abandoned(upkeep, catalog)
   if (number === undefined) return undefined
   yield* upkeep.environment.store.drop(catalog.name, number)
@@ -59,8 +63,9 @@ const tidy = Effect.fnUntraced(function* (upkeep: Upkeep, catalog: Catalog) {
 const rest = Effect.fnUntraced(function* (upkeep: Upkeep, catalog: Catalog) {
   if (catalog.building !== null)
     return yield* Effect.sleep(catalog.building.phase === "sealing" ? PACE.sealing : PACE.building)
+  const hasExpired = yield* expiry(upkeep, catalog)
   while ((yield* upkeep.nextRevision) === catalog.revision) {
-    if ((yield* hasExpired(catalog)) || abandoned(upkeep, catalog) !== undefined) return
+    if (hasExpired() || abandoned(upkeep, catalog) !== undefined) return
   }
 })
 

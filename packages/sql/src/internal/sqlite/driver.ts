@@ -43,8 +43,8 @@ const toFailure = (error: unknown): Failure => {
 
 const refuse = (message: string): StoreError => new StoreError({ message, isRetryable: false })
 
-// Older versions of Node take `?1` for a named parameter, and refuse a value given by position.
-const load = Effect.tryPromise(async () => {
+/** The driver. Older versions of Node take `?1` for a named parameter, and refuse a value given by position. */
+export const load = Effect.tryPromise(async () => {
   const sqlite = await import("node:sqlite")
   const database = new sqlite.DatabaseSync(":memory:")
   try {

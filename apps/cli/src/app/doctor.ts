@@ -1,0 +1,157 @@
+import type { Parts } from "#core/App"
+import { commandProblems, problems } from "#core/internal/definitions/check"
+import * as Findings from "#core/internal/findings"
+import type { Finding, Needs, Role, StreamNeeds } from "#core/internal/findings"
+import { DEFAULT_STORE } from "#core/internal/stores"
+import { describe } from "#core/internal/text"
+import * as NatsDoctor from "#nats/internal/doctor/doctor"
+import { compile, type Hosted } from "#runtime/internal/program/program"
+import { pathOf } from "#sql/internal/sqlite/address"
+import { Console, Effect } from "effect"
+import { Reported, WrongUsage } from "../errors.ts"
+import * as Settings from "../settings.ts"
+import * as Stores from "../stores.ts"
+import * as Output from "../terminal/output.ts"
+import * as App from "./load.ts"
+
+interface Input {
+  readonly app: Settings.AppSettings
+  readonly role: Role | undefined
+  readonly only: ReadonlyArray<string> | undefined
+  readonly monitor: string | undefined
+  readonly json: boolean
+  readonly stores: Stores.Settings
+  readonly nats: Settings.NatsSettings
+}
+
+/** A finding, and what it is about: `app`, `NATS`, `store` or `store NAME`. */
+type Result = Finding & { readonly target: string }
+
+const about = (target: string, findings: ReadonlyArray<Finding>): Array<Result> =>
+  findings.map(({ level, check, message, fix }) => ({
+    level,
+    target,
+    check,
+    message: describe(message),
+    fix: fix && describe(fix)
+  }))
+
+interface Examined {
+  readonly findings: ReadonlyArray<Finding>
+  readonly hosted: ReadonlyArray<Hosted>
+  readonly hasCommands: boolean
+}
+
+const NO_APP: Examined = { findings: [], hosted: [], hasCommands: false }
+
+const examineApp = ({ projections, commands = [] }: Parts, only: Input["only"]): Examined => {
+  const unknown = (only ?? []).filter((name) => !projections.some((each) => each.name === name))
+  const mistakes = [
+    ...problems(projections),
+    ...commandProblems(commands),
+    ...unknown.map((name) => `It has no projection ${name}.`)
+  ]
+  if (mistakes.length > 0)
+    return { ...NO_APP, findings: mistakes.map((each) => Findings.error("app", each, "Correct that in the app.")) }
+  const hosted = projections.filter(({ name }) => only?.includes(name) ?? true).map(compile)
+  const findings = [
+    Findings.ok(
+      "app",
+      `${Output.plural(hosted.length, "projection")} and ${Output.plural(commands.length, "command")} are well defined.`
+    )
+  ]
+  return { findings, hosted, hasCommands: commands.length > 0 }
+}
+
+const streamsOf = (hosted: ReadonlyArray<Hosted>, main: string): Array<StreamNeeds> =>
+  Array.from(new Set([main, ...hosted.map(({ program }) => program.stream ?? main)]), (name) => {
+    const readers = hosted.filter(({ program }) => (program.stream ?? main) === name)
+    const partitions = readers.reduce(
+      (sum, each) => sum + (each.partitions ?? 1) + (each.reactions === undefined ? 0 : 1),
+      0
+    )
+    const isCompacted = readers.length > 0 && readers.every(({ program }) => program.compacted)
+    return { name: name === main ? undefined : name, partitions: Math.max(partitions, 1), isCompacted }
+  })
+
+const examineStore = (url: string, needs: Needs): Effect.Effect<ReadonlyArray<Finding>> => {
+  const load = {
+    MongoDB: async () => (await import("#mongo/internal/doctor")).examine(url, needs),
+    PostgreSQL: async () => (await import("#sql/internal/postgres/doctor")).examine(url, needs),
+    Redis: async () => (await import("#redis/internal/doctor")).examine(url, needs),
+    SQLite: async () => (await import("#sql/internal/sqlite/doctor")).examine(pathOf(url) ?? "")
+  }
+  return Effect.matchEffect(Stores.kindOf(url), {
+    onSuccess: (kind) => Effect.flatten(Effect.promise(load[kind])),
+    onFailure: ({ message }) => Effect.succeed([Findings.error("reachability", message, "Correct the address.")])
+  })
+}
+
+const examineStores = Effect.fnUntraced(function* (
+  { stores, nats }: Input,
+  { hosted, hasCommands }: Examined,
+  needs: Needs
+) {
+  const given = yield* Stores.addresses(stores, Stores.ofDev(nats.url))
+  const addresses = new Map(Array.from(given, ([name = DEFAULT_STORE, url]) => [name, url]))
+  const used = [...(hasCommands || given.size === 0 ? [DEFAULT_STORE] : []), ...hosted.map(({ store }) => store)]
+  const examine = (name: string): Effect.Effect<Array<Result>> => {
+    const [url, isDefault] = [addresses.get(name), name === DEFAULT_STORE]
+    const tables = hosted
+      .filter(({ store }) => store === name)
+      .flatMap(({ program, views }) => program.tables.filter((each) => views.includes(each.name)))
+    const unset = Findings.error(
+      "reachability",
+      "It has no address.",
+      `Set READSIDE_STORE_URL${isDefault ? "" : `_${name.toUpperCase()}`}.`
+    )
+    return Effect.map(
+      url === undefined
+        ? Effect.succeed([unset])
+        : examineStore(url, { ...needs, tables, hasCommands: hasCommands && isDefault }),
+      (findings) => about(isDefault ? "store" : `store ${name}`, findings)
+    )
+  }
+  return (yield* Effect.forEach(new Set([...used, ...addresses.keys()]), examine, { concurrency: "unbounded" })).flat()
+})
+
+const render = (results: ReadonlyArray<Result>): string => {
+  const count = (level: Finding["level"]): string =>
+    Output.plural(results.filter((each) => each.level === level).length, level)
+  const lines = results.flatMap(({ level, target, message, fix }, index) => [
+    ...(target === results[index - 1]?.target ? [] : [target]),
+    `  ${level.padEnd(8)} ${message}`,
+    ...(fix === null ? [] : [`  ${"".padEnd(8)} Fix: ${fix}`])
+  ])
+  return [...lines, "", `${count("error")}, ${count("warning")}.`].join("\n")
+}
+
+/** Checks the app, NATS and the stores, prints what it finds, and fails if anything is an error. */
+export const run = Effect.fnUntraced(function* (input: Input) {
+  const { app, role = "node", only, monitor, json, stores, nats } = input
+  const hasApp = app.example || app.module !== undefined
+  if (only !== undefined && !hasApp)
+    return yield* new WrongUsage({ message: "--only picks from an app. Add --app MODULE." })
+  const options = yield* Settings.natsOptions(nats)
+  const examined = !hasApp
+    ? NO_APP
+    : yield* App.load(app).pipe(
+        Effect.map((loaded) => examineApp(loaded.default, only)),
+        Effect.catchTag("Failed", (failure) =>
+          Effect.succeed({ ...NO_APP, findings: [Findings.fromError("app", failure)] })
+        )
+      )
+  const streams = streamsOf(examined.hosted, options.stream ?? "events")
+  const needs = { role, streams, tables: [], hasCommands: examined.hasCommands, autoDdl: stores.autoDdl ?? true }
+  const [broker, storage] = yield* Effect.all(
+    [
+      NatsDoctor.examine(options, needs, monitor),
+      role === "operator" ? Effect.succeed([]) : examineStores(input, examined, needs)
+    ],
+    { concurrency: 2 }
+  )
+  const findings = [...about("app", examined.findings), ...about("NATS", broker), ...storage]
+  const ok = findings.every(({ level }) => level !== "error")
+  yield* json ? Output.json({ ok, findings }) : Console.log(render(findings))
+  if (!ok) return yield* new Reported({ code: 1 })
+})
