@@ -1,18 +1,15 @@
+// Runs one fleet. `run.ts` and the tests launch this with their orders as JSON, in a network of its own if they can.
 import assert from "node:assert/strict"
 import { setTimeout } from "node:timers/promises"
 import { Views } from "readside"
-import { Chain, link } from "../fixtures/ledger.ts"
-import { deploy } from "../support/deployment.ts"
-import { entities, expected, history } from "../support/ledger.ts"
-import { until } from "../support/process.ts"
+import { Chain, Entities, link } from "../fixtures/ledger.ts"
+import { expected, history } from "../support/ledger.ts"
 import { startFleet } from "./fleet.ts"
-import { describeFault, schedule } from "./schedule.ts"
+import { eventually } from "./party.ts"
+import { describeFault } from "./schedule.ts"
 
-/** Ten events every 50 ms. */
-const LOAD = { events: 10, every: 50 }
-const RECOVERY = 120_000
-
-const eventually = (what, attempt) => until(what, () => attempt().catch(() => undefined), RECOVERY)
+/** Ten events every 100 ms. */
+const LOAD = { events: 10, every: 100, entities: 500 }
 
 async function readStream({ js, jsm, stream }) {
   const { last_seq } = (await jsm.streams.info(stream)).state
@@ -25,128 +22,91 @@ async function readStream({ js, jsm, stream }) {
   return events
 }
 
-async function run(seed, faults, log, defer) {
-  const fleet = await startFleet(defer)
-  const test = await deploy(fleet)
-  defer(test.close)
-  const nodes = await Promise.all(
-    [0, 1, 2].map(async (index) => {
-      const name = `chaos-node-${index}`
-      const env = {
-        LEDGER: '{"partitions":3}',
-        READSIDE_NATS_URL: fleet.natsUrlFor(name),
-        READSIDE_STORE_URL: `${test.env.READSIDE_STORE_URL}&appName=${name}`
-      }
-      let process
-      // A node that starts during an election gives up, as it would on a wrong address.
-      const start = async () =>
-        (process = await eventually(`${name} runs`, () => test.node(name, env, "--rollback-window", "10")))
-      await start()
-      return {
-        name,
-        start,
-        kill: () => process.kill(),
-        signal: (signal) => process.signal(signal),
-        hasEnded: () => process.child.exitCode !== null && process.output.stderr
-      }
-    })
-  )
-
-  const leaderOf = (stream) => async () => {
-    const { leader } = (await test.jsm.streams.info(stream)).cluster
-    return fleet.nats.find(({ name }) => name === leader)
-  }
-  const targets = {
-    ...Object.fromEntries(nodes.map((node, index) => [`node ${index}`, async () => node])),
-    "the stream's leader": leaderOf(test.stream),
-    "the bucket's leader": leaderOf(`KV_readside_${test.stream}`),
-    "the MongoDB primary": async () => {
-      const { me } = await test.db.command({ hello: 1 })
-      return fleet.mongo.find(({ host }) => host === me)
-    }
-  }
-  const verbs = {
-    kill: [(target) => target.kill(), (target) => target.start()],
-    freeze: [(target) => target.signal("SIGSTOP"), (target) => target.signal("SIGCONT")],
-    "cut off": [(target) => fleet.isolated.add(target.name), (target) => fleet.isolated.delete(target.name)]
-  }
-
-  let going = true
-  defer(() => (going = false))
-  const published = []
-  const publisher = (async () => {
-    while (going) {
-      const events = history(LOAD.events, { entities: 500, seed: seed * 1e6 + published.length })
+/** Publishes and reads until it is stopped. A reader may go back only as far as a promoted replica has lost commits. */
+function startLoad(test, seed) {
+  const load = { published: [], wentBack: [], isGoing: true, mayGoBack: false }
+  const publish = async () => {
+    while (load.isGoing) {
+      const events = history(LOAD.events, { entities: LOAD.entities, seed: seed * 1e6 + load.published.length })
       await Promise.all([eventually("a publish succeeds", () => test.publish(events)), setTimeout(LOAD.every)])
-      published.push(...events.map(({ eventId }) => eventId))
+      load.published.push(...events.map(({ eventId }) => eventId))
     }
-  })()
-  const wentBack = []
-  const reader = (async () => {
-    for (let least = 0; going; await setTimeout(20)) {
+  }
+  const read = async () => {
+    for (let least = 0; load.isGoing; await setTimeout(50)) {
       const count = await test.run(Views.of(Chain).get("all")).then(
         ({ count }) => count,
         ({ _tag }) => (_tag === "DocumentNotFound" ? 0 : least)
       )
-      if (count < least) wentBack.push(`${least} to ${count}`)
+      if (count < least && load.mayGoBack) load.mayGoBack = false
+      else if (count < least) load.wentBack.push(`${least} to ${count}`)
       least = count
     }
-  })()
-
-  let switches = 0
-  for (const [index, fault] of schedule(seed, faults).entries()) {
-    log(`${index + 1}/${faults}: ${describeFault(fault)}`)
-    const target = await eventually(`${fault.target} is known`, targets[fault.target])
-    if (fault.rebuild)
-      test.run(test.cluster.rebuild(fault.rebuild.name, fault.rebuild)).then(
-        () => switches++,
-        () => {}
-      )
-    await setTimeout(fault.calm)
-    const [inflict, heal] = verbs[fault.verb]
-    await inflict(target)
-    await setTimeout(fault.millis)
-    await heal(target)
-    for (const node of nodes) assert.equal(node.hasEnded(), false, `${node.name} ended by itself`)
   }
-  going = false
-  await Promise.all([publisher, reader])
+  const done = Promise.all([publish(), read()])
+  return Object.assign(load, { stop: () => ((load.isGoing = false), done) })
+}
 
+/** Waits until events that are published from now on have been applied. */
+async function makesProgress(test, { published }) {
+  const before = published.length
+  await eventually("events are published", async () => published.length > before + LOAD.events)
+  for (const name of ["ledger", "chain"]) await eventually(`${name} catches up`, () => test.caughtUp(name).then(() => true))
+}
+
+/** Compares every document with an independent fold of the stream. */
+async function check(test, { published, wentBack }) {
   let status
   await eventually(
-    () => `all is live: ${JSON.stringify(status, null, 2)}`,
+    () => `all is live: ${JSON.stringify(status)}`,
     async () => {
       status = await test.run(test.cluster.status)
-      return (
-        status.nodes.length === 3 &&
-        status.projections.length === 2 &&
-        status.projections.every(({ state, lag }) => state === "live" && lag === 0)
-      )
+      const isLive = ({ state, lag }) => state === "live" && lag === 0
+      return status.nodes.length === 3 && status.projections.length === 2 && status.projections.every(isLive)
     }
   )
   const events = await readStream(test)
-  assert.deepEqual(
-    events.map(({ eventId }) => eventId).toSorted(),
-    published.toSorted(),
-    "the stream must hold each published event once"
-  )
-  assert.deepEqual(await entities(test), expected(events))
-  const [{ count, hash }] = await test.documents("chain")
+  assert.deepEqual(events.map(({ eventId }) => eventId).toSorted(), published.toSorted(), "the stream must hold each published event once")
+  const ids = Array.from({ length: LOAD.entities }, (_, index) => `k${index}`)
+  const [entities, chain] = [Entities, Chain].map((view) => Views.of(view).after(status.head))
+  const found = await eventually("the entities can be read", () => test.run(entities.getMany(ids)))
+  assert.deepEqual(Object.fromEntries(found.filter(Boolean).map(({ id, events }) => [id, events])), expected(events))
+  assert.equal(await test.run(entities.count()), found.filter(Boolean).length)
+  const { count, hash } = await eventually("the chain can be read", () => test.run(chain.get("all")))
   assert.deepEqual([count, hash], [events.length, events.reduce((sum, { eventId }) => link(sum, eventId), 0)])
-  assert.deepEqual(
-    status.projections.map(({ deadLetters }) => deadLetters),
-    [0, 0]
-  )
+  assert.deepEqual(status.projections.map(({ deadLetters }) => deadLetters), [0, 0])
   assert.deepEqual(wentBack, [], "a reader went back in time")
-  return { events: events.length, switches }
+  return events.length
 }
 
-/** Runs a seed's faults under steady load, then compares every document with an independent fold of the stream. */
-export async function chaos(seed, faults, log) {
-  const cleanups = []
-  try {
-    return await run(seed, faults, log, (cleanup) => cleanups.unshift(cleanup))
-  } finally {
-    for (const cleanup of cleanups) await cleanup()
+async function run({ seed, faults }, { test, nodes, inflict }) {
+  const load = startLoad(test, seed)
+  await makesProgress(test, load)
+  let switches = 0
+  for (const [index, fault] of faults.entries()) {
+    console.log(`${index + 1}/${faults.length}: ${describeFault(fault)}`)
+    if (fault.rebuild) test.run(test.cluster.rebuild(fault.rebuild.name, fault.rebuild)).then(() => switches++, () => {})
+    await setTimeout(fault.calm)
+    load.mayGoBack ||= fault.failsOver
+    const heal = await inflict(fault)
+    await (fault.millis === undefined ? makesProgress(test, load) : setTimeout(fault.millis))
+    await heal()
+    for (const node of nodes) assert.ok(!node.hasEnded(), `${node.name} ended by itself`)
   }
+  await load.stop()
+  const [events, failovers] = [await check(test, load), faults.filter(({ failsOver }) => failsOver).length]
+  return `${faults.length} faults, ${failovers} promotions, ${switches} finished rebuilds, ${events} events`
 }
+
+const [orders, cleanups] = [JSON.parse(process.argv[2]), []]
+let fleet
+try {
+  fleet = await startFleet(orders, (cleanup) => cleanups.unshift(cleanup))
+  console.log(`${await run(orders, fleet)}; nothing lost, doubled or out of order.`)
+} catch (error) {
+  for (const node of fleet?.nodes ?? []) console.error(`${node.name} logged:\n${node.log().slice(-6000)}`)
+  console.error(error)
+  process.exitCode = 1
+}
+for (const cleanup of cleanups) await cleanup()
+process.exit()

@@ -1,72 +1,70 @@
-import { freePort } from "#embedded/internal/ports"
-import { jetstreamManager } from "@nats-io/jetstream"
-import { connect } from "@nats-io/transport-node"
-import { writeFileSync, rmSync } from "node:fs"
-import { until } from "../support/process.ts"
-import { proxy } from "../support/proxy.ts"
-import { formReplicaSet, mongod, natsServer, scratchFolder } from "../support/servers.ts"
+import { rmSync } from "node:fs"
+import { deploy } from "../support/deployment.ts"
+import { fixture } from "../support/process.ts"
+import { scratchFolder } from "../support/servers.ts"
+import { startNats } from "./nats.ts"
+import { openNetwork } from "./network.ts"
+import { eventually } from "./party.ts"
+import { PRIMARY } from "./schedule.ts"
+import { stores } from "./stores.ts"
 
-const three = (make) => Promise.all([0, 1, 2].map(make))
-
-/**
- * Three NATS servers and a three-member replica set. Every connection runs through a proxy that knows both its
- * ends, from the name in the client's greeting, so any party can be cut off from all the others.
- */
-export async function startFleet(defer) {
-  /** The texts by which the parties that are cut off greet. */
-  const isolated = new Set()
-  const front = async (target, port, name) => {
-    const between = await proxy(target, {
-      port,
-      blocks: (greeting) => isolated.has(name) || [...isolated].some((other) => greeting.includes(other))
-    })
-    defer(between.close)
+async function startNode(test, place, name, env) {
+  const args = ["node", "--app", fixture("ledger.ts"), "--id", name, "--rollback-window", "10"]
+  let started
+  // A node that starts during an election gives up, as it would on a wrong address.
+  const start = () =>
+    eventually(`${name} runs`, () => (started = test.launch(args, { env, prefix: place.prefix })).printed(/is running at/))
+  await start()
+  return {
+    ...place,
+    name,
+    start,
+    kill: () => started.kill(),
+    signal: (signal) => started.signal(signal),
+    hasEnded: () => started.child.exitCode !== null,
+    log: () => started.output.stderr
   }
-  const ports = () => three(() => freePort())
-  const [clients, routes, natsFronts, routeFronts, members, mongoFronts] = await Promise.all(
-    Array.from({ length: 6 }, ports)
-  )
-  const folder = scratchFolder()
-  defer(() => rmSync(folder, { recursive: true, force: true }))
+}
 
-  const nats = await three(async (index) => {
-    const name = `chaos-nats-${index}`
-    const peers = routeFronts
-      .filter((_, other) => other !== index)
-      .map((port) => `"nats://${name}:x@127.0.0.1:${port}"`)
-    writeFileSync(
-      `${folder}/${name}.conf`,
-      `host: 127.0.0.1\nserver_name: ${name}\njetstream {}\nping_interval: "1s"\n` +
-        `cluster { name: chaos, listen: "127.0.0.1:${routes[index]}", advertise: "127.0.0.1:${routeFronts[index]}", no_advertise: true, pool_size: -1, compression: off, routes: [${peers.join(", ")}] }`
-    )
-    await Promise.all([front(clients[index], natsFronts[index], name), front(routes[index], routeFronts[index], name)])
-    const server = await natsServer({ port: clients[index], extra: ["--config", `${folder}/${name}.conf`] })
-    defer(server.remove)
-    return { ...server, name }
-  })
+/** Three nodes on three NATS servers and a store, each in a place of its own, and the faults that they can be given. */
+export async function startFleet({ store: kind, nodeBundle }, defer) {
+  const site = { network: openNetwork(), folder: scratchFolder(), defer }
+  defer(() => rmSync(site.folder, { recursive: true, force: true }))
+  const [nats, store] = await Promise.all([startNats(site), stores[kind](site)])
+  const test = await eventually("a client connects", () => deploy({ natsUrl: nats.url, viewsUrl: store.url, nodeBundle }))
+  defer(test.close)
+  const env = { LEDGER: '{"partitions":3}', ...(kind === "Redis" ? { NO_UNIQUE: "1" } : {}) }
+  const nodes = await Promise.all([0, 1, 2].map(async (index) => startNode(test, await site.network.place(), `node-${index}`, env)))
 
-  const mongo = await three(async (index) => {
-    // Members greet each other with their own host name and port.
-    const name = `:${members[index]}\0`
-    await front(members[index], mongoFronts[index], name)
-    const server = await mongod({ port: members[index] })
-    defer(server.remove)
-    return { ...server, name, host: `127.0.0.1:${mongoFronts[index]}` }
-  })
-  await formReplicaSet(mongoFronts, {
-    electionTimeoutMillis: 2000,
-    heartbeatIntervalMillis: 500,
-    catchUpTimeoutMillis: 2000
-  })
+  const leaderOf = (stream) => async () => {
+    const { leader } = (await test.jsm.streams.info(stream)).cluster
+    return nats.servers.find(({ name }) => name === leader)
+  }
+  const targets = {
+    ...Object.fromEntries(nodes.map((node, index) => [`node ${index}`, async () => node])),
+    "the stream's leader": leaderOf(test.stream),
+    "the bucket's leader": leaderOf(`KV_readside_${test.stream}`),
+    [PRIMARY]: store.primary
+  }
+  const peers = { NATS: nats.servers.map(({ host }) => host), "the store": store.hosts }
+  const cutting = (way) => [(party, from) => party.cut(way, peers[from]), (party) => party.heal()]
+  const verbs = {
+    kill: [(party) => party.kill(), (party) => party.start()],
+    freeze: [(party) => party.signal("SIGSTOP"), (party) => party.signal("SIGCONT")],
+    "cut off": cutting("both"),
+    deafen: cutting("in"),
+    mute: cutting("out")
+  }
 
-  const natsUrl = (user) => natsFronts.map((port) => `nats://${user}127.0.0.1:${port}`).join(",")
-  const storeUrl = `mongodb://${mongo.map(({ host }) => host).join(",")}/readside?replicaSet=readside`
-  const probe = await connect({ servers: natsUrl("").split(",") })
-  const jsm = await jetstreamManager(probe, { checkAPI: false })
-  await until("the NATS cluster has formed", () =>
-    jsm.streams.add({ name: "probe", subjects: ["probe"], num_replicas: 3 }).catch(() => {})
-  )
-  await jsm.streams.delete("probe")
-  await probe.close()
-  return { nats, mongo, isolated, natsUrl: natsUrl(""), natsUrlFor: (name) => natsUrl(`${name}:x@`), storeUrl }
+  return {
+    test,
+    nodes,
+    /** Gives the function that ends the fault. */
+    inflict: async ({ verb, target, from, failsOver }) => {
+      const [party, [begin, end]] = [await eventually(`${target} is known`, targets[target]), verbs[verb]]
+      await begin(party, from)
+      const demote = failsOver ? await store.failOver() : (heal) => heal()
+      return () => demote(() => end(party))
+    }
+  }
 }

@@ -7,20 +7,22 @@ import * as Logger from "../../apps/cli/src/terminal/logger.ts"
 
 /**
  * Runs a command of the command line in this process, which spares the start of another, and gives what it printed.
- * It rejects if the command fails. Exit codes, error lines, signals and standard input need a real process.
+ * It rejects if the command fails, unless it `mayFail`. Error lines, signals and standard input need a real process.
  */
-export async function command(args, env) {
+export async function command(args, env, { mayFail = false } = {}) {
   const output = { stdout: "", stderr: "" }
   const to =
     (stream) =>
     (...parts) =>
       (output[stream] += `${format(...parts)}\n`)
-  await Command.runWith(readside, { version: "" })(args).pipe(
+  const code = await Command.runWith(readside, { version: "" })(args).pipe(
+    Effect.as(0),
+    Effect.catchTag("Reported", (error) => (mayFail ? Effect.succeed(error.code) : Effect.fail(error))),
     Effect.provide(
       Layer.mergeAll(NodeServices.layer, Logger.layer, ConfigProvider.layer(ConfigProvider.fromEnv({ env })))
     ),
     Effect.provideService(Console.Console, { ...console, log: to("stdout"), error: to("stderr") }),
     Effect.runPromise
   )
-  return { code: 0, ...output }
+  return { code, ...output }
 }

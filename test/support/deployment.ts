@@ -17,7 +17,7 @@ import { scratchFolder } from "./servers.ts"
  */
 export async function deploy(servers) {
   const { natsUrl, stream = `t${crypto.randomUUID().slice(0, 8)}` } = servers
-  const storeUrl = servers.storeUrl.replace("/readside?", `/${stream}?`)
+  const storeUrl = servers.storeUrl?.replace("/readside?", `/${stream}?`)
   const env = { READSIDE_NATS_URL: natsUrl, READSIDE_STORE_URL: servers.viewsUrl ?? storeUrl, READSIDE_STREAM: stream }
   const cleanups = []
   const defer = (cleanup) => cleanups.unshift(cleanup)
@@ -28,9 +28,9 @@ export async function deploy(servers) {
     reconnectTimeWait: 100,
     pingInterval: 2000
   })
-  const mongo = await MongoClient.connect(storeUrl, { useBigInt64: true })
-  defer(() => Promise.all([connection.close(), mongo.close()]))
-  const [js, jsm, db] = [jetstream(connection), await jetstreamManager(connection), mongo.db()]
+  const mongo = storeUrl && (await MongoClient.connect(storeUrl, { useBigInt64: true }))
+  defer(() => Promise.all([connection.close(), mongo?.close()]))
+  const [js, jsm, db] = [jetstream(connection), await jetstreamManager(connection), mongo?.db()]
 
   const portsAt = (other) =>
     Layer.merge(Nats.layer({ url: other.natsUrl ?? natsUrl, stream }), at(other.storeUrl ?? env.READSIDE_STORE_URL))

@@ -6,10 +6,10 @@ import { chmodSync, chownSync, cpSync, existsSync, mkdirSync, readdirSync, readF
 import { dirname, join } from "node:path"
 import { until } from "./process.ts"
 import { breakable } from "./servers.ts"
-import { onPath } from "./system.ts"
+import { isRoot, onPath } from "./system.ts"
 
 // PostgreSQL refuses to run as root.
-const uid = process.getuid?.() === 0 ? 65_534 : undefined
+export const uid = isRoot ? 65_534 : undefined
 
 /** Runs statements on one connection, and gives the last one's rows as text. */
 export const psql = (url, ...statements) =>
@@ -39,7 +39,7 @@ export const postgisBinaries = (existsSync("/usr/share/postgresql") ? readdirSyn
   .map((version) => `/usr/lib/postgresql/${version}/bin`)
   .find((folder) => existsSync(`${folder}/postgres`))
 
-export async function postgres({ binaries = undefined, settings = [] } = {}) {
+export async function postgres({ binaries = undefined, settings = [], ...options } = {}) {
   let bin
   const initialise = async (folder) => {
     chmodSync(folder, 0o755)
@@ -70,7 +70,7 @@ export async function postgres({ binaries = undefined, settings = [] } = {}) {
       { ...home, uid }
     )
   })
-  const server = await breakable(start, {})
+  const server = await breakable(start, options)
   const url = `postgres://readside@127.0.0.1:${server.port}/postgres`
   await until("PostgreSQL takes connections", () => psql(url, "SELECT 1").catch(() => {}))
   return { ...server, url }
@@ -78,7 +78,7 @@ export async function postgres({ binaries = undefined, settings = [] } = {}) {
 
 export const redisBinary = onPath("redis-server")
 
-export async function redis() {
+export async function redis(options = {}) {
   const server = await breakable(
     (home) =>
       Server.run(
@@ -87,7 +87,7 @@ export async function redis() {
         ["--port", `${home.port}`, "--bind", "127.0.0.1", "--save", "", "--dir", home.folder],
         home
       ),
-    {}
+    options
   )
   return { ...server, url: `redis://127.0.0.1:${server.port}` }
 }

@@ -24,8 +24,9 @@ export async function until(what, condition, timeout = 90_000) {
 const running = new Set()
 process.once("exit", () => running.forEach((child) => child.kill("SIGKILL")))
 
-/** Starts a program and collects its output. */
-export function launch(command, args, { env = {}, cwd = root, input = undefined } = {}) {
+/** Starts a program and collects its output. `prefix` is a command that runs it in its own place, such as `ip netns exec`. */
+export function launch(program, rest, { env = {}, cwd = root, input = undefined, prefix = [] } = {}) {
+  const [command, ...args] = [...prefix, program, ...rest]
   const child = spawn(command, args, { cwd, env: { ...inherited, ...env } })
   const output = { stdout: "", stderr: "" }
   running.add(child)

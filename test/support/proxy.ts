@@ -1,21 +1,18 @@
 import { connect, createServer } from "node:net"
 
-/**
- * A TCP proxy to a loopback port, for faults at exact points of a conversation and for cutting parties off.
- * `blocks(greeting)` is asked for each chunk, with the first bytes that its client sent.
- */
-export async function proxy(target, { port = 0, blocks = (_greeting) => false } = {}) {
+/** A TCP proxy to a loopback port, for faults at exact points of a conversation and for cutting a party off. */
+export async function proxy(target) {
   const sockets = new Set()
   let trap
   let cut = false
 
   const server = createServer((client) => {
     const upstream = connect(target, "127.0.0.1")
-    const link = { greeting: "", broken: false, onReply: undefined }
+    const link = { broken: false, onReply: undefined }
     const close = () => [client, upstream].forEach((socket) => (sockets.delete(socket), socket.destroy()))
     // Once a chunk has been dropped, the rest of the conversation would make no sense.
     const isDropped = () => {
-      if (cut || blocks(link.greeting)) return (link.broken = true)
+      if (cut) return (link.broken = true)
       if (link.broken) close()
       return link.broken
     }
@@ -24,7 +21,6 @@ export async function proxy(target, { port = 0, blocks = (_greeting) => false } 
       socket.on("error", close).on("close", close)
     }
     client.on("data", (chunk) => {
-      if (link.greeting.length < 2000) link.greeting += chunk.toString("latin1", 0, 2000)
       if (isDropped() || link.held) return
       if (trap === undefined || !chunk.includes(trap.text)) return void upstream.write(chunk)
       const { at, spring } = trap
@@ -42,7 +38,7 @@ export async function proxy(target, { port = 0, blocks = (_greeting) => false } 
       link.onReply()
     })
   })
-  await new Promise((resolve) => server.listen(port, "127.0.0.1", resolve))
+  await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve))
 
   return {
     port: server.address().port,

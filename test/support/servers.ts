@@ -9,8 +9,8 @@ import { join } from "node:path"
 export const scratchFolder = () => mkdtempSync(join(tmpdir(), "readside-test-"))
 
 /** A server that a test may kill, freeze and start again on the same port and data. */
-export async function breakable(start, { port, ...options }) {
-  const home = { folder: scratchFolder(), port: port ?? (await freePort()), ...options }
+export async function breakable(start, { port, folder = scratchFolder(), ...options }) {
+  const home = { folder, port: port ?? (await freePort()), ...options }
   let scope, server
   const up = async () => {
     scope = Scope.makeUnsafe()
@@ -18,7 +18,11 @@ export async function breakable(start, { port, ...options }) {
   }
   const kill = async () => {
     if (server === undefined) return
-    process.kill(server.pid, "SIGKILL")
+    try {
+      process.kill(server.pid, "SIGKILL")
+    } catch {
+      // It has ended by itself.
+    }
     server = undefined
     await Effect.runPromise(Scope.close(scope, Exit.void))
   }

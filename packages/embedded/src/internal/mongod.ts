@@ -20,7 +20,7 @@ const fromVendor = (folder: string): Effect.Effect<string, EmbeddedError> =>
   )
 
 /** Where mongod comes from. */
-const binary: Binary = {
+export const binary: Binary = {
   name: "mongod",
   setting: "READSIDE_MONGOD",
   oldest: [6, 0],

@@ -15,6 +15,8 @@ export interface Home {
   readonly port: number
   /** The user to run as, for a server that refuses to be root. */
   readonly uid?: number | undefined
+  /** Another build of the server to run. */
+  readonly binary?: string | undefined
   /** Further command-line arguments. */
   readonly extra?: ReadonlyArray<string> | undefined
 }
@@ -45,9 +47,9 @@ const lastWords = (log: string): string => {
 /** Runs a server for the life of the scope, and waits until it listens. */
 export const run = Effect.fnUntraced(function* (
   name: string,
-  binary: string,
+  usual: string,
   args: ReadonlyArray<string>,
-  { folder, port, uid, extra = [] }: Home
+  { folder, port, uid, binary = usual, extra = [] }: Home
 ): Effect.fn.Return<Server, EmbeddedError, Scope.Scope> {
   const log = join(folder, `${name}.log`)
   const ended = yield* Deferred.make<never, EmbeddedError>()
