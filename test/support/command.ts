@@ -15,14 +15,14 @@ export async function command(args, env, { mayFail = false } = {}) {
     (stream) =>
     (...parts) =>
       (output[stream] += `${format(...parts)}\n`)
-  const code = await Command.runWith(readside, { version: "" })(args).pipe(
+  const program = Command.runWith(readside, { version: "" })(args).pipe(
     Effect.as(0),
     Effect.catchTag("Reported", (error) => (mayFail ? Effect.succeed(error.code) : Effect.fail(error))),
     Effect.provide(
       Layer.mergeAll(NodeServices.layer, Logger.layer, ConfigProvider.layer(ConfigProvider.fromEnv({ env })))
     ),
-    Effect.provideService(Console.Console, { ...console, log: to("stdout"), error: to("stderr") }),
-    Effect.runPromise
+    Effect.provideService(Console.Console, { ...console, log: to("stdout"), error: to("stderr") })
   )
+  const code = await Effect.runPromise(program)
   return { code, ...output }
 }

@@ -65,7 +65,7 @@ export const open = Effect.fnUntraced(function* (
       disableOfflineQueue: true
     }).on("error", () => undefined) as RedisClientType
   let client = make()
-  const close = (): void => void (client.isOpen && client.destroy())
+  const close = (): void => (client.isOpen ? client.destroy() : undefined)
 
   yield* Effect.addFinalizer(() => Effect.sync(() => ((isClosed = true), close())))
   yield* Effect.timeoutOrElse(Effect.tryPromise({ try: () => client.connect(), catch: failed }), {

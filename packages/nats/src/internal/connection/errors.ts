@@ -26,7 +26,6 @@ const ADVICE: Readonly<Record<number, string>> = {
   10023: "Free some disk, or raise the server's max_file_store.",
   10026: "Raise max_consumers of the stream or the account. Each partition takes one, and a second during a rebuild.",
   10027: "Raise the account's max_streams. Readside needs one for its bucket, besides those with events.",
-  10039: "Enable JetStream for this user's account.",
   10047: "Free some disk, or raise the server's max_file_store.",
   10054: "Raise the stream's max_msg_size.",
   10065: "Another stream has these subjects. Set READSIDE_STREAM to that stream, or to a name that is free.",
@@ -70,6 +69,8 @@ const adviceOn = (error: unknown): string | undefined => {
     return "Allow that, or set READSIDE_NATS_INBOX_PREFIX to a prefix that this user may subscribe to."
   if (denial?.subject.includes(".STREAM.CREATE.")) return "Allow that, or first start a node, which creates it."
   if (denial !== undefined) return "Allow that; `readside doctor` lists all that is missing."
+  if (error instanceof Error && /not enabled for account/.test(error.message))
+    return "Enable JetStream for this user's account, or set READSIDE_NATS_API_PREFIX to use another's."
   if (isTooManySubscriptions(error)) return "Raise max_subscriptions of the server, the account or the user."
   if (error instanceof errors.InvalidArgumentError && /max_payload/.test(error.message)) return "Raise max_payload."
   return error instanceof JetStreamApiError ? ADVICE[error.code] : undefined
@@ -90,8 +91,7 @@ export const isRefusal = (error: unknown): boolean =>
 /** A 503 is an outage, unless it names a limit or a switch. */
 const isFinal = (error: unknown): boolean =>
   error instanceof errors.ClosedConnectionError ||
-  (isRefusal(error) &&
-    !(error instanceof JetStreamApiError && error.status === 503 && !/maximum|not enabled/.test(error.message)))
+  (isRefusal(error) && !(error instanceof JetStreamApiError && error.status === 503 && !/maximum/.test(error.message)))
 
 /** What NATS reported, in the port's terms. */
 export const toError = (action: string, error: unknown): BrokerError =>
