@@ -5,8 +5,8 @@ const unit = "{packages,apps}/*/test/**/*.test.ts"
 
 /** What each `--mode` changes. The mode of `npm test` is "test". */
 const modes = {
-  // It builds the last release first.
-  test: { exclude: ["test/combined/upgrade.test.ts"] },
+  // The upgrade builds the last release first. `.ci/run` allows no skip, and runs `test/machine` with the long tests.
+  test: { exclude: ["test/combined/upgrade.test.ts", ...(process.env.READSIDE_NO_SKIP ? ["test/machine/**"] : [])] },
   unit: { include: [unit], exclude: ["apps/orders/test/api.test.ts"], globalSetup: [], maxWorkers: 1 },
   long: { tagsFilter: ["long"], provide: { isLong: true } }
 }

@@ -51,7 +51,8 @@ function startLoad(test, seed) {
 async function makesProgress(test, { published }) {
   const before = published.length
   await eventually("events are published", async () => published.length > before + LOAD.events)
-  for (const name of ["ledger", "chain"]) await eventually(`${name} catches up`, () => test.caughtUp(name).then(() => true))
+  for (const name of ["ledger", "chain"])
+    await eventually(`${name} catches up`, () => test.caughtUp(name).then(() => true))
 }
 
 /** Compares every document with an independent fold of the stream. */
@@ -66,7 +67,11 @@ async function check(test, { published, wentBack }) {
     }
   )
   const events = await readStream(test)
-  assert.deepEqual(events.map(({ eventId }) => eventId).toSorted(), published.toSorted(), "the stream must hold each published event once")
+  assert.deepEqual(
+    events.map(({ eventId }) => eventId).toSorted(),
+    published.toSorted(),
+    "the stream must hold each published event once"
+  )
   const ids = Array.from({ length: LOAD.entities }, (_, index) => `k${index}`)
   const [entities, chain] = [Entities, Chain].map((view) => Views.of(view).after(status.head))
   const found = await eventually("the entities can be read", () => test.run(entities.getMany(ids)))
@@ -74,7 +79,10 @@ async function check(test, { published, wentBack }) {
   assert.equal(await test.run(entities.count()), found.filter(Boolean).length)
   const { count, hash } = await eventually("the chain can be read", () => test.run(chain.get("all")))
   assert.deepEqual([count, hash], [events.length, events.reduce((sum, { eventId }) => link(sum, eventId), 0)])
-  assert.deepEqual(status.projections.map(({ deadLetters }) => deadLetters), [0, 0])
+  assert.deepEqual(
+    status.projections.map(({ deadLetters }) => deadLetters),
+    [0, 0]
+  )
   assert.deepEqual(wentBack, [], "a reader went back in time")
   return events.length
 }
@@ -85,7 +93,11 @@ async function run({ seed, faults }, { test, nodes, inflict }) {
   let switches = 0
   for (const [index, fault] of faults.entries()) {
     console.log(`${index + 1}/${faults.length}: ${describeFault(fault)}`)
-    if (fault.rebuild) test.run(test.cluster.rebuild(fault.rebuild.name, fault.rebuild)).then(() => switches++, () => {})
+    if (fault.rebuild)
+      test.run(test.cluster.rebuild(fault.rebuild.name, fault.rebuild)).then(
+        () => switches++,
+        () => {}
+      )
     await setTimeout(fault.calm)
     load.mayGoBack ||= fault.failsOver
     const heal = await inflict(fault)

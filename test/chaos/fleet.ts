@@ -13,7 +13,9 @@ async function startNode(test, place, name, env) {
   let started
   // A node that starts during an election gives up, as it would on a wrong address.
   const start = () =>
-    eventually(`${name} runs`, () => (started = test.launch(args, { env, prefix: place.prefix })).printed(/is running at/))
+    eventually(`${name} runs`, () =>
+      (started = test.launch(args, { env, prefix: place.prefix })).printed(/is running at/)
+    )
   await start()
   return {
     ...place,
@@ -31,10 +33,14 @@ export async function startFleet({ store: kind, nodeBundle }, defer) {
   const site = { network: openNetwork(), folder: scratchFolder(), defer }
   defer(() => rmSync(site.folder, { recursive: true, force: true }))
   const [nats, store] = await Promise.all([startNats(site), stores[kind](site)])
-  const test = await eventually("a client connects", () => deploy({ natsUrl: nats.url, viewsUrl: store.url, nodeBundle }))
+  const test = await eventually("a client connects", () =>
+    deploy({ natsUrl: nats.url, viewsUrl: store.url, nodeBundle })
+  )
   defer(test.close)
   const env = { LEDGER: '{"partitions":3}', ...(kind === "Redis" ? { NO_UNIQUE: "1" } : {}) }
-  const nodes = await Promise.all([0, 1, 2].map(async (index) => startNode(test, await site.network.place(), `node-${index}`, env)))
+  const nodes = await Promise.all(
+    [0, 1, 2].map(async (index) => startNode(test, await site.network.place(), `node-${index}`, env))
+  )
 
   const leaderOf = (stream) => async () => {
     const { leader } = (await test.jsm.streams.info(stream)).cluster

@@ -11,7 +11,8 @@ import { eventually, serve } from "./party.ts"
 export async function startNats({ network, folder, defer }) {
   const binary = await Effect.runPromise(locate(NatsServer.binary))
   const places = []
-  for (const index of [0, 1, 2]) places.push({ ...(await network.place()), name: `nats-${index}`, route: await freePort() })
+  for (const index of [0, 1, 2])
+    places.push({ ...(await network.place()), name: `nats-${index}`, route: await freePort() })
   const routes = places.map(({ host, route }) => `"nats://${host}:${route}"`)
   const servers = await Promise.all(
     places.map((place) => {
@@ -27,7 +28,9 @@ export async function startNats({ network, folder, defer }) {
   const url = places.map(({ host, port }) => `nats://${host}:${port}`).join(",")
   const probe = await connect({ servers: url.split(",") })
   const jsm = await jetstreamManager(probe, { checkAPI: false })
-  await eventually("the NATS cluster has formed", () => jsm.streams.add({ name: "probe", subjects: ["probe"], num_replicas: 3 }))
+  await eventually("the NATS cluster has formed", () =>
+    jsm.streams.add({ name: "probe", subjects: ["probe"], num_replicas: 3 })
+  )
   await jsm.streams.delete("probe")
   await probe.close()
   return { servers, url }

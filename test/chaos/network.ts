@@ -22,7 +22,11 @@ function namespaces() {
   let count = 1
   const place = async () => {
     const [name, host] = [`party${++count}`, `10.77.0.${count}`]
-    run(ip, "-batch -", `netns add ${name}\nlink add name ${name} type veth peer name eth0 netns ${name}\nlink set ${name} master hub up\n`)
+    run(
+      ip,
+      "-batch -",
+      `netns add ${name}\nlink add name ${name} type veth peer name eth0 netns ${name}\nlink set ${name} master hub up\n`
+    )
     run(ip, `-netns ${name} -batch -`, `link set lo up\naddr add ${host}/24 dev eth0\nlink set eth0 up\n`)
     const rules = (text) => run(ip, `netns exec ${name} ${nft} -f -`, `flush ruleset\n${text}`)
     const chain = (hook, side, hosts) =>
@@ -33,14 +37,19 @@ function namespaces() {
       prefix: [ip, "netns", "exec", name],
       /** Drops the packets that come in, that go out, or both: of some hosts, or of all. */
       cut: (way, hosts) =>
-        rules(`table ip cut {\n${way === "out" ? "" : chain("input", "saddr", hosts)}${way === "in" ? "" : chain("output", "daddr", hosts)}}\n`),
+        rules(
+          `table ip cut {\n${way === "out" ? "" : chain("input", "saddr", hosts)}${way === "in" ? "" : chain("output", "daddr", hosts)}}\n`
+        ),
       heal: () => rules("")
     }
   }
   return { hub: "10.77.0.1", place }
 }
 
-const loopback = () => ({ hub: "127.0.0.1", place: async () => ({ host: "127.0.0.1", port: await freePort(), prefix: [] }) })
+const loopback = () => ({
+  hub: "127.0.0.1",
+  place: async () => ({ host: "127.0.0.1", port: await freePort(), prefix: [] })
+})
 
 /** Gives each party a place: a namespace if this process was launched `apart`, or else a port on loopback. */
 export function openNetwork() {

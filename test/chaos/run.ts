@@ -33,12 +33,18 @@ const queue = Array.from({ length: runs * chosen.length }, (_, index) => {
 
 async function work(nodeBundle) {
   for (let orders; (orders = queue.shift());) {
-    const started = launch(process.execPath, [`${root}test/chaos/chaos.ts`, JSON.stringify({ ...orders, nodeBundle })], apart)
+    const started = launch(
+      process.execPath,
+      [`${root}test/chaos/chaos.ts`, JSON.stringify({ ...orders, nodeBundle })],
+      apart
+    )
     if (concurrency === 1) started.child.stdout.on("data", (text) => process.stderr.write(text))
     const timer = setTimeout(started.kill, 600_000 + length * 30_000)
     const { code, stdout, stderr } = await started.done
     clearTimeout(timer)
-    console.log(`Seed ${orders.seed} on ${orders.store}: ${code === 0 ? stdout.trim().split("\n").at(-1) : `FAILED\n${stdout}${stderr}`}`)
+    console.log(
+      `Seed ${orders.seed} on ${orders.store}: ${code === 0 ? stdout.trim().split("\n").at(-1) : `FAILED\n${stdout}${stderr}`}`
+    )
     if (code !== 0) process.exitCode = 1
   }
 }

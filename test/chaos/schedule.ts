@@ -17,10 +17,15 @@ export function schedule(seed, length, { store, canCut }) {
     return {
       verb,
       target,
-      from: NODES.includes(target) && CUTS.includes(verb) ? random.pick([undefined, "NATS", ...(hasServer ? ["the store"] : [])]) : undefined,
+      from:
+        NODES.includes(target) && CUTS.includes(verb)
+          ? random.pick([undefined, "NATS", ...(hasServer ? ["the store"] : [])])
+          : undefined,
       failsOver: target === PRIMARY && ["PostgreSQL", "Redis"].includes(store) && random.chance(0.5),
       millis: 500 + random.int(4500),
-      rebuild: random.chance(0.25) ? random.pick([{ name: "chain" }, { name: "ledger", partitions: 1 + random.int(4) }]) : undefined,
+      rebuild: random.chance(0.25)
+        ? random.pick([{ name: "chain" }, { name: "ledger", partitions: 1 + random.int(4) }])
+        : undefined,
       calm: random.int(1500)
     }
   })

@@ -20,14 +20,20 @@ async function mongo(size, { network, folder, defer }) {
     const args = `--bind_ip ${place.host} --port ${place.port} --quiet --nounixsocket --wiredTigerCacheSizeGB 0.25 --logappend`
     const member = size === 1 ? [] : ["--replSet", "chaos", "--oplogSize", "200"]
     const tuning = ["--setParameter", "diagnosticDataCollectionEnabled=false"]
-    return serve(place, () => [binary, "--dbpath", data, "--logpath", `${data}/log`, ...args.split(" "), ...member, ...tuning], defer)
+    return serve(
+      place,
+      () => [binary, "--dbpath", data, "--logpath", `${data}/log`, ...args.split(" "), ...member, ...tuning],
+      defer
+    )
   }
   const servers = await Promise.all(Array.from({ length: size }, (_, index) => start(index)))
   const addresses = servers.map(({ host, port }) => `${host}:${port}`)
   if (size > 1) {
     const first = await MongoClient.connect(`mongodb://${addresses[0]}/?directConnection=true`)
     const settings = { electionTimeoutMillis: 2000, heartbeatIntervalMillis: 500, catchUpTimeoutMillis: 2000 }
-    await first.db("admin").command({ replSetInitiate: { _id: "chaos", members: addresses.map((host, _id) => ({ _id, host })), settings } })
+    await first
+      .db("admin")
+      .command({ replSetInitiate: { _id: "chaos", members: addresses.map((host, _id) => ({ _id, host })), settings } })
     await first.close()
   }
   const url = `mongodb://${addresses.join(",")}/chaos${size === 1 ? "" : "?replicaSet=chaos"}`
@@ -48,23 +54,53 @@ async function postgres({ network, folder, defer }) {
   chmodSync(folder, 0o755)
   mkdirSync(`${folder}/postgres`)
   if (uid !== undefined) chownSync(`${folder}/postgres`, uid, uid)
-  const places = [await network.place(), await network.place()].map((place) => ({ ...place, data: `${folder}/postgres/${place.port}` }))
+  const places = [await network.place(), await network.place()].map((place) => ({
+    ...place,
+    data: `${folder}/postgres/${place.port}`
+  }))
   const urlOf = ({ host, port }) => `postgres://chaos@${host}:${port}/postgres`
-  const settings = ["unix_socket_directories=", "dynamic_shared_memory_type=mmap", "wal_keep_size=256MB", "wal_retrieve_retry_interval=200"]
+  const settings = [
+    "unix_socket_directories=",
+    "dynamic_shared_memory_type=mmap",
+    "wal_keep_size=256MB",
+    "wal_retrieve_retry_interval=200"
+  ]
   const start = (place) =>
     serve(
       place,
-      () => [...asUser, `${postgisBinaries}/postgres`, "-D", place.data, "-h", place.host, "-p", `${place.port}`, ...settings.flatMap((each) => ["-c", each])],
+      () => [
+        ...asUser,
+        `${postgisBinaries}/postgres`,
+        "-D",
+        place.data,
+        "-h",
+        place.host,
+        "-p",
+        `${place.port}`,
+        ...settings.flatMap((each) => ["-c", each])
+      ],
       defer
     )
   const copy = (from, to) =>
     eventually("the standby is copied", () => {
       rmSync(to.data, { recursive: true, force: true })
-      return tool("pg_basebackup", "-d", urlOf(from), "-D", to.data, "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
+      return tool(
+        "pg_basebackup",
+        "-d",
+        urlOf(from),
+        "-D",
+        to.data,
+        "--write-recovery-conf",
+        "--checkpoint=fast",
+        "--no-sync"
+      )
     })
 
   await tool("initdb", "-D", places[0].data, "-U", "chaos", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync")
-  appendFileSync(`${places[0].data}/pg_hba.conf`, "host all all 10.77.0.0/24 trust\nhost replication all 10.77.0.0/24 trust\n")
+  appendFileSync(
+    `${places[0].data}/pg_hba.conf`,
+    "host all all 10.77.0.0/24 trust\nhost replication all 10.77.0.0/24 trust\n"
+  )
   let primary = await start(places[0])
   await copy(primary, places[1])
   let standby = await start(places[1])
@@ -74,7 +110,9 @@ async function postgres({ network, folder, defer }) {
     primary: async () => primary,
     failOver: async () => {
       const former = primary
-      await eventually("the standby is promoted", () => psql(urlOf(standby), "SELECT pg_promote() WHERE pg_is_in_recovery()"))
+      await eventually("the standby is promoted", () =>
+        psql(urlOf(standby), "SELECT pg_promote() WHERE pg_is_in_recovery()")
+      )
       ;[primary, standby] = [standby, primary]
       return async () => {
         // It must not take writes again, so it is ended before it can be reached.
@@ -95,19 +133,29 @@ async function redis({ network, folder, defer }) {
     mkdirSync(`${folder}/redis-${place.port}`)
     const args = `--bind ${place.host} --port ${place.port} --protected-mode no --appendonly yes --repl-diskless-sync-delay 0 --dir`
     const follows = () => (place.port === primary.port ? [] : ["--replicaof", primary.host, `${primary.port}`])
-    return serve(place, () => [redisBinary, ...args.split(" "), `${folder}/redis-${place.port}`, "--save", "", ...follows()], defer)
+    return serve(
+      place,
+      () => [redisBinary, ...args.split(" "), `${folder}/redis-${place.port}`, "--save", "", ...follows()],
+      defer
+    )
   }
   ;[primary, replica] = await Promise.all(places.map(start))
   const send = ({ host, port }, ...command) =>
     eventually(`Redis answers ${command.join(" ")}`, async () => {
-      const client = await createClient({ socket: { host, port, reconnectStrategy: false } }).on("error", () => {}).connect()
+      const client = await createClient({ socket: { host, port, reconnectStrategy: false } })
+        .on("error", () => {})
+        .connect()
       return client.sendCommand(command).finally(() => client.destroy())
     })
 
   // One address that follows the primary, as a load balancer gives. Open connections stay where they are.
   const front = createServer((client) => {
     const upstream = connect(primary.port, primary.host)
-    for (const socket of [client, upstream]) socket.setNoDelay().on("error", () => {}).on("close", () => (client.destroy(), upstream.destroy()))
+    for (const socket of [client, upstream])
+      socket
+        .setNoDelay()
+        .on("error", () => {})
+        .on("close", () => (client.destroy(), upstream.destroy()))
     client.pipe(upstream).pipe(client)
   })
   await new Promise((resolve) => front.listen(0, network.hub, resolve))

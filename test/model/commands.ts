@@ -1,5 +1,6 @@
 import fc from "fast-check"
 import { setTimeout } from "node:timers/promises"
+import { command as readside } from "../support/command.ts"
 import { backUp, lose, loseUnread, recreate, restore } from "./history.ts"
 import { publish } from "./publish.ts"
 import { begin, check, discard, force, heal, refute, staff } from "./rest.ts"
@@ -25,6 +26,18 @@ const operations = {
   kill: endNode("kill"),
   /** Not a wait for anything: it varies how far the operations before it get. */
   linger: (_, __, millis) => setTimeout(millis),
+
+  /** As an operator's clean-up might, or a limit on idle consumers. */
+  async removeConsumers(_, { jsm, stream }) {
+    for (const { name } of await jsm.consumers.list(stream).next())
+      await jsm.consumers.delete(stream, name).catch(() => {})
+  },
+
+  /** It must find nothing in the way, and the checks that follow show that it has changed nothing. */
+  async doctor(_, system) {
+    const { stdout } = await readside(["doctor", "--json"], system.settings(), { mayFail: true })
+    if (!JSON.parse(stdout).ok) refute([stdout], system)
+  },
 
   async readOwnWrite(model, system, aggregate, key) {
     const [event] = await publish(model, system, [{ kind: "good", aggregate, key }])
@@ -148,7 +161,9 @@ const MIX = {
   forceRebuild: [1],
   recreate: [1, events],
   backUp: [1],
-  restore: [1]
+  restore: [1],
+  removeConsumers: [1],
+  doctor: [1]
 }
 
 const show = (value) =>
@@ -184,7 +199,8 @@ export const shapes = fc.record(
     depends: fc.boolean(),
     reacts: fc.boolean(),
     compacted: fc.constantFrom(false, false, false, false, true),
-    nodes: fc.constantFrom(1, 2)
+    nodes: fc.constantFrom(1, 2),
+    hasLimits: fc.boolean()
   },
   { noNullPrototype: true }
 )

@@ -1,5 +1,5 @@
 import { jetstream, jetstreamManager } from "@nats-io/jetstream"
-import { connect } from "@nats-io/transport-node"
+import { connect, nanos } from "@nats-io/transport-node"
 import { Effect, Layer, Logger, ManagedRuntime, Stream } from "effect"
 import { Client, Cluster, Node, Views } from "readside"
 import { Nats } from "readside/nats"
@@ -50,7 +50,12 @@ export class System {
   }
 
   createStream() {
-    return this.jsm.streams.add({ name: this.stream, subjects: [`${this.stream}.>`] })
+    const consumer_limits = this.shape.hasLimits ? { inactive_threshold: nanos(5000), max_ack_pending: 2 } : {}
+    return this.jsm.streams.add({ name: this.stream, subjects: [`${this.stream}.>`], consumer_limits })
+  }
+
+  settings() {
+    return { READSIDE_NATS_URL: this.servers.natsUrl, READSIDE_STREAM: this.stream, READSIDE_STORE_URL: this.url }
   }
 
   /** Points the client, and the nodes that start from now on, at a database. */

@@ -2,11 +2,11 @@ import { MongoClient } from "mongodb"
 import { randomBytes } from "node:crypto"
 import { writeFileSync } from "node:fs"
 import { Events } from "readside"
-import { describe, expect, it, onTestFinished } from "vitest"
+import { expect, it, onTestFinished } from "vitest"
 import { blocks, pages } from "../docs/pages.ts"
 import { command } from "../support/command.ts"
 import { touch } from "../support/ledger.ts"
-import { isLong, LONG } from "../support/length.ts"
+import { onlyLong } from "../support/length.ts"
 import { until } from "../support/process.ts"
 import { mongod } from "../support/servers.ts"
 import { certificates } from "./certificates.ts"
@@ -84,7 +84,7 @@ it("refuses an option that it would overrule or does not know, and takes one tha
   expect(node.warnings).toEqual([])
 })
 
-describe.runIf(isLong)("MongoDB", LONG, () => {
+onlyLong.describe("MongoDB", () => {
   it("takes over the lock of a node that died while it repointed a plain name", async () => {
     const { db, urlFor } = await guarded()
     const { env } = await works({ READSIDE_STORE_URL: urlFor("node") })

@@ -5,7 +5,7 @@ import { describe, expect, it } from "vitest"
 import { blocks, pages } from "../docs/pages.ts"
 import { command } from "../support/command.ts"
 import { touch } from "../support/ledger.ts"
-import { isLong, LONG } from "../support/length.ts"
+import { onlyLong } from "../support/length.ts"
 import { certificates } from "./certificates.ts"
 import { natsWith, PERMISSIONS, ROLES, rolesOn, withRoles } from "./nats.ts"
 import { doctor, entitiesOf, everyFeature, party, plainApp, settings, works } from "./parties.ts"
@@ -34,7 +34,7 @@ describe("the way to JetStream", () => {
     )
   })
 
-  it.runIf(isLong)("leads past a leaf node's own JetStream, with nodes on both sides, or into it", LONG, async () => {
+  onlyLong.it("leads past a leaf node's own JetStream, with nodes on both sides, or into it", async () => {
     const { hub, leaf, viaLeaf } = await hubAndLeaf("jetstream { domain: leaf }")
     const node = settings(viaLeaf)
     await everyFeature({
@@ -67,7 +67,7 @@ describe("the way to JetStream", () => {
       await expect(party(settings(given))).rejects.toThrow(message)
   })
 
-  it.runIf(isLong)("starts with TLS where the server wants that, and takes renewed certificates", LONG, async () => {
+  onlyLong.it("starts with TLS where the server wants that, and takes renewed certificates", async () => {
     const [first, second] = [certificates(), certificates()]
     const config = ({ ca, server }) =>
       `jetstream {}\ntls { cert_file: "${server.cert}", key_file: "${server.key}", ca_file: "${ca}", verify: true, handshake_first: true }`
@@ -151,7 +151,7 @@ describe("permissions", () => {
     await expect.poll(() => quiet.warnings).toEqual([expect.stringContaining('Publish to "$JS.ACK.events.')])
   })
 
-  it.runIf(isLong)("that are granted later let a running node answer", LONG, async () => {
+  onlyLong.it("that are granted later let a running node answer", async () => {
     const server = await natsWith(withRoles(without("_READSIDE.events.*")))
     const roles = rolesOn(server, settings())
     const node = await party(roles.node, plainApp)

@@ -7,7 +7,7 @@ import { Postgres } from "readside/postgres"
 import { describe, expect, inject, it, onTestFinished } from "vitest"
 import { blocks, pages } from "../docs/pages.ts"
 import { PlainEntities, Touch } from "../fixtures/ledger.ts"
-import { isLong, LONG } from "../support/length.ts"
+import { onlyLong } from "../support/length.ts"
 import { postgisBinaries, postgres, psql, uid } from "../support/other-servers.ts"
 import { launch, until } from "../support/process.ts"
 import { stores } from "../support/stores.ts"
@@ -180,7 +180,7 @@ describe("TLS", () => {
     expect(await refusalOf(`${await emptyDatabase()}?sslmode=require`)).toContain("does not support TLS")
   })
 
-  it.runIf(isLong)("lets in and keeps out the same addresses as psql does", LONG, async (context) => {
+  onlyLong.it("lets in and keeps out the same addresses as psql does", async (context) => {
     need(postgisBinaries, "Debian's PostgreSQL", context)
     for (const [url, outcome] of await secured(postgisBinaries)) {
       const { code } = await launch(`${postgisBinaries}/psql`, ["-w", "-c", "SELECT 1", url]).done

@@ -5,7 +5,7 @@ import { expect, it, onTestFinished } from "vitest"
 import { blocks, pages } from "../docs/pages.ts"
 import { PlainEntities } from "../fixtures/ledger.ts"
 import { expected, remove, touch } from "../support/ledger.ts"
-import { isLong, LONG } from "../support/length.ts"
+import { onlyLong } from "../support/length.ts"
 import { redis, redisBinary } from "../support/other-servers.ts"
 import { need } from "../support/system.ts"
 import { certificates } from "./certificates.ts"
@@ -75,7 +75,7 @@ it("lets a reader without the right to write pass over expired documents", async
   expect(await run(entities.offset(1).limit(1).page())).toMatchObject({ items: [{ id: "k4" }], total: 3 })
 })
 
-it.runIf(isLong)("is reached over TLS with a private authority and a client certificate", LONG, async (context) => {
+onlyLong.it("is reached over TLS with a private authority and a client certificate", async (context) => {
   need(redisBinary, "redis-server", context)
   const [{ ca, other, server: own, client }, port] = [certificates(), await freePort()]
   const server = await redis({

@@ -1,0 +1,33 @@
+#!/usr/bin/env bash
+# Installs what the tests in this folder need besides Debian's packages: the oldest and the newest servers, and the
+# official NATS clients for Go and Python. It needs go, python3 and micromamba, and skips what is there already.
+set -euo pipefail
+cd "$(dirname "$0")"
+tools="${READSIDE_CACHE_DIR:-${XDG_CACHE_HOME:-$HOME/.cache}/readside}/tools"
+mkdir -p "$tools"
+
+# A folder gets its mark last, so an interrupted installation is done again.
+once() {
+  local folder="$tools/$1"
+  [ -f "$folder/installed" ] && return
+  rm -rf "$folder"
+  "$2" "$folder" "${@:3}"
+  touch "$folder/installed"
+}
+nats() { GOBIN="$1/bin" go install "github.com/nats-io/nats-server/v2@v$2"; }
+conda() { micromamba create -qy -p "$1" -c conda-forge "$2"; }
+go_producer() { (cd producers/go && go build -o "$1/bin/producer" .); }
+python_client() { python3 -m venv "$1" && "$1/bin/pip" install -q "nats-py==$2"; }
+
+# The first builds while the second downloads.
+(
+  for version in 2.10.7 2.15.3; do once "nats-server-$version" nats "$version"; done
+  rm -f "$tools/go-producer/installed"
+  once go-producer go_producer
+) &
+builds=$!
+for package in mongodb={5.0.0,8.3.7} postgresql=14.1 redis-server={6.2.5,8.8.0}; do
+  once "${package/=/-}" conda "$package"
+done
+once nats-py python_client 2.17.0
+wait "$builds"

@@ -1,0 +1,20 @@
+import { existsSync } from "node:fs"
+import { homedir } from "node:os"
+import { join } from "node:path"
+import { isLong } from "../support/length.ts"
+import * as System from "../support/system.ts"
+
+const { READSIDE_CACHE_DIR, XDG_CACHE_HOME } = process.env
+const TOOLS = join(READSIDE_CACHE_DIR || join(XDG_CACHE_HOME || join(homedir(), ".cache"), "readside"), "tools")
+
+/** Skips a test without what it needs, and always in `npm test`, for which these tests are too slow. */
+export function need(found, what, context) {
+  if (!isLong) context.skip(`runs in npm run test:long, and needs ${what}`)
+  System.need(found, what, context)
+}
+
+/** The `bin` folder of something that `install.sh` provides. Without it the test is skipped. */
+export function tool(name, context) {
+  need(existsSync(join(TOOLS, name, "installed")), `${name}, from test/machine/install.sh`, context)
+  return join(TOOLS, name, "bin")
+}
