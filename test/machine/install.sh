@@ -3,7 +3,8 @@
 # official NATS clients for Go and Python. It needs go, python3 and micromamba, and skips what is there already.
 set -euo pipefail
 cd "$(dirname "$0")"
-tools="${READSIDE_CACHE_DIR:-${XDG_CACHE_HOME:-$HOME/.cache}/readside}/tools"
+# Under root, PostgreSQL runs as another user, who cannot enter root's home.
+if [ "$(id -u)" = 0 ]; then tools=/opt/readside-tools; else tools="$HOME/.cache/readside/tools"; fi
 mkdir -p "$tools"
 
 # A folder gets its mark last, so an interrupted installation is done again.

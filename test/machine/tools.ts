@@ -4,8 +4,7 @@ import { join } from "node:path"
 import { isLong } from "../support/length.ts"
 import * as System from "../support/system.ts"
 
-const { READSIDE_CACHE_DIR, XDG_CACHE_HOME } = process.env
-const TOOLS = join(READSIDE_CACHE_DIR || join(XDG_CACHE_HOME || join(homedir(), ".cache"), "readside"), "tools")
+const TOOLS = System.isRoot ? "/opt/readside-tools" : join(homedir(), ".cache/readside/tools")
 
 /** Skips a test without what it needs, and always in `npm test`, for which these tests are too slow. */
 export function need(found, what, context) {

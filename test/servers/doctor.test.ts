@@ -123,3 +123,13 @@ it("finds what a store cannot do for an app", async () => {
   )
   expect((await doctor({ ...env, READSIDE_STORE_URL: "" })).errors).toEqual(matching(/Set READSIDE_STORE_URL/))
 })
+
+it("finds why a node could not create its stream, or commands could not reach it", async () => {
+  const server = await natsWith("jetstream {}")
+  await (await server.admin()).jsm.streams.add({ name: "ALL", subjects: ["events.>"] })
+  const env = settings(server.env)
+  expect((await doctor({ ...env, READSIDE_NATS_REPLICAS: "3" })).errors).toEqual(
+    matching(/3 copies cannot be created/, /READSIDE_STREAM=ALL/)
+  )
+  expect((await doctor({ ...env, READSIDE_STREAM: "ALL" }, "--example")).errors).toEqual(matching(/add ALL\.> to it/))
+})

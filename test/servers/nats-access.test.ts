@@ -104,9 +104,12 @@ describe("permissions", () => {
       "\n"
     )
     const roles = rolesOn(await natsWith(withRoles(nothing)), settings())
+    expect((await doctor(roles.operator, "--role", "operator")).warnings).toEqual([
+      expect.stringContaining("publish to events.>")
+    ])
     for (const [index, role] of ROLES.entries()) {
       const listed = Array.from(PERMISSIONS.split("\n\n")[index].matchAll(/"(.+?)"/g), ([, subject]) => subject)
-      const missed = (await doctor(roles[role], "--role", role)).errors.map(
+      const missed = (await doctor(roles[role], "--role", role, "--example")).errors.map(
         (text) => /may not \w+ to (\S+)\. /.exec(text)?.[1] ?? text
       )
       // A node cannot know the inbox prefix of operators.

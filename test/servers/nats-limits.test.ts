@@ -1,7 +1,7 @@
 import { Delivered } from "#nats/internal/stream/delivered"
 import { headers, nanos } from "@nats-io/transport-node"
 import { Effect } from "effect"
-import { App, Events, Projection } from "readside"
+import { App, Event, Events, Projection } from "readside"
 import { describe, expect, it } from "vitest"
 import { ledger, PlainEntities, Touched } from "../fixtures/ledger.ts"
 import { command } from "../support/command.ts"
@@ -74,6 +74,8 @@ describe("limits that Readside adapts to", () => {
     await node.run(node.cluster.wait("ledger"))
     expect(await entitiesOf(node)).toEqual({ k2: ["raw-k2"] })
     expect(await node.status()).toMatchObject({ deadLetters: 0, error: null })
+    const anew = Event.make("Touched", {}, { aggregateType: "Raw" }).make("k1", {})
+    await node.run(Events.publish(anew, { expectedVersion: 0 }))
   })
 })
 

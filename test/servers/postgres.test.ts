@@ -106,6 +106,8 @@ it("reads an address as libpq does, and refuses what it would ignore", () => {
     database: "env",
     settings: { sslmode: "require" }
   })
+  expect(read("postgres://db?user=me@corp")).toMatchObject({ hosts: [{ name: "db" }], user: "me@corp" })
+  expect(() => read("postgres:///db", { PGSERVICE: "prod" })).toThrow("ignore the variable PGSERVICE")
   for (const [rest, message] of [
     ["h/db?sslmod=require", "ignore the PostgreSQL parameter sslmod"],
     ["h/db?constructor=", "ignore the PostgreSQL parameter constructor"],
@@ -118,6 +120,35 @@ it("reads an address as libpq does, and refuses what it would ignore", () => {
     ["u:hunter/2@h/db", "malformed"]
   ])
     expect(() => read(`postgres://${rest}`), rest).toThrow(message)
+})
+
+onlyLong.it("fails every caller with an error while it is down, and keeps its raw pool through that", async () => {
+  const server = await postgres()
+  onTestFinished(server.remove)
+  const { node } = await works({ READSIDE_STORE_URL: server.url })
+  const { pool } = await node.run(Postgres.raw(PlainEntities))
+  const ask = pool.use((connection) => connection.queryTextValues("SELECT 1", []))
+  await server.kill()
+  for (const [read, tag] of [
+    [Views.of(PlainEntities).count(), "StoreError"],
+    [ask, "SqlError"]
+  ]) {
+    const failed = () =>
+      Promise.all(
+        Array.from({ length: 30 }, () =>
+          node.run(Effect.match(read, { onFailure: ({ _tag }) => _tag, onSuccess: () => "" }))
+        )
+      )
+    // An interruption in place of an error would reject.
+    await until(`all fail with ${tag}`, async () => (await failed()).every((each) => each === tag))
+  }
+  await until("it has started again", () =>
+    server.start().then(
+      () => true,
+      () => false
+    )
+  )
+  await expect.poll(async () => (await node.run(ask).catch(() => ({}))).values).toEqual([["1"]])
 })
 
 describe("TLS", () => {

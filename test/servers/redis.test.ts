@@ -1,5 +1,8 @@
+import * as Stores from "#core/internal/stores"
 import { freePort } from "#embedded/internal/ports"
+import { Effect } from "effect"
 import { Events, Views } from "readside"
+import { Redis } from "readside/redis"
 import { createClient } from "redis"
 import { expect, it, onTestFinished } from "vitest"
 import { blocks, pages } from "../docs/pages.ts"
@@ -9,7 +12,7 @@ import { onlyLong } from "../support/length.ts"
 import { redis, redisBinary } from "../support/other-servers.ts"
 import { need } from "../support/system.ts"
 import { certificates } from "./certificates.ts"
-import { doctor, entitiesOf, everyFeature, party, plainApp, settings, works } from "./parties.ts"
+import { doctor, entitiesOf, everyFeature, folder, party, plainApp, settings, works } from "./parties.ts"
 
 const USERS = blocks(pages["docs/deployment.md"], "acl")[0].trim().split("\n")
 
@@ -44,6 +47,8 @@ it("serves every feature with the ACL of the deployment page, which is what doct
   await expect(party(as("node:wrong"))).rejects.toThrow("refused the login")
   await expect(party(as("node:PASSWORD", "?prefix=other"), plainApp)).rejects.toThrow("Add ~other:* to its ACL")
   await send("CONFIG SET requirepass p@ss")
+  await send("ACL SETUSER reader nopass")
+  await party(as("reader:"))
   await party(as("p%40ss"))
 })
 
@@ -95,4 +100,12 @@ onlyLong.it("is reached over TLS with a private authority and a client certifica
     [at("localhost", `cacert=${ca}`, "redis"), /takes only/]
   ])
     await expect(party(settings(given)), given.READSIDE_STORE_URL).rejects.toThrow(message)
+})
+
+it("is reached through a Unix socket", async (context) => {
+  need(redisBinary, "redis-server", context)
+  const path = `${folder()}/redis.sock`
+  onTestFinished((await redis({ extra: ["--unixsocket", path] })).remove)
+  const catalogs = Effect.flatMap(Stores.all, (all) => all.get("default").catalogs)
+  expect(await Effect.runPromise(Effect.provide(catalogs, Redis.layer({ url: `unix://${path}` })))).toEqual([])
 })

@@ -55,7 +55,7 @@ const resending = <A, R>(effect: Effect.Effect<A, BrokerError, R>): Effect.Effec
 const currentVersion = Effect.fnUntraced(function* (log: Log, event: Outgoing) {
   const last = yield* log.last(event)
   const envelope = last && Envelope.tryRead(last)
-  const version = last === undefined ? 0 : (envelope?.version ?? (yield* log.count(event)))
+  const version = last === undefined || last.isNotice === true ? 0 : (envelope?.version ?? (yield* log.count(event)))
   return { version, position: last?.position ?? 0, eventId: envelope?.eventId }
 })
 

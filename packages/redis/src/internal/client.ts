@@ -56,10 +56,16 @@ export const open = Effect.fnUntraced(function* (
   })
   let [hasConnected, isClosed] = [false, false]
   const reconnectStrategy = (tries: number): number | false => (hasConnected ? Math.min(50 * tries, 1000) : false)
-  const socket = { host, port, connectTimeout: CONNECT_TIMEOUT, reconnectStrategy }
+  const socket = {
+    ...(host.startsWith("/") ? { path: host } : { host, port }),
+    connectTimeout: CONNECT_TIMEOUT,
+    reconnectStrategy
+  }
   const make = (): RedisClientType =>
     createClient({
       ...login,
+      // Without a password the driver does not log in at all, and would be the default user. A `nopass` user takes any.
+      ...(login.username !== undefined && login.password === "" ? { password: "none" } : {}),
       database,
       socket: tls === undefined ? socket : { ...socket, ...tls },
       disableOfflineQueue: true

@@ -5,7 +5,7 @@ import { type Cursor, startingAt } from "#core/internal/records/records"
 import type { Batch, Claim, Outcome, Slot, StoreService } from "#core/ports/Store"
 import { Effect } from "effect"
 import { type Connection, PRELUDE } from "./connection.ts"
-import { memberOf, NOW, toJson } from "./documents.ts"
+import { memberOf, PURGE, toJson } from "./documents.ts"
 
 // A script runs as one step, so a commit is atomic and no frozen owner can hold anything.
 
@@ -22,17 +22,10 @@ const REHEARSE = `
 local scratch = ARGV[1] .. ':rehearsal'
 call('SET', scratch, '') call('PEXPIREAT', scratch, 1) call('DEL', scratch)
 call('HSET', scratch, 'a', '') call('HDEL', scratch, 'a')
-call('ZADD', scratch, 0, 'a') call('ZRANGEBYSCORE', scratch, 0, 0) call('ZREM', scratch, 'a') call('ZREMRANGEBYSCORE', scratch, 0, 0)`
-
-/** Takes the ids of expired documents out of a view's indexes. */
-const PURGE = `
-local function purge(view)
-  for _, member in ipairs(call('ZRANGEBYSCORE', view .. 'expiry', '-inf', now)) do call('ZREM', view .. 'ids', member) end
-  call('ZREMRANGEBYSCORE', view .. 'expiry', '-inf', now)
-end`
+call('ZADD', scratch, 0, 'a') call('ZRANGEBYSCORE', scratch, 0, 0) call('ZREM', scratch, 'a')`
 
 /** Arguments: the marker, the token, the marker's old and new value, the expiry, then four for each change. */
-const COMMIT = `${PRELUDE}${NOW}${PURGE}
+const COMMIT = `${PRELUDE}${PURGE}
 local held = call('HMGET', ARGV[1], 'token', 'marker')
 if held[1] ~= ARGV[2] or held[2] ~= ARGV[3] then return 'fenced' end
 local expiry, purged = tonumber(ARGV[5]), {}

@@ -10,7 +10,7 @@ const { error, ok, orElse, warning, when } = Findings
 // Each command in a form that changes nothing: `%` is a key that does not exist, and Redis checks the right before the values.
 const READING = "EVAL return 0, TIME, GET %, MGET %, HGET % a, HVALS %, ZCARD %, ZRANGEBYLEX % - +, ZRANGEBYSCORE % 0 0"
 const HOSTING = `${READING}, EXISTS %, HMGET % a, SCAN 0 MATCH % COUNT 1, SET % a XX, DEL %, UNLINK %, PEXPIREAT % 1,
-  HSET % a b c, HINCRBY % a b, HDEL % a, ZADD % XX 0 a, ZREM % a, ZREMRANGEBYSCORE % 0 0`
+  HSET % a b c, HINCRBY % a b, HDEL % a, ZADD % XX 0 a, ZREM % a`
 
 const rights = Effect.fnUntraced(function* ({ send, key }: Connection.Connection, { role }: Needs) {
   const absent = `${key()}_doctor:${crypto.randomUUID()}`

@@ -32,23 +32,28 @@ const fromJson = (table: Table, json: string): Stored => {
   return { row: JsonRow.decode(fields, table.shape) as Row, version, eventId, partition }
 }
 
-/** Lua that reads the server's clock. */
-export const NOW = `
+/** Lua that takes the ids of expired documents out of a view's indexes. */
+export const PURGE = `
 local clock = call('TIME')
-local now = clock[1] * 1000 + math.floor(clock[2] / 1000)`
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+local function expired(view) return call('ZRANGEBYSCORE', view .. 'expiry', '-inf', now) end
+local function purge(view)
+  for _, member in ipairs(expired(view)) do call('ZREM', view .. 'ids', member) call('ZREM', view .. 'expiry', member) end
+end`
 
-// A reader may have no right to write, so these pass over the ids of expired documents. Commits remove them.
+/** A reader may have no right to write. It then passes over the ids that are `left`, until another process removes them. */
+const BEFORE_READING = `${PRELUDE}${PURGE}
+local left = pcall(purge, ARGV[1]) and {} or expired(ARGV[1])`
 
-const COUNT = `${PRELUDE}${NOW}
-return call('ZCARD', ARGV[1] .. 'ids') - #call('ZRANGEBYSCORE', ARGV[1] .. 'expiry', '-inf', now)`
+const COUNT = `${BEFORE_READING}
+return call('ZCARD', ARGV[1] .. 'ids') - #left`
 
 /** Arguments: a view's prefix, the id to start from, an offset and a limit. */
-const SCAN = `${PRELUDE}${NOW}
-local expired, gone, found = call('ZRANGEBYSCORE', ARGV[1] .. 'expiry', '-inf', now), {}, {}
-for _, member in ipairs(expired) do gone[member] = true end
-local skip, limit, offset = tonumber(ARGV[3]), tonumber(ARGV[4]), 0
-if #expired == 0 then offset, skip = skip, 0 end
-for _, member in ipairs(call('ZRANGEBYLEX', ARGV[1] .. 'ids', ARGV[2], '+', 'LIMIT', offset, skip + limit + #expired)) do
+const SCAN = `${BEFORE_READING}
+local gone, found, skip, limit, offset = {}, {}, tonumber(ARGV[3]), tonumber(ARGV[4]), 0
+for _, member in ipairs(left) do gone[member] = true end
+if #left == 0 then offset, skip = skip, 0 end
+for _, member in ipairs(call('ZRANGEBYLEX', ARGV[1] .. 'ids', ARGV[2], '+', 'LIMIT', offset, skip + limit + #left)) do
   if #found == limit then break end
   if not gone[member] then
     if skip > 0 then skip = skip - 1 else

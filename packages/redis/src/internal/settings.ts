@@ -9,6 +9,7 @@ const TLS_PARAMETERS = ["cacert", "cert", "key", "sni"] as const
 
 /** A store's checked settings. */
 export interface Settings {
+  /** Or the path of a Unix socket. */
   readonly host: string
   readonly port: number
   readonly database: number
@@ -26,13 +27,15 @@ export const refuse = (message: string, isRetryable = false): StoreError => new 
 /** Reads an address as redis-cli does, to which a login without a colon is a password. Throws if it is malformed. */
 const serverAt = (address: string): Pick<Settings, "host" | "port" | "database" | "login"> => {
   const { protocol, hostname, port, pathname, username, password, hash } = new URL(address)
+  const isSocket = protocol === "unix:"
   const [user, secret] = [decodeURIComponent(username), decodeURIComponent(password)]
-  if (!/^rediss?:$/.test(protocol) || !/^(\/\d*)?$/.test(pathname) || hash !== "") throw new Error("malformed")
+  if (hash !== "" || !(isSocket || (/^rediss?:$/.test(protocol) && /^(\/\d*)?$/.test(pathname))))
+    throw new Error("malformed")
   const hasColon = /^[^/]+\/\/[^/]*:[^/]*@/.test(address)
   return {
-    host: hostname.replace(/^\[|\]$/g, "") || "localhost",
+    host: isSocket ? decodeURIComponent(pathname) : hostname.replace(/^\[|\]$/g, "") || "localhost",
     port: Number(port || 6379),
-    database: Number(pathname.slice(1)),
+    database: isSocket ? 0 : Number(pathname.slice(1)),
     login: hasColon
       ? { ...(user === "" ? {} : { username: user }), password: secret }
       : user === ""

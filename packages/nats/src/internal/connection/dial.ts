@@ -75,7 +75,10 @@ const explain = (error: unknown, where: string): BrokerError => {
   if (/certificate|tls|ssl/i.test(cause))
     return refusal(`TLS with NATS at ${where} failed: ${cause}. Check READSIDE_NATS_CA, _CERT, _KEY and _TLS_FIRST.`)
   // A server that wants TLS first says nothing until it has it, and the client misses the word of one that is full.
-  const hint = error instanceof errors.TimeoutError ? ", READSIDE_NATS_TLS_FIRST and the server's max_connections" : ""
+  const hint =
+    error instanceof errors.TimeoutError || cause.includes("undefined error")
+      ? ", READSIDE_NATS_TLS_FIRST and the server's max_connections"
+      : ""
   return outage(
     `Cannot reach NATS at ${where}: ${cause}. Check READSIDE_NATS_URL${hint}, or start servers with \`readside dev\`.`
   )

@@ -36,8 +36,8 @@ export interface Created {
   readonly info: ConsumerInfo
   /** The most messages that one request may ask for. */
   readonly maxBatch: number
-  /** The stream removes it sooner than it should when nobody asks for messages. */
-  readonly isShortLived: boolean
+  /** After how many milliseconds without a request the stream removes it, if that is sooner than it should. */
+  readonly idleLimit: number | undefined
 }
 
 /**
@@ -70,7 +70,11 @@ export const create = Effect.fnUntraced(function* (
       return add()
     })
   )
-  return { info, maxBatch: info.config.max_batch || Infinity, isShortLived: threshold < wanted }
+  return {
+    info,
+    maxBatch: info.config.max_batch || Infinity,
+    idleLimit: threshold < wanted ? threshold / 1e6 : undefined
+  }
 })
 
 /** Removes the consumers of a stream that pass a test. */

@@ -113,10 +113,12 @@ class Puller {
   }
 
   /** Counts turns instead of time, so that a pause of this process is not taken for the server's silence. */
-  tick(): void {
-    if (this.#stopped) return
+  checkHeartbeat(): void {
     if (this.#open !== undefined && ++this.#silence > MISSED_HEARTBEATS) this.#fail("the server sent no heartbeat")
-    if (this.#open === undefined && this.#source.consumer.isShortLived) this.#send(KEEP_ALIVE, `${this.#inbox}.0`)
+  }
+
+  keepAlive(): void {
+    if (this.#open === undefined && !this.#stopped) this.#send(KEEP_ALIVE, `${this.#inbox}.0`)
   }
 
   #send(body: string, reply: string): void {
@@ -153,7 +155,9 @@ class Puller {
     if (headers.code === 408 || /MaxBytes|Batch Completed/i.test(headers.description)) return this.#next()
     // "Exceeded MaxRequestBatch of 500" and the like: someone has changed the consumer or the server's limits.
     if (headers.description.startsWith("Exceeded")) return this.#stop(refusal(this.#brokeOff(headers.description)))
-    this.#fail(headers.code === 503 ? "its consumer is gone" : headers.description.toLowerCase())
+    const { idleLimit } = this.#source.consumer
+    const limit = idleLimit === undefined ? "" : `, perhaps by the stream's inactive_threshold of ${idleLimit} ms`
+    this.#fail(headers.code === 503 ? `its consumer is gone${limit}` : headers.description.toLowerCase())
   }
 
   #onMessage(message: Msg, reply: string): void {
@@ -180,6 +184,12 @@ class Puller {
   }
 }
 
+const every = (millis: number, run: () => void): Effect.Effect<unknown, never, Scope.Scope> =>
+  Effect.acquireRelease(
+    Effect.sync(() => setInterval(run, millis)),
+    (timer) => Effect.sync(() => clearInterval(timer))
+  )
+
 /**
  * Pulls from a consumer with backpressure, and fails on anything that may have cost a message. The client
  * library offers neither: its callback mode has no backpressure, and it only mentions a deleted consumer.
@@ -195,10 +205,9 @@ export const start = Effect.fnUntraced(function* (
     Effect.try({ try: () => puller.subscribe(), catch: (error) => toError("subscribe", error) }),
     (close) => Effect.sync(close)
   )
-  yield* Effect.acquireRelease(
-    Effect.sync(() => setInterval(() => puller.tick(), Math.max(source.heartbeat, 1000))),
-    (timer) => Effect.sync(() => clearInterval(timer))
-  )
+  yield* every(Math.max(source.heartbeat, 1000), () => puller.checkHeartbeat())
+  const { idleLimit } = source.consumer
+  if (idleLimit !== undefined) yield* every(Math.min(idleLimit / 3, PULL_EXPIRY), () => puller.keepAlive())
   puller.request()
   return () => puller.request()
 })

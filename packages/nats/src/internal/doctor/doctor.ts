@@ -7,7 +7,7 @@ import { Effect, Logger, Schema } from "effect"
 import * as Connection from "../connection/connection.ts"
 import { REQUEST_TIMEOUT } from "../connection/dial.ts"
 import { attempt } from "../connection/errors.ts"
-import type { Options } from "../connection/options.ts"
+import { LOCAL_API, type Options } from "../connection/options.ts"
 import { serverTime, streamInfo } from "../consumer/consumer.ts"
 import { SMALLEST, tierOf } from "../stream/create.ts"
 import * as Rights from "./rights.ts"
@@ -53,6 +53,38 @@ const accountLimits = ({ limits, streams, free }: Tier, missing: number): Readon
 /** The limits for the first number of copies that the account has any for. */
 const usableTier = ({ replicas }: Connection.Connection, account: JetStreamAccountStats): Tier =>
   tierOf(account, replicas.find((count) => Object.hasOwn(account.tiers ?? {}, `R${count}`)) ?? 1)
+
+const tooManyCopies = (
+  { client, names, replicas }: Connection.Connection,
+  { tiers }: JetStreamAccountStats
+): Array<Finding> => {
+  const isAlone = client.info?.jetstream === true && client.info.cluster === undefined && names.api === LOCAL_API
+  const isAllowed = (count: number): boolean =>
+    (count === 1 || !isAlone) && Object.hasOwn(tiers ?? { [`R${count}`]: true }, `R${count}`)
+  return when(
+    !replicas.some(isAllowed),
+    error(
+      "replicas",
+      `A stream with ${replicas.join(" or ")} copies cannot be created here.`,
+      "Set READSIDE_NATS_REPLICAS to what the server and the account's tiers allow."
+    )
+  )
+}
+
+/** The streams that have the subjects of one that is yet to be created. A node itself needs no right to ask. */
+const rivals = ({ manager }: Connection.Connection, name: string): Effect.Effect<Array<Finding>> =>
+  attempt("list streams", () => manager.streams.names(`${name}.>`).next()).pipe(
+    Effect.orElseSucceed(() => []),
+    Effect.map((others) =>
+      others.map((other) =>
+        error(
+          "limits",
+          `Stream ${name} cannot be created, as stream ${other} has its subjects.`,
+          `Name that stream instead, as in READSIDE_STREAM=${other}.`
+        )
+      )
+    )
+  )
 
 const roomForConsumers = Effect.fnUntraced(function* (
   { manager }: Connection.Connection,
@@ -160,7 +192,11 @@ const examineStorage = Effect.fnUntraced(function* (
       )
     )
   if (needs.role !== "node") return found
-  const tier = usableTier(connection, yield* attempt("read the account's limits", () => manager.getAccountInfo()))
+  const account = yield* attempt("read the account's limits", () => manager.getAccountInfo())
+  const tier = usableTier(connection, account)
+  if (all.includes(undefined)) found.push(...tooManyCopies(connection, account))
+  for (const [index, stream] of needs.streams.entries())
+    if (infos[index] === undefined) found.push(...(yield* rivals(connection, nameOf(stream))))
   for (const [index, stream] of needs.streams.entries())
     found.push(...(yield* roomForConsumers(connection, nameOf(stream), infos[index], stream, tier)))
   return [...found, ...accountLimits(tier, all.filter((info) => info === undefined).length)]
@@ -177,7 +213,7 @@ export const examine = (
     const { client, names } = connection
     const { version = "", max_payload: payload = Infinity } = client.info ?? {}
     const streams = needs.streams.map(({ name }) => name ?? names.stream)
-    const rights = yield* attempt("try its permissions", () => Rights.examine(connection, needs.role, streams))
+    const rights = yield* attempt("try its permissions", () => Rights.examine(connection, needs, streams))
     const storage = yield* Effect.andThen(
       Connection.findJetStream(connection),
       examineStorage(connection, needs, monitor)
@@ -186,7 +222,7 @@ export const examine = (
       Effect.catch((failure) =>
         Effect.succeed(
           when(
-            !failure.message.includes("Permissions Violation") || rights.every(({ level }) => level === "ok"),
+            !failure.message.includes("Permissions Violation") || rights.every(({ level }) => level !== "error"),
             Findings.fromError("reachability", failure)
           )
         )

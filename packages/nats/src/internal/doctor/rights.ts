@@ -1,5 +1,5 @@
 import * as Findings from "#core/internal/findings"
-import type { Finding, Role } from "#core/internal/findings"
+import type { Finding, Needs, Role } from "#core/internal/findings"
 import { nuid } from "@nats-io/transport-node"
 import type { Connection } from "../connection/connection.ts"
 import { denialOf, explain } from "../connection/errors.ts"
@@ -64,7 +64,7 @@ const refusalToSubscribe = async ({ listen, settle }: Connection, pattern: strin
 /** Tries each permission that a role needs on the server that it is connected to. The default stream comes first. */
 export const examine = async (
   connection: Connection,
-  role: Role,
+  { role, hasCommands }: Needs,
   streams: ReadonlyArray<string>
 ): Promise<ReadonlyArray<Finding>> => {
   const { names } = connection
@@ -80,10 +80,14 @@ export const examine = async (
         : Findings.error("rights", `The user may not subscribe to ${allowed}.`, `Allow that${fix}.`)
     )
   }
-  for (const pattern of publishes(names, role, streams))
-    if (!(await mayPublish(connection, pattern)))
-      found.push(
-        Findings.error("rights", `The user may not publish to ${pattern}.`, `Allow it to publish to ${pattern}.`)
-      )
+  for (const pattern of publishes(names, role, streams)) {
+    if (await mayPublish(connection, pattern)) continue
+    const message = `The user may not publish to ${pattern}.`
+    found.push(
+      pattern === `${names.stream}.>` && !hasCommands
+        ? Findings.warning("rights", message, "Allow that if this process is to publish events.")
+        : Findings.error("rights", message, `Allow it to publish to ${pattern}.`)
+    )
+  }
   return Findings.orElse(found, Findings.ok("rights", `The user has the permissions of the role ${role}.`))
 }

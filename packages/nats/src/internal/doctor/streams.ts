@@ -9,15 +9,20 @@ const { error, ok, orElse, warning, when } = Findings
 /** A stream that is this full is worth a warning. */
 const NEARLY_FULL = 0.8
 
-const obstacles = ({ config }: StreamInfo, hasCommands: boolean): Array<Finding> => {
+const elsewhere: Obstacles.Obstacle = ({ name, subjects = [] }) =>
+  subjects.some((subject) => [name, "*", ">"].includes(subject.split(".")[0] ?? ""))
+    ? undefined
+    : `Stream ${name} takes no subject that starts with its name, which is where Readside publishes. To publish, add ${name}.> to it.`
+
+const obstacles = ({ config }: StreamInfo, isDefault: boolean, hasCommands: boolean): Array<Finding> => {
   const toFinding = (message: string | undefined, isError: boolean): Array<Finding> =>
     message === undefined
       ? []
       : [{ ...Findings.fromError("limits", { message }), level: isError ? "error" : "warning" }]
   return [
     ...toFinding(Obstacles.toReading(config), true),
-    ...toFinding(Obstacles.toPublishing(config), hasCommands),
-    ...toFinding(Obstacles.toAggregates(config), hasCommands)
+    ...toFinding(isDefault ? (Obstacles.toPublishing(config) ?? elsewhere(config)) : undefined, hasCommands),
+    ...toFinding(isDefault ? Obstacles.toAggregates(config) : undefined, hasCommands)
   ]
 }
 
@@ -134,7 +139,7 @@ export const consumers = (name: string, { partitions }: StreamNeeds, limit: numb
 
 /** What is wrong with a stream of events. */
 export const examine = (info: StreamInfo, stream: StreamNeeds, { hasCommands }: Needs): Array<Finding> => [
-  ...obstacles(info, hasCommands && stream.name === undefined),
+  ...obstacles(info, stream.name === undefined, hasCommands),
   ...retention(info, stream),
   ...room(info),
   ...copies(info)

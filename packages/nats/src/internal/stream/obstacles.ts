@@ -10,7 +10,8 @@ export const toReading: Obstacle = ({ name, retention }) =>
     : undefined
 
 /** What keeps Readside from publishing to a stream. */
-export const toPublishing: Obstacle = ({ name, no_ack: isSilent, mirror }) => {
+export const toPublishing: Obstacle = ({ name, no_ack: isSilent, mirror, sealed }) => {
+  if (sealed) return `Stream ${name} is sealed, so it can only be read. Publish to another.`
   if (mirror !== undefined) return `Stream ${name} is a mirror, so it can only be read. Publish to its origin.`
   return isSilent === true
     ? `Stream ${name} has no_ack, so nothing says whether it has stored an event. Turn that off to publish through Readside.`

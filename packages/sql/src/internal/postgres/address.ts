@@ -27,7 +27,7 @@ const KEYWORDS = {
   sslkey: "PGSSLKEY",
   sslpassword: "",
   sslsni: "PGSSLSNI",
-  sslnegotiation: "",
+  sslnegotiation: "PGSSLNEGOTIATION",
   ssl_min_protocol_version: "PGSSLMINPROTOCOLVERSION",
   ssl_max_protocol_version: "PGSSLMAXPROTOCOLVERSION",
   channel_binding: "PGCHANNELBINDING",
@@ -100,7 +100,7 @@ const parameter = (pair: string): readonly [string, string] => {
 /** The standard URL parser takes neither several hosts nor none. */
 const split = (url: string): Array<readonly [string, string]> => {
   const [whole, user = "", password = "", places = "", database = "", query = ""] =
-    /^postgres(?:ql)?:\/\/(?:([^/:]*)(?::([^/]*))?@)?([^/?]*)(?:\/([^?]*))?(?:\?(.*))?$/s.exec(url) ?? []
+    /^postgres(?:ql)?:\/\/(?:([^/?:]*)(?::([^/?]*))?@)?([^/?]*)(?:\/([^?]*))?(?:\?(.*))?$/s.exec(url) ?? []
   const hosts = places.split(",").map((place) => /^(?:\[([^\]]+)\]|([^:]*))(?::(\d*))?$/.exec(place))
   if (whole === undefined || hosts.includes(null)) throw malformed()
   const ports = hosts.map((host) => host?.[3] ?? "")
@@ -147,6 +147,14 @@ export const parse = (url: string, environment: NodeJS.ProcessEnv = process.env)
   for (const [name, value] of given) check(name, value)
   const settings: Settings = Object.fromEntries([...inherited, ...given].filter(([, value]) => value !== ""))
   for (const [name, value] of Object.entries(settings)) check(name, value)
+  const ignored = [
+    "PGREQUIREAUTH",
+    "PGREQUIRESSL",
+    "PGSSLCRLDIR",
+    ...(settings.host === undefined ? ["PGSERVICE"] : [])
+  ]
+  const variable = ignored.find((name) => environment[name])
+  if (variable !== undefined) throw refuse(`Readside would ignore the variable ${variable}. Unset it for this process.`)
   const user = settings.user ?? environment["USER"] ?? userInfo().username
   return { hosts: hostsOf(settings), user, database: settings.dbname ?? user, settings }
 }

@@ -79,14 +79,7 @@ const over = (link: Link.Link): Driver => {
       )
     )
 
-  return {
-    query,
-    transact,
-    evict,
-    get native() {
-      return { pool: link.current().pool }
-    }
-  }
+  return { query, transact, evict, native: { pool: link.pool } }
 }
 
 /** Connects for the life of the scope, and says what the server is. */
@@ -94,5 +87,5 @@ export const open = Effect.fnUntraced(function* (
   url: string
 ): Effect.fn.Return<{ readonly driver: Driver; readonly server: Choice }, StoreError, Scope.Scope> {
   const link = yield* Link.open(yield* reading(() => parse(url)))
-  return { driver: over(link), server: link.current().choice }
+  return { driver: over(link), server: link.first }
 })

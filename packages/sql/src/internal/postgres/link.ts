@@ -1,8 +1,8 @@
 import type { StoreError } from "#core/Errors"
 import * as PgConnection from "@effect/sql-pg/PgConnection"
 import * as PgPool from "@effect/sql-pg/PgPool"
-import { Deferred, Effect, Exit, Fiber, FiberSet, Scope } from "effect"
-import type { SqlError } from "effect/sql/SqlError"
+import { Cause, Deferred, Effect, Exit, Fiber, FiberSet, Scope } from "effect"
+import { ConnectionError, SqlError } from "effect/sql/SqlError"
 import { Failure } from "../driver.ts"
 import type { Address, Host } from "./address.ts"
 import { State, stateOf } from "./failures.ts"
@@ -21,8 +21,10 @@ interface Pooled {
 
 /** Connections to whichever host of an address suits it. */
 export interface Link {
-  /** The host last chosen, and the pool of connections to it. */
-  current(): Pick<Pooled, "choice" | "pool">
+  /** The host that was chosen first. */
+  readonly first: Hosts.Choice
+  /** For the raw door: a pool that stands for the one in use, whichever that is. */
+  readonly pool: PgPool.PgPool
   use<A>(
     run: (connection: PgConnection.PgConnection) => Effect.Effect<A, SqlError>,
     classify: (error: SqlError) => Failure
@@ -46,6 +48,31 @@ const untilUnsuitable = Effect.fnUntraced(
   Effect.scoped,
   (effect) => Effect.ignore(effect)
 )
+
+/** A pool that is closed interrupts those who wait for a connection. They must get an error instead. */
+const unlessLost = <A, E, R>({ lost }: Pooled, work: Effect.Effect<A, E, R>): Effect.Effect<A, E | Failure, R> =>
+  Effect.catchCause(work, (cause): Effect.Effect<never, E | Failure> =>
+    Cause.hasInterruptsOnly(cause) && Deferred.isDoneUnsafe(lost) ? Deferred.await(lost) : Effect.failCause(cause)
+  )
+
+const standIn = (chosen: Effect.Effect<Pooled, Failure>, current: () => PgPool.PgPool): PgPool.PgPool => {
+  const through = <A, E, R>(run: (pool: PgPool.PgPool) => Effect.Effect<A, E, R>): Effect.Effect<A, E | SqlError, R> =>
+    Effect.mapError(
+      Effect.flatMap(chosen, (used) => unlessLost(used, run(used.pool))),
+      (cause) =>
+        cause instanceof Failure
+          ? new SqlError({ reason: new ConnectionError({ cause, message: cause.message }) })
+          : cause
+    )
+  return {
+    ...current(),
+    get: through((pool) => pool.get),
+    reserve: through((pool) => pool.reserve),
+    use: (run) => through((pool) => pool.use(run)),
+    invalidate: (connection) => current().invalidate(connection),
+    stats: Effect.suspend(() => current().stats)
+  }
+}
 
 /** Connects for the life of the scope. After a failure that another host might not have, the next use chooses again. */
 export const open = Effect.fnUntraced(function* (address: Address): Effect.fn.Return<Link, StoreError, Scope.Scope> {
@@ -87,14 +114,15 @@ export const open = Effect.fnUntraced(function* (address: Address): Effect.fn.Re
   })
 
   return {
-    current: () => pooled,
+    first: pooled.choice,
+    pool: standIn(chosen, () => pooled.pool),
     use: (run, classify) =>
       Effect.flatMap(chosen, (used) => {
         const work = Effect.mapError(used.pool.use(run), (error) => {
           if (callsForMove(error)) queueMicrotask(() => leave(used))
           return classify(error)
         })
-        return hasSeveral ? Effect.raceFirst(work, Deferred.await(used.lost)) : work
+        return hasSeveral ? Effect.raceFirst(work, Deferred.await(used.lost)) : unlessLost(used, work)
       })
   }
 })
