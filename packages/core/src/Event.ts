@@ -6,6 +6,14 @@ export type Fields = { readonly [name: string]: Schema.ConstraintCodec<unknown, 
 /** The value that some fields describe. */
 export type Data<F extends Fields> = Schema.Struct<F>["Type"]
 
+/** The headers of a message. */
+export interface Headers {
+  /** The first value of a header, whatever the case of its name. */
+  get(name: string): string | undefined
+  /** All of them, as they were written. */
+  entries(): ReadonlyArray<readonly [name: string, value: string]>
+}
+
 /** An event as handlers receive it. */
 export interface Event<Type extends string = string, D = unknown> {
   readonly eventId: string
@@ -20,6 +28,9 @@ export interface Event<Type extends string = string, D = unknown> {
   readonly causationId: string | undefined
   /** The event's sequence in its stream. */
   readonly position: number
+  /** Those of its message, as the producer published it. Empty in an aggregate's rules. */
+  readonly subject: string
+  readonly headers: Headers
   readonly data: D
 }
 
@@ -53,6 +64,7 @@ export interface Any {
   readonly schemaVersion: string
   readonly fields: Fields
   readonly upcasts: ReadonlyArray<Upcast>
+  readonly formerNames?: ReadonlyArray<string> | undefined
 }
 
 /** A kind of event: its name and the schema of its data. */
@@ -78,6 +90,8 @@ export interface Options {
   readonly aggregateType?: string | undefined
   /** `1.0` by default. */
   readonly schemaVersion?: string | undefined
+  /** The types under which the stream has it too. Handlers see today's name. */
+  readonly formerNames?: ReadonlyArray<string> | undefined
 }
 
 const define = <Type extends string, F extends Fields>(
@@ -103,5 +117,6 @@ export const make = <const Type extends string, const F extends Fields>(
     fields,
     aggregateType: options?.aggregateType ?? "Aggregate",
     schemaVersion: options?.schemaVersion ?? "1.0",
-    upcasts: []
+    upcasts: [],
+    formerNames: options?.formerNames
   })

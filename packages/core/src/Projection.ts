@@ -1,5 +1,6 @@
 import type { Duration, Effect, Schedule } from "effect"
 import type * as Event from "./Event.ts"
+import type { Format } from "./Format.ts"
 import type { Transaction } from "./Transaction.ts"
 import type * as View from "./View.ts"
 
@@ -32,6 +33,8 @@ export interface Options<Own extends View.Any = View.Any, Dependency extends Any
   readonly store?: string | undefined
   /** A stream to read instead of the default one. */
   readonly stream?: string | undefined
+  /** Turns messages into events, for a stream that has neither Readside's envelope nor CloudEvents. */
+  readonly format?: Format | undefined
   /** A NATS subject filter. Reading everything is usually faster. */
   readonly subject?: string | undefined
   /** Says that events leave the stream on purpose. Their loss then neither warns nor blocks, and needs no `force`. */

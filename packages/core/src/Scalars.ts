@@ -46,7 +46,10 @@ export const Int64: Schema.Codec<bigint, string | number> = TextOrNumber.pipe(
   )
 )
 
-/** A `Date` in code and ISO 8601 in JSON. Unlike `Schema.Date` it guesses nothing, and reads no offset as UTC. */
+/**
+ * A `Date` in code and ISO 8601 in JSON. Unlike `Schema.Date` it guesses nothing, and reads no offset as UTC. In an
+ * event it also reads the other forms that producers write, such as a count since 1970.
+ */
 export const Timestamp: Schema.Codec<Date, string> = Schema.String.pipe(
   Schema.decodeTo(
     Schema.Date,

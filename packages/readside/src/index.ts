@@ -4,6 +4,7 @@ export { type CommandError, type CommandOptions, type CommandReceipt, Commands }
 export * as App from "#core/App"
 export * from "#core/Errors"
 export * as Event from "#core/Event"
+export * as Format from "#core/Format"
 export type { Broker } from "#core/ports/Broker"
 export type { Store } from "#core/ports/Store"
 export * as Projection from "#core/Projection"

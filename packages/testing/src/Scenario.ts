@@ -11,6 +11,7 @@ import type * as View from "#core/View"
 import * as MemoryStore from "#memory/internal/store"
 import { Effect, Layer, Stream } from "effect"
 import assert from "node:assert/strict"
+import { raw } from "./internal/messages.ts"
 import { simulate } from "./internal/simulation.ts"
 
 /** What a scenario's events have led to. */
@@ -91,6 +92,13 @@ const make = <Own extends View.Any, R>(
       )
   }
 }
+
+/**
+ * A whole message for `given` and `when`, which a projection's `format` reads. A body that is neither bytes nor text is
+ * written as JSON. Events made from their definitions go past the format.
+ */
+export const message = (subject: string, body: unknown, headers: Readonly<Record<string, string>> = {}): Event.Draft =>
+  raw(subject, body, headers)
 
 /** Starts a scenario. The projections that it depends on run too. */
 export const of = <P extends Projection.Any>(projection: P): Scenario<Projection.Views<P>, Projection.Services<P>> =>

@@ -6,7 +6,7 @@ import { Effect } from "effect"
 import { createReadStream } from "node:fs"
 import { stat } from "node:fs/promises"
 import { Failed } from "../errors.ts"
-import { type Piece, split } from "./split.ts"
+import { type Piece, split, wrapperIn } from "./split.ts"
 import { BadInput, decode } from "./text.ts"
 
 /** A file of events, or standard input. */
@@ -86,7 +86,10 @@ export async function* read(
         events.push(event)
       } catch (error) {
         yield { events, bytes }
-        throw new BadInput(describe(error), piece.line)
+        throw new BadInput(
+          describe((describe(error) === "eventType is missing" && wrapperIn(piece.json)) || error),
+          piece.line
+        )
       }
     }
     yield { events, bytes }

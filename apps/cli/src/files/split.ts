@@ -21,6 +21,17 @@ const endOfPlain = (text: string, from: number): number => {
   return index
 }
 
+/** Says so if some JSON is no event, but an object around a list of them. */
+export const wrapperIn = (json: string): string | undefined => {
+  const start = json.slice(0, 4096)
+  const found = /"([^"\\]{1,60})"\s*:\s*\[\s*\{/.exec(start)
+  return found === null ||
+    /"(eventType|specversion)"/.test(start.slice(0, found.index)) ||
+    !/"(eventType|specversion)"/.test(start)
+    ? undefined
+    : `the events are wrapped in an object, under "${found[1]}". Give that list alone.`
+}
+
 /**
  * Cuts text into top-level objects: one per line, spread over lines, or inside arrays. They stay text, since
  * parsing would round long numbers; Effect's `JsonArray` does that, and counts no lines.
@@ -92,7 +103,8 @@ class Splitter {
     if (text.length > 0) this.#last = text.charCodeAt(text.length - 1)
     if (this.#depth > 0) this.#pending += text.slice(start)
     if (this.#pending.length > this.#limit) {
-      throw new BadInput(`the event is over ${this.#limit} bytes long, or its brackets do not close`, this.#startLine)
+      const tooLong = `the event is over ${this.#limit} bytes long, or its brackets do not close`
+      throw new BadInput(wrapperIn(this.#pending) ?? tooLong, this.#startLine)
     }
   }
 

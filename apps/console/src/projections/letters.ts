@@ -23,7 +23,7 @@ const turn = (change: Partial<typeof shown>): void => {
 }
 
 const item = (projection: Projection, letter: DeadLetter): Tag => {
-  const { source, position, state, key, eventId, eventType, error, time, body } = letter
+  const { source, position, state, key, eventId, eventType, error, time, subject, body } = letter
   const about = [
     key && `key ${key}`,
     eventId && `id ${eventId}`,
@@ -43,7 +43,7 @@ const item = (projection: Projection, letter: DeadLetter): Tag => {
         row(trigger(Controls.retry(projection, position)), trigger(Controls.discard(projection, position)))
     ),
     error === null ? muted("It waits behind a failed event.") : h("div", { class: "bad toned" }, code(error)),
-    h("details", {}, h("summary", {}, "Payload"), h("pre", {}, payload(body)))
+    h("details", {}, h("summary", {}, subject ? `Payload on ${subject}` : "Payload"), h("pre", {}, payload(body)))
   )
 }
 

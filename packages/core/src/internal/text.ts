@@ -1,4 +1,5 @@
 import { Formatter, SchemaIssue } from "effect"
+import * as Base64 from "effect/encoding/Base64"
 
 const MAX_DESCRIPTION = 2000
 
@@ -56,3 +57,9 @@ export const issuesOf = (issue: SchemaIssue.Issue): Array<Issue> =>
 /** The first of them. */
 export const firstIssue = (issue: SchemaIssue.Issue): Issue =>
   issuesOf(issue)[0] ?? { field: "", problem: "Invalid value" }
+
+/** A message's body, or the start of one, for showing: its text, or `base64:` and its bytes if it is binary. */
+export const showBody = (bytes: Uint8Array): string => {
+  const text = new TextDecoder().decode(bytes, { stream: true })
+  return /[^\P{Cc}\t\n\r]|\ufffd/u.test(text) && !/^\s*\{\s*"/.test(text) ? `base64:${Base64.encode(bytes)}` : text
+}

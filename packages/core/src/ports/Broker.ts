@@ -10,6 +10,9 @@ export interface Message {
   readonly body: Uint8Array
   /** Only the `ce-` headers, if there are any. */
   readonly headers: Headers | undefined
+  /** Its subject, and all the headers that its producer set. A dead letter keeps them among its `headers`. */
+  readonly subject?: string | undefined
+  headerList?(): ReadonlyArray<readonly [name: string, value: string]>
   /** Set for a message that is the broker's own business, and no event. */
   readonly isNotice?: boolean | undefined
 }

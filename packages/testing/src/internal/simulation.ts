@@ -1,4 +1,3 @@
-import { toOutgoing } from "#client/internal/write/outgoing"
 import { DefinitionError } from "#core/Errors"
 import type * as Event from "#core/Event"
 import { problems } from "#core/internal/definitions/check"
@@ -17,17 +16,7 @@ import { compile, type Program } from "#runtime/internal/program/program"
 import { decode } from "#runtime/internal/read/decode"
 import * as Generations from "#runtime/internal/rebuild/generations"
 import { Effect, Schedule, type Scope } from "effect"
-
-const STREAM = "events"
-/** Events without a timestamp get this one, plus a second for each position. */
-const EPOCH = Date.UTC(2000, 0, 1)
-
-const toMessage = (draft: Event.Draft, index: number): Message => {
-  const position = index + 1
-  const time = EPOCH + position * 1000
-  const { json } = toOutgoing({ ...draft, eventId: draft.eventId ?? `event-${position}` }, time)
-  return { position, stamp: `${time}000000`, body: new TextEncoder().encode(json), headers: undefined }
-}
+import { isRaw, STREAM, toMessage } from "./messages.ts"
 
 const withDependencies = (projection: Projection.Any): Array<Projection.Any> => [
   ...new Set([...(projection.options.dependsOn ?? []).flatMap(withDependencies), projection])
@@ -69,9 +58,10 @@ export const simulate = Effect.fnUntraced(function* (
     let memory = yield* remember
     const apply = Effect.fnUntraced(function* (
       message: Message,
+      hasFormat: boolean,
       refusals: Map<number, string> = new Map()
     ): Effect.fn.Return<ReadonlyArray<Letter>, unknown> {
-      const item = decode(job, message)
+      const item = decode(hasFormat ? job : { ...job, program: { ...job.program, format: undefined } }, message)
       const hold = item && (yield* foldOne({ job, memory, policy, refusals }, item))
       if (hold !== undefined) return yield* Effect.die(new Error(hold.error))
       const batch = {
@@ -82,7 +72,7 @@ export const simulate = Effect.fnUntraced(function* (
       const outcome = claim && (yield* claim.commit(batch))
       if (outcome?._tag !== "refused") return batch.letters
       memory = yield* remember
-      return yield* apply(message, refusals.set(message.position, `The store refused it: ${outcome.reason}`))
+      return yield* apply(message, hasFormat, refusals.set(message.position, `The store refused it: ${outcome.reason}`))
     })
     return apply
   })
@@ -95,11 +85,12 @@ export const simulate = Effect.fnUntraced(function* (
   const { reactions } = compile(projection)
   const react = reactions && (yield* start(reactions, 2))
   const letters: Array<Letter> = []
-  for (const message of drafts.map(toMessage)) {
-    const failed = (yield* Effect.forEach(steps, (apply) => apply(message))).flat()
+  for (const [index, draft] of drafts.entries()) {
+    const message = toMessage(draft, index + 1)
+    const failed = (yield* Effect.forEach(steps, (apply) => apply(message, isRaw(draft)))).flat()
     letters.push(...failed)
     if (react !== undefined && failed.length === 0 && message.position >= reactFrom)
-      letters.push(...(yield* react(message)))
+      letters.push(...(yield* react(message, isRaw(draft))))
   }
   return letters
 }, Effect.scoped)

@@ -19,6 +19,8 @@ export interface DeadLetter {
   readonly time: string
   /** The message as text, up to 64 KiB. */
   readonly body: string
+  /** Empty for a letter that the first release stored. */
+  readonly subject?: string
 }
 
 const sources = ({ catalog }: Subject): Record<DeadLetter["source"], Array<Slot>> => ({

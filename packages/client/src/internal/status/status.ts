@@ -150,6 +150,21 @@ const doubtOf = ({ entries, holes }: Facts, { name, stream, live }: Catalog): Ar
   ]
 }
 
+/** A few messages that are no events are mistakes of their own. From this many on, the envelope is in doubt. */
+const MISFITS = 10
+
+const misfitWarning = ({ entries }: Facts, { name, stream, live }: Catalog, position: number): Array<string> => {
+  const all = slotsOf(name, live).flatMap((slot) => checkpoints.get(entries, slot)?.misfits ?? [])
+  const [most] = all.toSorted((a, b) => b.count - a.count)
+  const isAll = most !== undefined && most.count >= position - live.start
+  if (most === undefined || (most.count < MISFITS && !isAll)) return []
+  const extent = isAll ? `Nothing fits: ${name} finds no event in any` : `${name} finds no event in ${most.count}`
+  return [
+    `${extent} of the messages of stream ${stream}. The first: ${most.error.replace(/\.?$/, ".")} ` +
+      `A projection's \`format\` maps another envelope to events; \`readside sample ${stream}\` shows this one.`
+  ]
+}
+
 /** One projection's status, from the bucket alone. */
 const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
   const { name, live, building, previous } = catalog
@@ -193,6 +208,7 @@ const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
     lastError: firstOf(all, "lastError"),
     warnings: [
       ...(lostEvents > 0 ? [lossWarning(catalog, lostEvents)] : doubtOf(facts, catalog)),
+      ...misfitWarning(facts, catalog, position),
       ...warningsOf(facts, catalog)
     ],
     partitions,

@@ -1,6 +1,8 @@
 import type * as Aggregate from "#core/Aggregate"
 import { InvalidDocument, type StoreError } from "#core/Errors"
+import { namesOf } from "#core/internal/definitions/handlers"
 import type * as Envelope from "#core/internal/events/envelope"
+import { MessageHeaders } from "#core/internal/events/headers"
 import * as History from "#core/internal/events/history"
 import * as Payload from "#core/internal/events/payload"
 import { decodeStored, FORMAT } from "#core/internal/records/records"
@@ -53,14 +55,13 @@ export const evolve = (
   time: number
 ): unknown =>
   aggregate.rules.reduce((before, { event, evolve }) => {
-    if (event.eventType !== envelope.eventType) return before
-    const { eventId = "", eventType, aggregateType, aggregateId, correlationId, causationId } = envelope
+    if (!namesOf(event).includes(envelope.eventType)) return before
+    const { eventType } = event
+    const { eventId = "", aggregateType, aggregateId, correlationId, causationId } = envelope
     const timestamp = new Date(envelope.timestamp ?? time)
     const data = Payload.of(event).decode(envelope)
-    return evolve(
-      before as never,
-      { eventId, eventType, aggregateType, aggregateId, version, timestamp, correlationId, causationId, data } as never
-    )
+    const fields = { eventId, eventType, aggregateType, aggregateId, version, timestamp, correlationId, causationId }
+    return evolve(before as never, { ...fields, subject: "", headers: new MessageHeaders({}), data } as never)
   }, state)
 
 /** Takes in what other producers have published about an aggregate, and notes which of its own events have arrived. */

@@ -12,6 +12,7 @@ import { compile } from "../query/compile.ts"
 import { aliases, operators } from "../query/operators.ts"
 import { plan, TRUSTED } from "../query/plan.ts"
 import { describe } from "../text.ts"
+import { namesOf } from "./handlers.ts"
 import { viewsOf } from "./owned-views.ts"
 
 const VIEW_NAME = /^[a-z][a-z0-9_]{0,47}$/
@@ -95,6 +96,11 @@ function* viewProblems(view: View.Any): Generator<string> {
 
 function* eventProblems(event: Event.Any): Generator<string> {
   if (event.eventType.trim() === "") yield "its name is empty"
+  if (
+    !Array.isArray(event.formerNames ?? []) ||
+    event.formerNames?.some((name) => typeof name !== "string" || name.trim() === "")
+  )
+    yield "its formerNames must be a list of names"
   yield* fieldProblems(event.fields)
   const versions = [event, ...event.upcasts].map(({ schemaVersion }) => canonicalVersion(schemaVersion))
   if (unique(versions).length < versions.length) yield "it defines one schemaVersion twice"
@@ -140,6 +146,7 @@ function* projectionProblems(projection: Projection.Any, all: ReadonlyArray<Proj
   if (options.subject !== undefined && !/^([^\s.>]+\.)*([^\s.>]+|>)$/.test(options.subject)) {
     yield `${quote(options.subject)} is not a subject filter`
   }
+  if (options.format !== undefined && typeof options.format !== "function") yield "its format must be a function"
   if (leadsTo(projection, name, all, new Set())) yield "its dependsOn leads back to itself"
   for (const dependency of options.dependsOn ?? []) {
     if (dependency.options.stream !== options.stream)
@@ -150,6 +157,12 @@ function* projectionProblems(projection: Projection.Any, all: ReadonlyArray<Proj
     if (events.find(({ eventType }) => eventType === event.eventType) !== event) {
       yield `it handles two different definitions of event ${event.eventType}`
     }
+    const rival = events.find(
+      (other) =>
+        other !== event &&
+        [other.formerNames].flat().some((name) => name !== undefined && namesOf(event).includes(name))
+    )
+    if (rival !== undefined) yield `a former name of event ${rival.eventType} is also a name of ${event.eventType}`
   }
 }
 

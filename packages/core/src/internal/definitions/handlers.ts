@@ -50,3 +50,6 @@ export const describeHandlers = ({ name, options, handlers }: Projection.Any): A
       }))
     })
     .toSorted((a, b) => a.info.priority - b.info.priority)
+
+/** The types under which a stream may have an event. */
+export const namesOf = ({ eventType, formerNames = [] }: Event.Any): Array<string> => [eventType, formerNames].flat()

@@ -22,6 +22,8 @@ export interface Envelope {
   /** The JSON that `data` was parsed from, and whether it is the whole event, for numbers that parsing rounds. */
   readonly json: string
   readonly wrapped: boolean
+  /** From a format: `data` again, with the digits of long numbers as text. */
+  readonly written?: (() => unknown) | undefined
 }
 
 /** Message headers, by lower-case name. */
@@ -33,7 +35,14 @@ const utf8 = new TextDecoder("utf-8", { fatal: true })
 
 const invalid = (message: string): InvalidEvent => new InvalidEvent({ message })
 
-const show = (value: unknown): string => clip(JSON.stringify(value), 60)
+const show = (value: unknown): string =>
+  clip(
+    Result.getOrElse(
+      Result.try(() => JSON.stringify(value) ?? describe(value)),
+      () => describe(value)
+    ),
+    60
+  )
 
 // Callers look the value up themselves, so that each lookup has one name and V8 can make it a plain load.
 const optional = (value: unknown, name: string): string | undefined => {
@@ -43,7 +52,7 @@ const optional = (value: unknown, name: string): string | undefined => {
     if (!value.isWellFormed()) throw invalid(`${name} holds half of a surrogate pair`)
     return value
   }
-  if (typeof value === "number" && Number.isSafeInteger(value)) return `${value}`
+  if ((typeof value === "number" && Number.isSafeInteger(value)) || typeof value === "bigint") return `${value}`
   throw invalid(`${name} must be text, got ${show(value)}`)
 }
 
@@ -57,9 +66,12 @@ let lastTime: { readonly text: unknown; readonly millis: number } | undefined
 
 const time = (text: unknown, name: string): number | undefined => {
   if (text === undefined || text === null) return undefined
-  if (lastTime?.text === text) return lastTime.millis
-  const millis = typeof text === "string" ? Time.parse(text) : undefined
-  if (millis === undefined) throw invalid(`${name} must be ISO 8601, such as 2025-01-15T10:30:00Z, got ${show(text)}`)
+  if (typeof text === "string" && lastTime?.text === text) return lastTime.millis
+  const millis = Time.read(text)
+  if (millis === undefined)
+    throw invalid(
+      `${name} ${Time.doubtAbout(text) ?? `must be ISO 8601, such as 2025-01-15T10:30:00Z, got ${show(text)}`}`
+    )
   lastTime = { text, millis }
   return millis
 }
@@ -67,6 +79,7 @@ const time = (text: unknown, name: string): number | undefined => {
 const version = (value: unknown): number | undefined => {
   if (value === undefined || value === null) return undefined
   if (typeof value === "number" && Number.isSafeInteger(value) && value >= 0) return value
+  if ((typeof value === "string" || typeof value === "bigint") && /^\d{1,15}$/.test(`${value}`)) return Number(value)
   throw invalid(`version must be a whole number, got ${show(value)}`)
 }
 
@@ -77,7 +90,8 @@ const schemaVersion = (value: unknown, name: string): string | undefined =>
 const traceOf = ({ traceparent }: Body): string | undefined =>
   typeof traceparent === "string" ? traceparent : undefined
 
-const parseJson = (json: string): unknown => {
+/** Throws `InvalidEvent`. */
+export const parseJson = (json: string): unknown => {
   try {
     return JSON.parse(json)
   } catch (error) {
@@ -85,7 +99,8 @@ const parseJson = (json: string): unknown => {
   }
 }
 
-const toText = (bytes: Uint8Array): string => {
+/** Throws `InvalidEvent`. */
+export const toText = (bytes: Uint8Array): string => {
   try {
     return utf8.decode(bytes)
   } catch {
@@ -137,6 +152,25 @@ const fromBase64 = (text: unknown): Uint8Array => {
   }
 }
 
+/** Checks the fields of Readside's own envelope, or those that a format has given. Throws `InvalidEvent`. */
+export const fromFields = (body: Body, json: string, written: Envelope["written"]): Envelope => ({
+  eventId: optional(body["eventId"], "eventId"),
+  source: undefined,
+  eventType: required(body["eventType"], "eventType"),
+  schemaVersion: schemaVersion(body["schemaVersion"], "schemaVersion"),
+  aggregateType: optional(body["aggregateType"], "aggregateType"),
+  aggregateId: required(body["aggregateId"], "aggregateId"),
+  version: version(body["version"]),
+  timestamp: time(body["timestamp"], "timestamp"),
+  correlationId: optional(body["correlationId"], "correlationId"),
+  causationId: optional(body["causationId"], "causationId"),
+  traceparent: traceOf(body),
+  data: body["data"] ?? {},
+  json,
+  wrapped: true,
+  written
+})
+
 /** Reads a Readside event or a structured CloudEvent. Throws `InvalidEvent`. */
 export const parse = (json: string): Envelope => {
   const body = parseJson(json)
@@ -146,22 +180,7 @@ export const parse = (json: string): Envelope => {
       ? opaqueCloudEvent(body, fromBase64(body["data_base64"]))
       : cloudEvent(body, body["data"] ?? {}, json, true)
   }
-  const envelope: Envelope = {
-    eventId: optional(body["eventId"], "eventId"),
-    source: undefined,
-    eventType: required(body["eventType"], "eventType"),
-    schemaVersion: schemaVersion(body["schemaVersion"], "schemaVersion"),
-    aggregateType: optional(body["aggregateType"], "aggregateType"),
-    aggregateId: required(body["aggregateId"], "aggregateId"),
-    version: version(body["version"]),
-    timestamp: time(body["timestamp"], "timestamp"),
-    correlationId: optional(body["correlationId"], "correlationId"),
-    causationId: optional(body["causationId"], "causationId"),
-    traceparent: traceOf(body),
-    data: body["data"] ?? {},
-    json,
-    wrapped: true
-  }
+  const envelope = fromFields(body, json, undefined)
   if (body["data"] === undefined) throw invalid("data is missing")
   return envelope
 }
@@ -192,20 +211,37 @@ export const tryRead = (message: Parameters<typeof read>[0]): Envelope | undefin
   }
 }
 
-/** What can still be read of a message that is no event. */
-export const salvage = (
-  message: Parameters<typeof read>[0]
-): { readonly eventType: string | undefined; readonly aggregateId: string | undefined; readonly data: unknown } => {
-  const orNothing = <A>(get: () => A): A | undefined => Result.getOrUndefined(Result.try(get))
-  const text = (value: unknown): string | undefined => orNothing(() => optional(value, ""))
+/** What is known of a message that is no event. */
+export interface Remains {
+  readonly eventType: string | undefined
+  readonly aggregateId: string | undefined
+  readonly data: unknown
+}
+
+const orNothing = <A>(get: () => A): A | undefined => Result.getOrUndefined(Result.try(get))
+
+/** Those of some values that will do as what they stand for. */
+export const remains = (eventType: unknown, aggregateId: unknown, data: unknown): Remains => ({
+  eventType: orNothing(() => optional(eventType, "")),
+  aggregateId: orNothing(() => optional(aggregateId, "")),
+  data
+})
+
+/** What can still be read of a message that is in none of the three wire forms. */
+export const salvage = (message: Parameters<typeof read>[0]): Remains => {
   const parsed = orNothing(() => parseJson(toText(message.body)))
   const { "ce-specversion": spec, "ce-type": type, "ce-subject": subject, "ce-source": source } = message.headers ?? {}
-  if (spec !== undefined)
-    return { eventType: text(type), aggregateId: text(percentDecoded(subject ?? source ?? "")), data: parsed }
+  if (spec !== undefined) return remains(type, percentDecoded(subject ?? source ?? ""), parsed)
   const body: Body = Predicate.isObject(parsed) ? parsed : {}
   return body["eventType"] === undefined && body["specversion"] !== undefined
-    ? { eventType: text(body["type"]), aggregateId: text(body["subject"]) ?? text(body["source"]), data: body["data"] }
-    : { eventType: text(body["eventType"]), aggregateId: text(body["aggregateId"]), data: body["data"] }
+    ? remains(body["type"], orNothing(() => optional(body["subject"], "")) ?? body["source"], body["data"])
+    : remains(body["eventType"], body["aggregateId"], body["data"])
+}
+
+/** The names of the fields in a message's body, if that is a JSON object. */
+export const fieldsOf = ({ body }: { readonly body: Uint8Array }): Array<string> => {
+  const parsed = orNothing(() => parseJson(toText(body)))
+  return Predicate.isObject(parsed) ? Object.keys(parsed) : []
 }
 
 /** What makes two messages the same event, if they say. */

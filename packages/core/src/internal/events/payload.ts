@@ -2,10 +2,11 @@ import { Predicate, Result, Schema, SchemaAST, SchemaParser } from "effect"
 import * as SchemaJITCompiler from "effect/schema/SchemaJITCompiler"
 import { InvalidEvent } from "../../Errors.ts"
 import type * as Event from "../../Event.ts"
-import { put } from "../documents/row.ts"
-import { members, representation } from "../documents/shape.ts"
+import { members } from "../documents/shape.ts"
 import { firstIssue } from "../text.ts"
+import { mayRound, parseExactly } from "./digits.ts"
 import type { Envelope } from "./envelope.ts"
+import { asJson, Doubt, withDigits } from "./leniency.ts"
 
 /** Converts the data of one kind of event. Both directions throw `InvalidEvent`. */
 export interface Payload {
@@ -13,44 +14,7 @@ export interface Payload {
   encode(data: unknown): unknown
 }
 
-/** A JSON number with more digits than a double is sure to keep. */
-const LONG_NUMBER = /[:,[]\s*-?[\d.]{16}/
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
-
 const SCALARS = new Set(["String", "Number", "Boolean", "Literal", "Null", "Undefined"])
-
-const alternatives = (ast: SchemaAST.AST): ReadonlyArray<SchemaAST.AST> =>
-  members(ast).flatMap((member) => (member._tag === "Suspend" ? alternatives(member.thunk()) : [member]))
-
-const childrenAt = (ast: SchemaAST.AST, key: string): ReadonlyArray<SchemaAST.AST> => {
-  if (ast._tag === "Arrays")
-    return ast.elements[Number(key)] === undefined ? ast.rest : ast.elements.slice(Number(key), Number(key) + 1)
-  if (ast._tag === "Declaration") return ast.typeParameters.flatMap((inner) => childrenAt(inner, key))
-  if (ast._tag !== "Objects") return []
-  return [...ast.propertySignatures.filter(({ name }) => name === key), ...ast.indexSignatures].map(({ type }) => type)
-}
-
-/** Puts the digits as written wherever the schema wants an exact number. */
-const withDigits = (value: unknown, written: unknown, asts: ReadonlyArray<SchemaAST.AST>): unknown => {
-  const options = asts.flatMap(alternatives)
-  if (typeof value === "number") {
-    return options.some(isExact) ? written : value
-  }
-  if (!Predicate.isObjectKeyword(value) || options.length === 0) return value
-  const inner = (item: unknown, key: string): unknown =>
-    withDigits(
-      item,
-      Reflect.get(Object(written), key),
-      options.flatMap((ast) => childrenAt(ast, key))
-    )
-  if (Array.isArray(value)) return value.map((item, index) => inner(item, `${index}`))
-  const copy: Record<string, unknown> = {}
-  for (const [key, item] of Object.entries(value)) put(copy, key, inner(item, key))
-  return copy
-}
-
-const isExact = (ast: SchemaAST.AST): boolean =>
-  ast._tag === "BigInt" || representation(ast) === "effect/schema/BigDecimal"
 
 /** The fields of an event that hold, or may hold somewhere inside, an exact number. */
 const exactFields = (ast: SchemaAST.AST): Array<string> =>
@@ -65,20 +29,26 @@ const mayHoldNumbers = (data: unknown, fields: ReadonlyArray<string>): boolean =
   return false
 }
 
-const exactData = ({ data, json, wrapped }: Envelope, ast: SchemaAST.AST): unknown => {
-  if (data instanceof Uint8Array || !LONG_NUMBER.test(json)) return data
-  const written: unknown = JSON.parse(
-    json.replace(STRING_OR_NUMBER, (token) => (token[0] === '"' ? token : `"${token}"`))
-  )
-  return withDigits(data, wrapped ? Reflect.get(Object(written), "data") : written, [ast])
+const exactData = ({ data, json, wrapped, written }: Envelope, ast: SchemaAST.AST): unknown => {
+  if (data instanceof Uint8Array || !mayRound(json)) return data
+  if (written !== undefined) return withDigits(data, written(), [ast])
+  const parsed = parseExactly(json)
+  return withDigits(data, wrapped ? Reflect.get(Object(parsed), "data") : parsed, [ast])
 }
+
+/** Some producers serialise the data before they put it in its envelope. */
+const unwrapped = (envelope: Envelope, json: string): Envelope => {
+  const data: unknown = Result.getOrUndefined(Result.try(() => JSON.parse(json)))
+  return Predicate.isObject(data) ? { ...envelope, data, json, wrapped: false, written: undefined } : envelope
+}
+
+const misfit = (eventType: string, field: string, problem: string): InvalidEvent =>
+  new InvalidEvent({ message: `${eventType} does not fit at ${field === "" ? "data" : `data.${field}`}: ${problem}` })
 
 const orThrow = <A>(result: Result.Result<A, Parameters<typeof firstIssue>[0]>, eventType: string): A => {
   if (Result.isSuccess(result)) return result.success
   const { field, problem } = firstIssue(result.failure)
-  throw new InvalidEvent({
-    message: `${eventType} does not fit at ${field === "" ? "data" : `data.${field}`}: ${problem}`
-  })
+  throw misfit(eventType, field, problem)
 }
 
 const reader = (eventType: string, fields: Event.Fields): ((envelope: Envelope) => unknown) => {
@@ -88,8 +58,20 @@ const reader = (eventType: string, fields: Event.Fields): ((envelope: Envelope) 
   const decode = SchemaParser.decodeUnknownResult(json)
   const ast = SchemaAST.toType(schema.ast)
   const exact = exactFields(ast)
-  return (envelope) =>
-    orThrow(decode(mayHoldNumbers(envelope.data, exact) ? exactData(envelope, ast) : envelope.data), eventType)
+  const leniently = (data: unknown): unknown => {
+    try {
+      return asJson(data, [schema.ast])
+    } catch (error) {
+      throw error instanceof Doubt ? misfit(eventType, error.path.join("."), error.message) : error
+    }
+  }
+  return (given) => {
+    const envelope = typeof given.data === "string" ? unwrapped(given, given.data) : given
+    const data = mayHoldNumbers(envelope.data, exact) ? exactData(envelope, ast) : envelope.data
+    const result = decode(data)
+    // Data that fits as it is costs nothing more, and keeps its meaning.
+    return Result.isSuccess(result) ? result.success : orThrow(decode(leniently(data)), eventType)
+  }
 }
 
 /** `1`, `1.0` and `1.0.0` are one version. */

@@ -1,5 +1,6 @@
 import { Effect, Option, Schema, Stream } from "effect"
 import type { StoreError } from "../../Errors.ts"
+import type { Message } from "../../ports/Broker.ts"
 import type { Letter, Place, StoreService } from "../../ports/Store.ts"
 
 // A store keeps one dead letter for each position of a generation. What a partition must record for itself is kept
@@ -11,6 +12,7 @@ const SPAN = 1e15
 const STRIDE = 1000
 const PAGE = 100
 const HEADER = "readside"
+const PUBLISHED = "readside-published"
 
 const Notes = Schema.Struct({
   /** The event's aggregate, if that is not its key. */
@@ -40,6 +42,26 @@ export const withNotes = (letter: Letter, notes: Notes): Letter => {
   const headers = text === "{}" ? others : { ...others, [HEADER]: text }
   return { ...letter, message: { ...letter.message, headers: Object.keys(headers).length > 0 ? headers : undefined } }
 }
+
+const decodePublished = Schema.decodeUnknownOption(
+  Schema.fromJsonString(
+    Schema.Struct({ subject: Schema.String, headers: Schema.Array(Schema.Tuple([Schema.String, Schema.String])) })
+  )
+)
+
+/** A message as a letter keeps it: a plain copy, as a reader's may be a window on a buffer of many. */
+export const kept = (message: Message): Letter["message"] => {
+  const { position, stamp, body, headers, subject } = message
+  const published = subject && { [PUBLISHED]: JSON.stringify({ subject, headers: message.headerList?.() ?? [] }) }
+  return { position, stamp, body: new Uint8Array(body), headers: published ? { ...headers, ...published } : headers }
+}
+
+/** A letter's message with its subject and headers, unless the first release wrote the letter. */
+export const messageOf = ({ message }: Letter): Message =>
+  Option.match(decodePublished(message.headers?.[PUBLISHED]), {
+    onNone: () => message,
+    onSome: ({ subject, headers }) => ({ ...message, subject, headerList: () => headers })
+  })
 
 const at = (letter: Letter, position: number): Letter => ({ ...letter, message: { ...letter.message, position } })
 

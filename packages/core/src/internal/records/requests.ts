@@ -28,6 +28,7 @@ const Letter = Schema.Struct({
   eventType: Schema.NullOr(Schema.String),
   error: Schema.NullOr(Schema.String),
   time: Schema.String,
+  subject: Schema.optionalKey(Schema.String),
   body: Schema.String
 })
 

@@ -15,16 +15,40 @@ export const cloudHeaders = (headers: MsgHdrs | undefined): Headers | undefined 
 export const isNotice = (headers: MsgHdrs | undefined): boolean =>
   headers !== undefined && (headers.has("Nats-Marker-Reason") || headers.has("Nats-Schedule"))
 
+/** A server adds this to what it copies from another stream. */
+const SOURCE = "Nats-Stream-Source"
+
+type HeaderList = Array<readonly [name: string, value: string]>
+
+/** The headers that a message's producer set. */
+export const listOf = (headers: MsgHdrs | undefined): HeaderList =>
+  [...(headers ?? [])].flatMap(([name, values]) =>
+    name === SOURCE ? [] : values.map((value) => [name, value] as const)
+  )
+
+const utf8 = new TextDecoder()
+
+/** The same from their bytes: a line with the version, and then one for each. */
+const parseList = (bytes: Uint8Array): HeaderList => {
+  const list: HeaderList = []
+  for (const line of utf8.decode(bytes).split("\r\n")) {
+    const colon = line.indexOf(":")
+    if (colon > 0 && line.slice(0, colon) !== SOURCE) list.push([line.slice(0, colon), line.slice(colon + 1).trim()])
+  }
+  return list
+}
+
 const [LINE_FEED, LOWER_C, LOWER_CASE] = [0x0a, 0x63, 0x20]
 
 /**
- * Parsing the headers of every message would cost a tenth of a catch-up, so their bytes are searched first. The client
- * does not promise that field: without it all headers are parsed, and a test fails.
+ * A message's headers and body as they came. Parsing the headers of every message would cost a tenth of a catch-up. The
+ * client does not promise this field: without it all headers are parsed, and a test fails.
  */
-const mayBeCloudEvent = (message: Msg, body: Uint8Array): boolean => {
-  if (!("_rdata" in message && message._rdata instanceof Uint8Array)) return true
-  const whole = message._rdata
-  for (let index = whole.length - body.length - 1; index > 0; index--)
+const bytesOf = (message: Msg): Uint8Array | undefined =>
+  "_rdata" in message && message._rdata instanceof Uint8Array ? message._rdata : undefined
+
+const mayBeCloudEvent = (whole: Uint8Array, headerSize: number): boolean => {
+  for (let index = headerSize - 1; index > 0; index--)
     if (whole[index - 1] === LINE_FEED && ((whole[index] ?? 0) | LOWER_CASE) === LOWER_C) return true
   return false
 }
@@ -32,21 +56,31 @@ const mayBeCloudEvent = (message: Msg, body: Uint8Array): boolean => {
 /** A message as a single object. Thousands wait to be folded, and every collection of garbage copies them all. */
 export class Delivered implements Message {
   readonly position: number
+  readonly subject: string
   readonly headers: Headers | undefined
   readonly isNotice: boolean
   readonly size: number
   readonly #buffer: ArrayBufferLike
   readonly #offset: number
+  /** How many bytes before the body are its headers, or else the headers themselves. */
+  readonly #before: number | HeaderList
   readonly #seconds: number
   readonly #nanos: number
 
   constructor({ message, body, sequence, seconds, nanos }: Pulled, hasNotices: boolean) {
+    const whole = bytesOf(message)
+    const headerSize = whole?.buffer === body.buffer ? body.byteOffset - whole.byteOffset : undefined
     this.position = sequence
-    this.headers = mayBeCloudEvent(message, body) ? cloudHeaders(message.headers) : undefined
+    this.subject = message.subject
+    this.headers =
+      whole && headerSize !== undefined && !mayBeCloudEvent(whole, headerSize)
+        ? undefined
+        : cloudHeaders(message.headers)
     this.isNotice = hasNotices && isNotice(message.headers)
     this.size = body.length
     this.#buffer = body.buffer
     this.#offset = body.byteOffset
+    this.#before = headerSize ?? listOf(message.headers)
     this.#seconds = seconds
     this.#nanos = nanos
   }
@@ -57,5 +91,10 @@ export class Delivered implements Message {
 
   get stamp(): string {
     return `${this.#seconds}${`${this.#nanos}`.padStart(9, "0")}`
+  }
+
+  headerList(): HeaderList {
+    const before = this.#before
+    return typeof before === "number" ? parseList(new Uint8Array(this.#buffer, this.#offset - before, before)) : before
   }
 }

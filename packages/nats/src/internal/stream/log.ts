@@ -7,7 +7,7 @@ import { absentOn, attempt, Code, outage, refusal } from "../connection/errors.t
 import * as Consumer from "../consumer/consumer.ts"
 import * as Append from "./append.ts"
 import * as Create from "./create.ts"
-import { cloudHeaders, isNotice } from "./delivered.ts"
+import { cloudHeaders, isNotice, listOf } from "./delivered.ts"
 import * as Obstacles from "./obstacles.ts"
 import * as Reader from "./reader.ts"
 import { filterOf, subjectOf } from "./subject.ts"
@@ -50,6 +50,8 @@ export const make = (connection: Connection, name: string): Log => {
         stamp: toStamp(stored.timestamp),
         body: stored.data,
         headers: cloudHeaders(stored.header),
+        subject: stored.subject,
+        headerList: () => listOf(stored.header),
         isNotice: isNotice(stored.header)
       }
     })

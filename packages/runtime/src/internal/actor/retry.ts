@@ -1,5 +1,6 @@
-import { notesOf, withNotes } from "#core/internal/records/letters"
+import { messageOf, notesOf, withNotes } from "#core/internal/records/letters"
 import type { Retried } from "#core/internal/records/requests"
+import type { Message } from "#core/ports/Broker"
 import type { Letter } from "#core/ports/Store"
 import { Clock, Effect, Stream } from "effect"
 import { Holds } from "../dead-letters/holds.ts"
@@ -86,6 +87,14 @@ const verdictOn = ({ job }: Paused, item: Item): Effect.Effect<Verdict | undefin
     : Effect.map(job.verdicts.between(position - 1, position), (judge) => judge(item))
 }
 
+/** A letter's message. The first release kept no subject, so for its letters the stream is asked. */
+const published = ({ job }: Paused, letter: Letter): Effect.Effect<Message, Crash> => {
+  const kept = messageOf(letter)
+  return kept.subject === undefined
+    ? Effect.map(job.log.read(kept.position), (found) => (found?.stamp === kept.stamp ? found : kept))
+    : Effect.succeed(kept)
+}
+
 /** Deals with one letter. Gives what stays of it. */
 const retryOne = Effect.fnUntraced(function* (pass: Pass, letter: Letter): Effect.fn.Return<Letter | undefined, Crash> {
   const { job, writer, order, holds, result } = pass
@@ -102,7 +111,7 @@ const retryOne = Effect.fnUntraced(function* (pass: Pass, letter: Letter): Effec
   }
   if (letter.error !== null && !isChosen) return letter
 
-  const item = decodeAnywhere(job, letter.message)
+  const item = decodeAnywhere(job, yield* published(pass, letter))
   if (item === undefined) {
     writer.memory.parked.remove(letter)
     result.applied++

@@ -3,6 +3,7 @@ import { MAX_PARTITIONS } from "#core/internal/limits"
 import { slotName } from "#core/internal/records/keys"
 import * as Letters from "#core/internal/records/letters"
 import type { Reply } from "#core/internal/records/requests"
+import { showBody } from "#core/internal/text"
 import type { Letter, Slot } from "#core/ports/Store"
 import { Effect, Schedule, Stream } from "effect"
 import { type Mailbox, moved } from "../actor/mailbox.ts"
@@ -28,7 +29,8 @@ const toListed = (letter: Letter): Reply<"letters">["letters"][number] => ({
   eventType: letter.eventType,
   error: letter.error,
   time: new Date(letter.time).toISOString(),
-  body: new TextDecoder().decode(letter.message.body)
+  subject: Letters.messageOf(letter).subject ?? "",
+  body: showBody(letter.message.body)
 })
 
 /** Lists a page of a generation's dead letters, each event once. */

@@ -2,6 +2,7 @@ import type { StoreError } from "#core/Errors"
 import type { Identity } from "#core/internal/records/fates"
 import * as Letters from "#core/internal/records/letters"
 import { type Checkpoint, RECENT_LETTERS } from "#core/internal/records/records"
+import { clip } from "#core/internal/text"
 import type { Batch, Discard, Letter } from "#core/ports/Store"
 import { Effect, Stream } from "effect"
 import type { FoldJob } from "../program/job.ts"
@@ -12,7 +13,7 @@ import { Holds } from "./holds.ts"
 export const MAX_PARKED = 10_000
 
 /** What a checkpoint says of dead letters. */
-export type Summary = Pick<Checkpoint, "deadLetters" | "unkeyed" | "discards" | "recentLetters">
+export type Summary = Pick<Checkpoint, "deadLetters" | "unkeyed" | "discards" | "recentLetters" | "misfits">
 
 /** Whether a letter is a partition's copy of an event that may turn out to be another's. */
 export const isShared = (letter: Letter): boolean => {
@@ -31,6 +32,7 @@ export class Parked {
   readonly givenUp: Array<Discard> = []
 
   #shared = 0
+  #misfits: Summary["misfits"]
   #recent: ReadonlyArray<number> = []
   readonly #partition: number
   readonly #discards = new Map<number, string>()
@@ -56,6 +58,10 @@ export class Parked {
         : this.#recent.filter((each) => each !== position)
     this.count += change
     if (isShared(letter)) this.#shared += change
+    if (letter.eventType === null && letter.error !== null) {
+      const { count = 0, error = clip(letter.error, 500) } = this.#misfits ?? {}
+      this.#misfits = count + change === 0 ? undefined : { count: count + change, error }
+    }
     if (this.holds.tally(letter, change)) this.holding += change
   }
 
@@ -65,7 +71,8 @@ export class Parked {
       deadLetters: this.count - (this.#partition === 0 ? 0 : this.#shared),
       unkeyed: this.#shared,
       discards: this.#discards.size > 0,
-      recentLetters: this.#recent
+      recentLetters: this.#recent,
+      misfits: this.#misfits
     }
   }
 
@@ -123,10 +130,8 @@ export class Parked {
 
 /** The dead letter of an event. With `holds`, it keeps the later events of its key waiting. */
 export const letterOf = (item: Item, error: string | null, holds: boolean, time: number): Letter => {
-  const { position, stamp, body, headers } = item.message
   const letter = {
-    // A plain copy, as a reader's message may be a window on a buffer of many.
-    message: { position, stamp, body: new Uint8Array(body), headers },
+    message: Letters.kept(item.message),
     key: holds ? item.key : null,
     error,
     time,

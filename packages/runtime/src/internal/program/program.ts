@@ -1,5 +1,6 @@
 import type * as Event from "#core/Event"
-import { type Described, describeHandlers } from "#core/internal/definitions/handlers"
+import type { Format } from "#core/Format"
+import { type Described, describeHandlers, namesOf } from "#core/internal/definitions/handlers"
 import { viewsOf } from "#core/internal/definitions/owned-views"
 import * as Table from "#core/internal/documents/table"
 import * as Payload from "#core/internal/events/payload"
@@ -27,6 +28,8 @@ export type Step = { readonly timing: Timing } & (
 
 /** What to do with one type of event. */
 export interface Route {
+  /** The name that handlers know it by. */
+  readonly eventType: string
   readonly payload: Payload.Payload
   readonly steps: Array<Step>
 }
@@ -40,6 +43,8 @@ export interface Followed {
 /** What an actor runs: a projection's handlers or its reactions, with every default filled in. */
 export interface Program {
   readonly name: string
+  readonly format: Format | undefined
+  /** By every name that an event has had. */
   readonly routes: ReadonlyMap<string, Route>
   readonly key: ((event: Event.Event) => unknown) | undefined
   /** What it writes, in the order of creation. */
@@ -93,16 +98,17 @@ const toStep = ({ handler, info }: Described): Step => {
 const toRoutes = (handlers: ReadonlyArray<Described>): Map<string, Route> => {
   const routes = new Map<string, Route>()
   for (const described of handlers) {
-    const route = routes.get(described.info.eventType) ?? { payload: Payload.of(described.event), steps: [] }
+    const { eventType } = described.event
+    const route = routes.get(eventType) ?? { eventType, payload: Payload.of(described.event), steps: [] }
     route.steps.push(toStep(described))
-    routes.set(described.info.eventType, route)
+    for (const name of namesOf(described.event)) routes.set(name, route)
   }
   return routes
 }
 
 /** The timings of a projection's handlers and reactions. */
 export const timingsOf = ({ program, reactions }: Hosted): Array<Timing> =>
-  [...program.routes.values(), ...(reactions?.routes.values() ?? [])].flatMap(({ steps }) =>
+  [...new Set([...program.routes.values(), ...(reactions?.routes.values() ?? [])])].flatMap(({ steps }) =>
     steps.map(({ timing }) => timing)
   )
 
@@ -136,12 +142,13 @@ const shapesOf = (tables: ReadonlyArray<Table.Table>): Hosted["shapes"] =>
     )
   )
 
-/** Covers the handlers' own text and the views' shapes, but not what handlers call. */
+/** Covers the text of the format and the handlers, and the views' shapes, but not what those functions call. */
 const fingerprintOf = (projection: Projection.Any, handlers: ReadonlyArray<Described>, program: Program): string => {
   const parts = [
-    handlers.map(({ handler, event }) => [event.eventType, handler.run, "id" in handler && handler.id]),
+    handlers.map(({ handler, event }) => [...namesOf(event), handler.run, "id" in handler && handler.id]),
     program.tables.map(({ name, idFields, shape, search }) => [name, idFields, shape, [...search.keys()]]),
-    [projection.key, projection.options.partitions, program.stream, program.subject]
+    [projection.key, projection.options.partitions, program.stream, program.subject],
+    ...(program.format === undefined ? [] : [program.format])
   ]
   return hash(textOf(parts)).toString(16).padStart(8, "0")
 }
@@ -162,6 +169,7 @@ export const compile = (projection: Projection.Any): Hosted => {
   const seen = options.deduplicate === true ? Table.of(SEEN) : undefined
   const program: Program = {
     name,
+    format: options.format,
     routes: toRoutes(writers),
     key: projection.key as Program["key"],
     tables: [...views.map(Table.of), ...(seen === undefined ? [] : [seen])],

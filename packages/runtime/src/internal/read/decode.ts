@@ -1,12 +1,14 @@
 import type * as Event from "#core/Event"
 import { exceedsIdLimit, type Id, MAX_ID_BYTES } from "#core/internal/documents/table"
 import * as Envelope from "#core/internal/events/envelope"
+import * as Formats from "#core/internal/events/format"
+import { MessageHeaders } from "#core/internal/events/headers"
 import { hash } from "#core/internal/hash"
-import { describe } from "#core/internal/text"
+import { clip, describe } from "#core/internal/text"
 import { type Message, millisOf } from "#core/ports/Broker"
 import { Result } from "effect"
 import type { FoldJob, Judged } from "../program/job.ts"
-import type { Step } from "../program/program.ts"
+import type { Route, Step } from "../program/program.ts"
 
 interface Addressed extends Judged {
   /** Missing if the message is no event. */
@@ -39,9 +41,9 @@ export type Item = Work | (Addressed & { readonly problem: string; readonly doub
 export const partitionOf = (key: string | null, partitions: number): number =>
   key === null || partitions === 1 ? 0 : hash(key) % partitions
 
-const toEvent = (job: FoldJob, message: Message, envelope: Envelope.Envelope, data: unknown): Event.Event => ({
+const toEvent = (job: FoldJob, message: Message, envelope: Envelope.Envelope, route: Route): Event.Event => ({
   eventId: envelope.eventId ?? `${job.log.name}-${message.position}`,
-  eventType: envelope.eventType,
+  eventType: route.eventType,
   aggregateType: envelope.aggregateType,
   aggregateId: envelope.aggregateId,
   version: envelope.version,
@@ -49,7 +51,9 @@ const toEvent = (job: FoldJob, message: Message, envelope: Envelope.Envelope, da
   correlationId: envelope.correlationId,
   causationId: envelope.causationId,
   position: message.position,
-  data
+  subject: message.subject ?? "",
+  headers: new MessageHeaders(message),
+  data: route.payload.decode(envelope)
 })
 
 const checkKey = (key: unknown): string => {
@@ -69,20 +73,31 @@ const guessKey = ({ program }: FoldJob, event: object): string | undefined =>
 /** An item for a message that cannot be applied, with whatever is known of it. */
 const unreadable = (job: FoldJob, known: Omit<Addressed, "aggregate">, problem: string): Item | undefined => {
   const { program, partitions, slot } = job
-  const { eventType, aggregateId, data } = known.envelope ?? Envelope.salvage(known.message)
+  const { message } = known
+  const { eventType, aggregateId, data } =
+    known.envelope ??
+    (program.format === undefined ? Envelope.salvage(message) : Formats.salvage(program.format, message))
   const aggregate = eventType === undefined || program.routes.has(eventType) ? aggregateId : undefined
   // Even if the key is the aggregate, the first release would not see that, and leaves the event to the first partition.
   const key = known.key ?? (program.key === undefined && partitions === 1 ? (aggregate ?? null) : null)
   const isUnkeyed = key === null && aggregate !== undefined
   const isShared = isUnkeyed && partitions > 1
   if (!isShared && partitionOf(key, partitions) !== slot.partition) return undefined
+  const published = { subject: message.subject, headers: new MessageHeaders(message) }
   const doubt = isUnkeyed
     ? {
-        guess: guessKey(job, { ...known.envelope, eventType, aggregateId, data }),
+        guess: guessKey(job, { ...known.envelope, ...published, eventType, aggregateId, data }),
         copyOf: isShared ? slot.partition : undefined
       }
     : undefined
   return { ...known, key, aggregate, problem, doubt }
+}
+
+/** Why a message is no event, and what it has instead. */
+const noEvent = ({ program }: FoldJob, message: Message, error: unknown): string => {
+  const fields = Envelope.fieldsOf(message)
+  const found = fields.length === 0 ? "" : `. The message has the fields ${describe(clip(fields.join(", "), 300))}.`
+  return `${program.format === undefined ? "Not an event" : "The format failed"}: ${describe(error)}${found}`
 }
 
 /** Reads a message, or gives nothing if it is not for this partition. The data is decoded only if it may be. */
@@ -92,14 +107,14 @@ export const decode = (job: FoldJob, message: Message): Item | undefined => {
   let envelope: Envelope.Envelope | undefined
   let key: string | null = null
   try {
-    envelope = Envelope.read(message)
-    const route = program.routes.get(envelope.eventType)
-    if (route === undefined) return undefined
+    envelope = program.format === undefined ? Envelope.read(message) : Formats.read(program.format, message)
+    const route = envelope && program.routes.get(envelope.eventType)
+    if (envelope === undefined || route === undefined) return undefined
     if (program.key === undefined) {
       key = envelope.aggregateId
       if (partitionOf(key, partitions) !== slot.partition) return undefined
     }
-    const event = toEvent(job, message, envelope, route.payload.decode(envelope))
+    const event = toEvent(job, message, envelope, route)
     if (program.key !== undefined) {
       key = checkKey(program.key(event))
       if (partitionOf(key, partitions) !== slot.partition) return undefined
@@ -120,7 +135,7 @@ export const decode = (job: FoldJob, message: Message): Item | undefined => {
     return unreadable(
       job,
       { message, envelope, key },
-      `${envelope === undefined ? "Not an event: " : ""}${describe(error)}`
+      envelope === undefined ? noEvent(job, message, error) : describe(error)
     )
   }
 }

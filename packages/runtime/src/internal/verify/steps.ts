@@ -1,5 +1,6 @@
 import { at, equals, isRow, type Row, toJson, type Value } from "#core/internal/documents/row"
 import type { Explanation } from "#core/internal/records/requests"
+import { showBody } from "#core/internal/text"
 import { millisOf } from "#core/ports/Broker"
 import type { Item } from "../read/decode.ts"
 
@@ -37,7 +38,7 @@ const eventOf = ({ message, envelope }: Item): Omit<Unapplied, "state"> => ({
   eventType: envelope?.eventType ?? null,
   aggregateId: envelope?.aggregateId ?? null,
   time: new Date(envelope?.timestamp ?? millisOf(message)).toISOString(),
-  body: new TextDecoder().decode(message.body.subarray(0, LIMITS.body))
+  body: showBody(message.body.subarray(0, LIMITS.body))
 })
 
 /** What happened to one document, in bounded memory. */
