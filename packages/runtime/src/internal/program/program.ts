@@ -1,5 +1,6 @@
 import type * as Event from "#core/Event"
 import type { Format } from "#core/Format"
+import { traitsOf } from "#core/internal/definitions/format-traits"
 import { type Described, describeHandlers, namesOf } from "#core/internal/definitions/handlers"
 import { viewsOf } from "#core/internal/definitions/owned-views"
 import * as Table from "#core/internal/documents/table"
@@ -148,7 +149,7 @@ const fingerprintOf = (projection: Projection.Any, handlers: ReadonlyArray<Descr
     handlers.map(({ handler, event }) => [...namesOf(event), handler.run, "id" in handler && handler.id]),
     program.tables.map(({ name, idFields, shape, search }) => [name, idFields, shape, [...search.keys()]]),
     [projection.key, projection.options.partitions, program.stream, program.subject],
-    ...(program.format === undefined ? [] : [program.format])
+    ...(program.format === undefined ? [] : [traitsOf(program.format)?.settings ?? program.format])
   ]
   return hash(textOf(parts)).toString(16).padStart(8, "0")
 }
@@ -166,7 +167,7 @@ export const compile = (projection: Projection.Any): Hosted => {
   )
   const views = viewsOf(projection)
   const dependencies = options.dependsOn ?? []
-  const seen = options.deduplicate === true ? Table.of(SEEN) : undefined
+  const seen = (options.deduplicate ?? traitsOf(options.format)?.repeats) === true ? Table.of(SEEN) : undefined
   const program: Program = {
     name,
     format: options.format,

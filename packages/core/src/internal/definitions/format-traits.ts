@@ -1,0 +1,17 @@
+import type { Format } from "../../Format.ts"
+
+/** What the runtime must know of one of Readside's own formats. */
+export interface Traits {
+  /** JSON that stands for it in the projection's fingerprint, so that a new release of the same format is no change. */
+  readonly settings: unknown
+  /** Whether its producer sends events again, so that a projection de-duplicates unless it says otherwise. */
+  readonly repeats: boolean
+}
+
+const known = new WeakMap<Format, Traits>()
+
+/** Gives a format its traits. */
+export const withTraits = (format: Format, traits: Traits): Format => (known.set(format, traits), format)
+
+/** A format's traits, if it is one of Readside's own. */
+export const traitsOf = (format: Format | undefined): Traits | undefined => format && known.get(format)
