@@ -2,7 +2,7 @@ import { BigDecimal, Effect, Schema } from "effect"
 import { App, Projection, View } from "readside"
 import * as Order from "../../apps/orders/src/events.ts"
 import { priceOf, totalOf } from "../../apps/orders/src/money.ts"
-import { OrderSummaries } from "../../apps/orders/src/read/summaries.ts"
+import { OrderSummaries, Summaries } from "../../apps/orders/src/read/summaries.ts"
 
 const counting = (name, options, work = Effect.void) => {
   const view = View.make(name, { id: "id", fields: { id: Schema.String, count: Schema.Int } })
@@ -48,11 +48,20 @@ const orders = () => {
     .fold(Order.OrderDeleted, view, { apply: () => View.remove })
 }
 
+/** Finds the same events, with the aggregate in the subject. */
+const format = (message) => {
+  const [, aggregateType, aggregateId] = message.subject.split(".")
+  const { eventType, eventId, version, timestamp, data } = message.json()
+  return { eventType, eventId, aggregateType, aggregateId, version, timestamp, data }
+}
+
 const { BENCH, PARTITIONS } = process.env
 const apps = {
   idle: () => Array.from({ length: 50 }, (_, index) => counting(`idle_${index}`)),
   waiting: () => [counting("waiting", { partitions: Number(PARTITIONS) }, Effect.sleep(1))],
-  orders: () => [orders()]
+  orders: () => [orders()],
+  summaries: () => [Summaries],
+  formatted: () => [{ ...Summaries, options: { ...Summaries.options, format } }]
 }
 
 export default App.make({ projections: apps[BENCH]() })

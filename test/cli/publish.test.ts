@@ -89,6 +89,11 @@ describe("publish", () => {
       JSON.stringify([event(1), event(2, { aggregateId: undefined })], null, 2),
       /line 10: aggregateId is missing/
     ],
+    [
+      "a wrapped list",
+      JSON.stringify({ count: 3, events: three }, null, 2),
+      /line 1: .*wrapped in an object, under "events"/
+    ],
     ["an ambiguous date", lines([event(1, { timestamp: "01/02/2025" })]), /line 1: timestamp must be ISO 8601/],
     [
       "a code page",

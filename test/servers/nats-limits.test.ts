@@ -217,7 +217,7 @@ it("finds a message's headers among its bytes without parsing them, by the clien
     const real = Object.getOwnPropertyDescriptor(Object.getPrototypeOf(message), "headers").get
     let isParsed = false
     Object.defineProperty(message, "headers", { get: () => ((isParsed = true), real.call(message)) })
-    return { headers: new Delivered({ message, body: message.data }, false).headers, isParsed }
+    return { headers: new Delivered({ message, body: message.data }, {}).headers, isParsed }
   }
   expect(await deliver("Nats-Msg-Id")).toEqual({ headers: undefined, isParsed: false })
   expect(await deliver("Ce-Specversion")).toEqual({ headers: { "ce-specversion": "1.0" }, isParsed: true })

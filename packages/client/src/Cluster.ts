@@ -16,6 +16,7 @@ import * as Letters from "./internal/control/letters.ts"
 import type { DeadLetter } from "./internal/control/letters.ts"
 import { runningNodes, Session } from "./internal/status/session.ts"
 import { ofCluster } from "./internal/status/status.ts"
+import { inStreamOf } from "./internal/wait/copies.ts"
 import * as Wait from "./internal/wait/wait.ts"
 import type * as Status from "./Status.ts"
 
@@ -158,14 +159,10 @@ const make = Effect.map(Session, (session): Operations => {
       const known = mirror.until(() => catalogs.get(mirror.entries(), name))
       const [spent, catalog] = yield* Effect.timed(Effect.timeoutOption(known, timeout))
       if (Option.isNone(catalog)) return yield* Wait.unknownProjection(mirror, name)
-      const target = options?.until ?? (yield* broker.log(catalog.value.stream).bounds).last
-      yield* Wait.until(
-        broker,
-        mirror,
-        name,
-        target,
-        Duration.max(Duration.zero, Duration.subtract(Duration.fromInputUnsafe(timeout), spent))
-      )
+      const left = (used: Duration.Duration): Duration.Duration =>
+        Duration.max(Duration.zero, Duration.subtract(Duration.fromInputUnsafe(timeout), used))
+      const [more, target] = yield* Effect.timed(inStreamOf(broker, mirror, catalog.value, options?.until, left(spent)))
+      yield* Wait.until(broker, mirror, name, target, left(Duration.sum(spent, more)))
     }, Effect.scoped),
     pause: (projection) => on(projection, (subject) => Control.setPaused(subject, true)),
     resume: (projection) => on(projection, (subject) => Control.setPaused(subject, false)),

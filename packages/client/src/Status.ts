@@ -47,6 +47,8 @@ export interface Projection {
   /** How many events it is behind, and how old the first of them is. */
   readonly lag: number
   readonly lagSeconds: number
+  /** The streams that its stream copies or mirrors, each with how many messages have yet to come. `lag` includes them. */
+  readonly origins?: ReadonlyArray<{ readonly stream: string; readonly lag: number }>
   /** Failed events and those queued behind them, reactions included. */
   readonly deadLetters: number
   /** Events that left the stream before it read them, since its last rebuild. */

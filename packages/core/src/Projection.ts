@@ -31,8 +31,8 @@ export interface Options<Own extends View.Any = View.Any, Dependency extends Any
   readonly sync?: boolean | undefined
   /** The name of the store for its views, if not the default one. */
   readonly store?: string | undefined
-  /** A stream to read instead of the default one. */
-  readonly stream?: string | undefined
+  /** A stream to read instead of the default one, or several, which are read in one order through a copy. */
+  readonly stream?: string | ReadonlyArray<string> | undefined
   /** Turns messages into events, for a stream that has neither Readside's envelope nor CloudEvents. */
   readonly format?: Format | undefined
   /** A NATS subject filter. Reading everything is usually faster. */

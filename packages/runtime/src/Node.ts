@@ -19,7 +19,7 @@ import type { Placed } from "./internal/cluster/same-store.ts"
 import * as StoreWatch from "./internal/cluster/store-watch.ts"
 import * as Answers from "./internal/control/answers.ts"
 import * as Relay from "./internal/outbox/relay.ts"
-import { inStore, type Shared } from "./internal/program/job.ts"
+import { inStore, logOf, type Shared } from "./internal/program/job.ts"
 import { compile, describeHost, timingsOf } from "./internal/program/program.ts"
 import { Watchdog } from "./internal/program/watchdog.ts"
 import { Ownership } from "./internal/rebuild/ownership.ts"
@@ -130,7 +130,7 @@ const start = Effect.fnUntraced(function* (
   const notes = notesOn(app, journal !== undefined)
   yield* Effect.forEach(notes, (note) => Effect.logWarning(note))
   yield* Effect.forEach(
-    new Set([...chosen.map(({ program }) => broker.log(program.stream)), ...(hasCommands ? [broker.log()] : [])]),
+    new Set([...chosen.map(({ program }) => logOf(shared, program)), ...(hasCommands ? [broker.log()] : [])]),
     (log) => log.ensure
   )
   const sameStore = SameStore.make(shared, since, all)

@@ -1,5 +1,6 @@
 import type { Parts } from "#core/App"
 import { commandProblems, problems } from "#core/internal/definitions/check"
+import * as Origins from "#core/internal/events/origins"
 import * as Findings from "#core/internal/findings"
 import type { Finding, Needs, Role, StreamNeeds } from "#core/internal/findings"
 import { DEFAULT_STORE } from "#core/internal/stores"
@@ -63,16 +64,18 @@ const examineApp = ({ projections, commands = [] }: Parts, only: Input["only"]):
   return { findings, hosted, hasCommands: commands.length > 0 }
 }
 
-const streamsOf = (hosted: ReadonlyArray<Hosted>, main: string): Array<StreamNeeds> =>
-  Array.from(new Set([main, ...hosted.map(({ program }) => program.stream ?? main)]), (name) => {
-    const readers = hosted.filter(({ program }) => (program.stream ?? main) === name)
-    const partitions = readers.reduce(
-      (sum, each) => sum + (each.partitions ?? 1) + (each.reactions === undefined ? 0 : 1),
-      0
-    )
-    const isCompacted = readers.length > 0 && readers.every(({ program }) => program.compacted)
+/** The default stream comes first. A copy keeps what its origins drop, and takes one consumer on each. */
+const streamsOf = (hosted: ReadonlyArray<Hosted>, main: string): Array<StreamNeeds> => {
+  const streamOf = ({ program }: Hosted): string => Origins.nameIn(main, program.stream)
+  const read = [...new Set(hosted.map(streamOf))]
+  return Array.from(new Set([main, ...read, ...read.flatMap(Origins.of)]), (name) => {
+    const readers = hosted.filter((each) => streamOf(each) === name)
+    const copies = read.filter((each) => Origins.of(each).includes(name)).length
+    const partitions = readers.reduce((sum, each) => sum + (each.partitions ?? 1) + (each.reactions ? 1 : 0), copies)
+    const isCompacted = readers.length + copies > 0 && readers.every(({ program }) => program.compacted)
     return { name: name === main ? undefined : name, partitions: Math.max(partitions, 1), isCompacted }
   })
+}
 
 const examineStore = (url: string, needs: Needs): Effect.Effect<ReadonlyArray<Finding>> => {
   const load = {

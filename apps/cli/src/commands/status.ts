@@ -33,8 +33,11 @@ const row = ({
   partitions.map(({ owner }) => owner ?? "-").join(" ")
 ]
 
-const notes = ({ name, error, lastError, warnings, rebuild, deadLetters }: Status.Projection): Array<string> =>
+const notes = ({ name, error, lastError, warnings, rebuild, deadLetters, origins }: Status.Projection): Array<string> =>
   [
+    ...(origins === undefined
+      ? []
+      : [`reads ${origins.map(({ stream, lag }) => `${stream} (lag ${count(lag)})`).join(", ")}`]),
     ...(rebuild === null ? [] : [`rebuilding, ${Math.floor(rebuild.progress * 100)}%: ${describeRebuild(rebuild)}`]),
     ...(error !== null ? [error] : lastError === null ? [] : [`last error: ${lastError}`]),
     ...(deadLetters === 0 ? [] : [`see \`readside dead-letters list ${name}\``]),

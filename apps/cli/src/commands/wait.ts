@@ -1,8 +1,10 @@
 import { stopwatch } from "#core/internal/clock"
-import { Broker } from "#core/ports/Broker"
+import * as Origins from "#core/internal/events/origins"
+import { Broker, type BrokerService } from "#core/ports/Broker"
 import { Console, Effect, Result } from "effect"
 import { Argument, Command } from "effect/cli"
-import type { Cluster } from "readside"
+import type { Cluster, Status } from "readside"
+import { Failed } from "../errors.ts"
 import * as Settings from "../settings.ts"
 import { count, plural, progress } from "../terminal/output.ts"
 
@@ -41,6 +43,25 @@ const waitFor = Effect.fnUntraced(function* (
   }
 }, Effect.scoped)
 
+/** The head of a projection's stream. For a copy of several, once it has what they hold now. */
+const headOf = Effect.fnUntraced(function* (
+  broker: BrokerService,
+  { stream }: Status.Projection,
+  timeout: number | undefined
+) {
+  const log = broker.log(stream)
+  const stands = Effect.gen(function* () {
+    for (let before = -1, last = (yield* log.bounds).last; last !== before; last = (yield* log.bounds).last) {
+      before = last
+      yield* Effect.sleep(STANDSTILL)
+    }
+  })
+  if (Origins.of(stream).length === 0) return (yield* log.bounds).last
+  const message = `Timed out while ${Origins.of(stream).join(", ")} are being copied. See \`readside status\`.`
+  const limit = timeout === undefined ? stands : Effect.sleep(Math.max(timeout, SLICE))
+  return yield* Effect.raceFirst(Origins.head(broker, stream), Effect.andThen(limit, new Failed({ message })))
+})
+
 /** `readside wait`. */
 export const wait = Command.make(
   "wait",
@@ -58,12 +79,14 @@ export const wait = Command.make(
       Effect.fnUntraced(function* (cluster) {
         const broker = yield* Broker
         const deadline = timeout === undefined ? undefined : (yield* stopwatch)() + timeout
-        const streams = new Map((yield* cluster.status).projections.map(({ name, stream }) => [name, stream]))
-        const heads = yield* Effect.forEach(names, (name) => broker.log(streams.get(name)).bounds)
-        for (const [index, name] of names.entries()) {
-          // The stream of a projection that is not announced yet is unknown, so its head is taken later.
-          yield* waitFor(cluster, name, streams.has(name) ? heads[index]?.last : undefined, deadline)
-        }
+        const known = new Map((yield* cluster.status).projections.map((each) => [each.name, each]))
+        // The stream of a projection that is not announced yet is unknown, so its head is taken later.
+        const heads = yield* Effect.forEach(
+          names.map((name) => known.get(name)),
+          (found) => (found === undefined ? Effect.undefined : headOf(broker, found, timeout)),
+          { concurrency: "unbounded" }
+        )
+        for (const [index, name] of names.entries()) yield* waitFor(cluster, name, heads[index], deadline)
         for (const { name, position, deadLetters } of (yield* cluster.status).projections) {
           if (!names.includes(name)) continue
           yield* Console.log(

@@ -80,6 +80,15 @@ export interface Outgoing extends Aggregate {
 /** What a stream answered to one event. */
 export type Appended = { readonly position: number; readonly duplicate: boolean } | "conflict"
 
+/** A stream that another takes messages from. */
+export interface Source {
+  readonly name: string
+  /** How many of its messages have yet to be copied. */
+  readonly lag: number
+  /** What has stopped the copying, or made it miss messages. */
+  readonly problem: string | undefined
+}
+
 /** One stream of events. */
 export interface Log {
   readonly name: string
@@ -101,6 +110,12 @@ export interface Log {
   append(events: ReadonlyArray<Outgoing>): Effect.Effect<ReadonlyArray<Appended>, BrokerError>
   /** Removes the durable consumers whose names start with a prefix. */
   removeConsumers(prefix: string): Effect.Effect<void, BrokerError>
+  /** What it sources or mirrors, as of the last `bounds`. */
+  readonly sources?: Effect.Effect<ReadonlyArray<Source>, BrokerError> | undefined
+  /** For one of Readside's copies: where it has an origin's last message up to a position, once it has come that far. */
+  locate?(origin: string, position: number): Effect.Effect<number | undefined, BrokerError>
+  /** Deletes one of Readside's copies. */
+  readonly remove?: Effect.Effect<void, BrokerError> | undefined
 }
 
 /** A value on the bucket. */

@@ -11,6 +11,7 @@ import type { Log } from "#core/ports/Broker"
 import { Duration, Effect, Option, Schedule, type Scope } from "effect"
 import type { AggregateVersion, ReadError, Target } from "../../Reader.ts"
 import type { Session } from "../status/session.ts"
+import { inStreamOf } from "../wait/copies.ts"
 import * as Wait from "../wait/wait.ts"
 import type { Backend } from "./reader.ts"
 
@@ -125,7 +126,8 @@ export const make = (
     const expire = (goal: string): Effect.Effect<never, WaitError> =>
       Effect.flatMap(Wait.timedOut(broker, mirror, name, goal), Effect.fail)
 
-    const reach = Effect.fnUntraced(function* (goal: Wait.Target) {
+    const reach = Effect.fnUntraced(function* (given: Wait.Target) {
+      const goal = yield* inStreamOf(broker, mirror, home.catalog, given, left())
       const position = typeof goal === "number" ? goal : goal.position
       let reached = yield* Wait.until(broker, mirror, name, goal, left())
       while (!(yield* isVisible(home, reached, position))) {

@@ -14,7 +14,7 @@ import {
   slotsOf
 } from "#core/internal/records/keys"
 import type { Catalog, Generation, Member } from "#core/internal/records/records"
-import { type BrokerService, millisOf, type Mirror } from "#core/ports/Broker"
+import { type BrokerService, millisOf, type Mirror, type Source } from "#core/ports/Broker"
 import type { Slot } from "#core/ports/Store"
 import { Effect } from "effect"
 import type * as Status from "../../Status.ts"
@@ -222,6 +222,16 @@ const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
   }
 }
 
+const withSources = (status: Status.Projection, sources: ReadonlyArray<Source>): Status.Projection =>
+  sources.length === 0
+    ? status
+    : {
+        ...status,
+        lag: sources.reduce((sum, { lag }) => sum + lag, status.lag),
+        origins: sources.map(({ name, lag }) => ({ stream: name, lag })),
+        warnings: [...sources.flatMap(({ problem }) => problem ?? []), ...status.warnings]
+      }
+
 /** One projection's status. The bucket is read before the head, so a position is never beyond it by accident. */
 export const ofProjection = Effect.fnUntraced(function* (
   broker: BrokerService,
@@ -241,7 +251,8 @@ export const ofProjection = Effect.fnUntraced(function* (
   const { first, last, holes = 0, now } = yield* log.bounds
   const next = position < last ? yield* log.read(Math.max(position + 1, first)) : undefined
   const lagSeconds = next === undefined ? 0 : Math.max(0, now - millisOf(next)) / 1000
-  return projectionOf({ ...seen, first, holes, head: last, lagSeconds }, catalog)
+  const status = projectionOf({ ...seen, first, holes, head: last, lagSeconds }, catalog)
+  return withSources(status, yield* log.sources ?? Effect.succeed([]))
 })
 
 const outboxOf = (mirror: Mirror): Status.Outbox | null => {

@@ -1,9 +1,10 @@
 import type { BrokerError } from "#core/Errors"
+import * as Origins from "#core/internal/events/origins"
 import { InsideProjection } from "#core/internal/inside"
 import { Metrics, record } from "#core/internal/metrics"
 import { catalogs, checkpoints, pauses, slotsOf } from "#core/internal/records/keys"
 import { type Catalog, RECENT_LETTERS } from "#core/internal/records/records"
-import type { Mirror } from "#core/ports/Broker"
+import type { BrokerService, Mirror } from "#core/ports/Broker"
 import { Effect, Option } from "effect"
 import { progressOf } from "./wait.ts"
 
@@ -31,7 +32,7 @@ export const awaited = (
   eventTypes: Iterable<string>
 ): Array<{ readonly catalog: Catalog; readonly timeout: number }> =>
   all
-    .filter((catalog) => catalog.stream === stream)
+    .filter((catalog) => catalog.stream === stream || Origins.of(catalog.stream).includes(stream))
     .map((catalog) => ({
       catalog,
       timeout: Math.max(0, ...Array.from(eventTypes, (type) => timeoutOf(catalog, type)))
@@ -44,6 +45,25 @@ export const counted = (pending: ReadonlyArray<Pending>): Effect.Effect<Readonly
     Effect.forEach(pending, (each) => record(Metrics.syncTimeouts, { ...each })),
     pending
   )
+
+/** The range of a copy that holds some events of one of its origins. */
+const inCopy = Effect.fnUntraced(function* (
+  broker: BrokerService,
+  copy: string,
+  origin: string,
+  events: ReadonlyArray<Placed>
+) {
+  const [first, last] = [
+    events.toSorted((a, b) => (a.from ?? a.position) - (b.from ?? b.position))[0],
+    events.toSorted((a, b) => a.position - b.position).at(-1)
+  ]
+  if (first === undefined || last === undefined) return []
+  const position = yield* Origins.copied(broker, copy, origin, last.position)
+  const start = first.from ?? first.position
+  return [
+    { ...last, position, from: start === last.position ? position : yield* Origins.copied(broker, copy, origin, start) }
+  ]
+})
 
 const mayHaveFailed = (mirror: Mirror, projection: string, events: ReadonlyArray<Placed>): boolean => {
   const catalog = catalogs.get(mirror.entries(), projection)
@@ -63,6 +83,7 @@ const mayHaveFailed = (mirror: Mirror, projection: string, events: ReadonlyArray
  * finds the events in the stream, and may use a projection's progress to know when to look again.
  */
 export const wait = Effect.fnUntraced(function* (
+  broker: BrokerService,
   mirror: Mirror,
   stream: string,
   eventTypes: ReadonlySet<string>,
@@ -83,7 +104,8 @@ export const wait = Effect.fnUntraced(function* (
     const { name: projection } = catalog
     const cannotMove = inside === projection || pauses.get(mirror.entries(), projection) !== undefined
     const committed = Effect.gen(function* () {
-      const events = (yield* locate(projection)).filter(({ eventType }) => timeoutOf(catalog, eventType) > 0)
+      const found = (yield* locate(projection)).filter(({ eventType }) => timeoutOf(catalog, eventType) > 0)
+      const events = catalog.stream === stream ? found : yield* inCopy(broker, catalog.stream, stream, found)
       const last = events.reduce((highest, { position }) => Math.max(highest, position), 0)
       yield* mirror.until(() => progressOf(mirror, projection) >= last || undefined)
       return events

@@ -1,6 +1,7 @@
 import { type BrokerError, WaitError } from "#core/Errors"
 import * as Continuity from "#core/internal/events/continuity"
 import * as Envelope from "#core/internal/events/envelope"
+import * as Origins from "#core/internal/events/origins"
 import { InsideProjection } from "#core/internal/inside"
 import { catalogs, checkpoints, committed, slotsOf } from "#core/internal/records/keys"
 import type { Catalog, Checkpoint } from "#core/internal/records/records"
@@ -106,7 +107,7 @@ export const until = Effect.fnUntraced(function* (
     if (typeof target !== "number" && target.stream !== catalog.stream) {
       return fail(
         "other-stream",
-        `The receipt is from stream ${target.stream}, but ${projection} reads ${catalog.stream}.`
+        `The receipt is from stream ${target.stream}, but ${projection} reads ${Origins.of(catalog.stream).join(", ") || catalog.stream}.`
       )
     }
     if (committed(entries, projection, catalog.live) < goal) return undefined

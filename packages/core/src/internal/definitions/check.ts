@@ -5,6 +5,7 @@ import type * as Projection from "../../Projection.ts"
 import type * as View from "../../View.ts"
 import * as Shapes from "../documents/shape.ts"
 import * as Table from "../documents/table.ts"
+import * as Origins from "../events/origins.ts"
 import { canonicalVersion } from "../events/payload.ts"
 import { MAX_PARTITIONS, STORE_NAME, TOKEN } from "../limits.ts"
 import { EVERYTHING, isOrdered, isTextual } from "../query/attribute.ts"
@@ -141,15 +142,18 @@ function* projectionProblems(projection: Projection.Any, all: ReadonlyArray<Proj
     yield "a handler's priority must be a number"
   if (options.store !== undefined && !STORE_NAME.test(options.store))
     yield "its store must be named by 1 to 64 of a-z, 0-9 and _"
-  if (options.stream !== undefined && !TOKEN.test(options.stream))
-    yield "its stream must be 1 to 64 letters, digits, _ and -"
+  const streams = options.stream === undefined ? ["default"] : [options.stream].flat()
+  if (streams.length === 0 || !streams.every((each) => TOKEN.test(each)))
+    yield "its stream must be 1 to 64 letters, digits, _ and -, or a list of such names"
+  if (streams.join(" ").length > Origins.MAX_NAMES)
+    yield `the names of its streams must not exceed ${Origins.MAX_NAMES} characters together`
   if (options.subject !== undefined && !/^([^\s.>]+\.)*([^\s.>]+|>)$/.test(options.subject)) {
     yield `${quote(options.subject)} is not a subject filter`
   }
   if (options.format !== undefined && typeof options.format !== "function") yield "its format must be a function"
   if (leadsTo(projection, name, all, new Set())) yield "its dependsOn leads back to itself"
   for (const dependency of options.dependsOn ?? []) {
-    if (dependency.options.stream !== options.stream)
+    if (quote(Origins.normalised(dependency.options.stream)) !== quote(Origins.normalised(options.stream)))
       yield `it depends on ${dependency.name}, which reads another stream`
   }
   const events = unique(handlers.flatMap((handler) => handler.events))

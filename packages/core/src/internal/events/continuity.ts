@@ -2,6 +2,7 @@ import { Effect } from "effect"
 import type { BrokerError } from "../../Errors.ts"
 import type { Bounds, Log } from "../../ports/Broker.ts"
 import type { Cursor } from "../records/records.ts"
+import * as Origins from "./origins.ts"
 
 /** Why a stream does not continue from a cursor, and the way out. */
 export interface Break {
@@ -42,7 +43,8 @@ export const check = Effect.fnUntraced(function* (
     }
   )
   if (!bounds.exists) {
-    return { kind: "replaced", message: `Stream ${log.name} does not exist. Restore it, or publish to create it anew.` }
+    const how = Origins.of(log.name).length > 0 ? "restart a node" : "publish"
+    return { kind: "replaced", message: `Stream ${log.name} does not exist. Restore it, or ${how} to create it anew.` }
   }
   const cause =
     bounds.last < position

@@ -1,3 +1,4 @@
+import * as Origins from "#core/internal/events/origins"
 import * as Findings from "#core/internal/findings"
 import type { Finding, Needs, Role } from "#core/internal/findings"
 import { nuid } from "@nats-io/transport-node"
@@ -28,6 +29,7 @@ const publishes = (
   return [
     ...steering,
     ...streams.flatMap((stream) => [...calls(stream, "STREAM.CREATE.%", "CONSUMER.LIST.%"), `$JS.ACK.${stream}.>`]),
+    ...streams.flatMap((stream) => (Origins.of(stream).length > 0 ? calls(stream, "STREAM.DELETE.%") : [])),
     ...calls(kv, "STREAM.CREATE.%", "STREAM.PURGE.%", "INFO"),
     `${keys}.>`,
     `${inbox}.>`

@@ -16,7 +16,7 @@ export const isNotice = (headers: MsgHdrs | undefined): boolean =>
   headers !== undefined && (headers.has("Nats-Marker-Reason") || headers.has("Nats-Schedule"))
 
 /** A server adds this to what it copies from another stream. */
-const SOURCE = "Nats-Stream-Source"
+export const SOURCE = "Nats-Stream-Source"
 
 type HeaderList = Array<readonly [name: string, value: string]>
 
@@ -53,6 +53,20 @@ const mayBeCloudEvent = (whole: Uint8Array, headerSize: number): boolean => {
   return false
 }
 
+const mayBeNotice = (whole: Uint8Array | undefined, headerSize: number | undefined): boolean =>
+  whole === undefined ||
+  headerSize === undefined ||
+  /Nats-(Marker|Schedule:)/.test(Buffer.from(whole.buffer, whole.byteOffset, headerSize).toString("latin1"))
+
+/** The subject that a message had before it came into one of Readside's copies. */
+export const withoutOrigin = (subject: string): string => subject.slice(subject.indexOf(".") + 1)
+
+/** What a stream's messages may be. */
+export interface Traits {
+  readonly hasNotices: boolean
+  readonly isCopy: boolean
+}
+
 /** A message as a single object. Thousands wait to be folded, and every collection of garbage copies them all. */
 export class Delivered implements Message {
   readonly position: number
@@ -67,16 +81,16 @@ export class Delivered implements Message {
   readonly #seconds: number
   readonly #nanos: number
 
-  constructor({ message, body, sequence, seconds, nanos }: Pulled, hasNotices: boolean) {
+  constructor({ message, body, sequence, seconds, nanos }: Pulled, { hasNotices, isCopy }: Traits) {
     const whole = bytesOf(message)
     const headerSize = whole?.buffer === body.buffer ? body.byteOffset - whole.byteOffset : undefined
     this.position = sequence
-    this.subject = message.subject
+    this.subject = isCopy ? withoutOrigin(message.subject) : message.subject
     this.headers =
       whole && headerSize !== undefined && !mayBeCloudEvent(whole, headerSize)
         ? undefined
         : cloudHeaders(message.headers)
-    this.isNotice = hasNotices && isNotice(message.headers)
+    this.isNotice = hasNotices && mayBeNotice(whole, headerSize) && isNotice(message.headers)
     this.size = body.length
     this.#buffer = body.buffer
     this.#offset = body.byteOffset

@@ -1,15 +1,18 @@
 import type { BrokerError } from "#core/Errors"
-import type { Log, Message } from "#core/ports/Broker"
-import { DiscardPolicy, type MsgRequest, StorageType, type StreamConfig } from "@nats-io/jetstream"
+import * as Origins from "#core/internal/events/origins"
+import type { Aggregate, Bounds, Log, Message } from "#core/ports/Broker"
+import { DiscardPolicy, type MsgRequest, StorageType, type StreamInfo } from "@nats-io/jetstream"
 import { Effect } from "effect"
 import type { Connection } from "../connection/connection.ts"
 import { absentOn, attempt, Code, outage, refusal } from "../connection/errors.ts"
 import * as Consumer from "../consumer/consumer.ts"
 import * as Append from "./append.ts"
+import * as Copy from "./copy.ts"
 import * as Create from "./create.ts"
-import { cloudHeaders, isNotice, listOf } from "./delivered.ts"
+import { cloudHeaders, isNotice, listOf, withoutOrigin } from "./delivered.ts"
 import * as Obstacles from "./obstacles.ts"
 import * as Reader from "./reader.ts"
+import * as Sources from "./sources.ts"
 import { filterOf, subjectOf } from "./subject.ts"
 
 /** The size to reserve where the account requires one. */
@@ -21,17 +24,73 @@ const toStamp = (time: string): string => {
   return `${Math.floor(Date.parse(time) / 1000)}${fraction.padEnd(9, "0")}`
 }
 
+type Request = MsgRequest & { readonly next_by_subj?: string }
+
+const read = (
+  { manager }: Connection,
+  name: string,
+  request: Request
+): Effect.Effect<Message | undefined, BrokerError> =>
+  attempt(`read from stream ${name}`, async () => {
+    const stored = await manager.streams.getMessage(name, request).catch(absentOn(Code.noStream, Code.noMessage))
+    if (stored === undefined || stored === null) return undefined
+    return {
+      position: stored.seq,
+      stamp: toStamp(stored.timestamp),
+      body: stored.data,
+      headers: cloudHeaders(stored.header),
+      subject: Origins.of(name).length > 0 ? withoutOrigin(stored.subject) : stored.subject,
+      headerList: () => listOf(stored.header),
+      isNotice: isNotice(stored.header)
+    }
+  })
+
+const boundsOf = (found: StreamInfo | undefined): Bounds => {
+  if (found === undefined) return { exists: false, first: 1, last: 0, now: 0 }
+  const { first_seq: first, last_seq: last, messages } = found.state
+  return {
+    exists: true,
+    first: Math.max(first, 1),
+    origin: Math.max(found.config.first_seq ?? 1, 1) - 1,
+    last,
+    holes: messages === 0 ? 0 : last - first + 1 - messages,
+    now: Consumer.serverTime(found)
+  }
+}
+
+/** Creates a stream if it is missing, and a copy's origins before it. */
+const ensure = Effect.fnUntraced(function* (
+  connection: Connection,
+  name: string
+): Effect.fn.Return<StreamInfo, BrokerError> {
+  const [origins, info] = [Origins.of(name), Consumer.streamInfo(connection, name)]
+  for (const origin of origins) yield* ensure(connection, origin)
+  const create = Create.adapting(connection, `stream ${name}`, RESERVED, ({ replicas, maxBytes }) =>
+    connection.manager.streams.add({
+      name,
+      ...(origins.length > 0 ? Copy.configOf(connection, origins) : { subjects: [`${name}.>`] }),
+      storage: StorageType.File,
+      num_replicas: replicas,
+      ...(maxBytes === undefined ? {} : { max_bytes: maxBytes, discard: DiscardPolicy.New })
+    })
+  )
+  const found = (yield* info) ?? (yield* Effect.andThen(create, info))
+  if (found === undefined) return yield* outage(`Stream ${name} disappeared as it was created.`)
+  const reason = Obstacles.toReading(found.config)
+  return reason === undefined ? found : yield* refusal(reason)
+})
+
 /** One JetStream stream as a log. */
 export const make = (connection: Connection, name: string): Log => {
   const { client, manager } = connection
-  let config: StreamConfig | undefined
-  const info = Effect.tap(Consumer.streamInfo(connection, name), (found) => Effect.sync(() => (config = found?.config)))
+  let latest: StreamInfo | undefined
+  const info = Effect.map(Consumer.streamInfo(connection, name), (found) => (latest = found))
   const append = Append.make(connection, name)
 
   /** The stream is looked up only if it never was, or to see whether an obstacle has gone. */
   const unless = <A>(obstacle: Obstacles.Obstacle, run: Effect.Effect<A, BrokerError>): Effect.Effect<A, BrokerError> =>
     Effect.suspend(() =>
-      config !== undefined && obstacle(config) === undefined
+      latest !== undefined && obstacle(latest.config) === undefined
         ? run
         : Effect.flatMap(info, (found) => {
             const reason = found && obstacle(found.config)
@@ -39,64 +98,22 @@ export const make = (connection: Connection, name: string): Log => {
           })
     )
 
-  const message = (
-    request: MsgRequest & { readonly next_by_subj?: string }
-  ): Effect.Effect<Message | undefined, BrokerError> =>
-    attempt(`read from stream ${name}`, async () => {
-      const stored = await manager.streams.getMessage(name, request).catch(absentOn(Code.noStream, Code.noMessage))
-      if (stored === undefined || stored === null) return undefined
-      return {
-        position: stored.seq,
-        stamp: toStamp(stored.timestamp),
-        body: stored.data,
-        headers: cloudHeaders(stored.header),
-        subject: stored.subject,
-        headerList: () => listOf(stored.header),
-        isNotice: isNotice(stored.header)
-      }
-    })
-
-  const create = Create.adapting(connection, `stream ${name}`, RESERVED, ({ replicas, maxBytes }) =>
-    manager.streams.add({
-      name,
-      subjects: [`${name}.>`],
-      storage: StorageType.File,
-      num_replicas: replicas,
-      ...(maxBytes === undefined ? {} : { max_bytes: maxBytes, discard: DiscardPolicy.New })
-    })
-  )
+  const origins = Origins.of(name)
+  const message = (request: Request): Effect.Effect<Message | undefined, BrokerError> => read(connection, name, request)
+  // A copy has the subjects of all its origins, each behind the name of its own.
+  const filter = (aggregate: Aggregate): string => filterOf(origins.length > 0 ? "*.*" : name, aggregate)
 
   return {
     name,
-    ensure: Effect.gen(function* () {
-      const found = (yield* info) ?? (yield* Effect.andThen(create, info))
-      if (found === undefined) return yield* outage(`Stream ${name} disappeared as it was created.`)
-      const reason = Obstacles.toReading(found.config)
-      if (reason !== undefined) return yield* refusal(reason)
-    }),
+    ensure: Effect.map(ensure(connection, name), (found) => void (latest = found)),
     sizeLimit: () =>
-      Math.min(
-        client.info?.max_payload ?? Infinity,
-        config !== undefined && config.max_msg_size > 0 ? config.max_msg_size : Infinity
-      ),
-    bounds: Effect.map(info, (found) =>
-      found === undefined
-        ? { exists: false, first: 1, last: 0, now: 0 }
-        : {
-            exists: true,
-            first: Math.max(found.state.first_seq, 1),
-            origin: Math.max(found.config.first_seq ?? 1, 1) - 1,
-            last: found.state.last_seq,
-            holes:
-              found.state.messages === 0 ? 0 : found.state.last_seq - found.state.first_seq + 1 - found.state.messages,
-            now: Consumer.serverTime(found)
-          }
-    ),
+      Math.min(client.info?.max_payload ?? Infinity, Math.max(latest?.config.max_msg_size ?? 0, 0) || Infinity),
+    bounds: Effect.map(info, boundsOf),
     read: (position) => message({ seq: position }),
-    subjectOf: (aggregate) => filterOf(name, aggregate),
-    last: (aggregate) => unless(Obstacles.toAggregates, message({ last_by_subj: filterOf(name, aggregate) })),
+    subjectOf: (aggregate) => filterOf(origins.length > 0 ? "*" : name, aggregate),
+    last: (aggregate) => unless(Obstacles.toAggregates, message({ last_by_subj: filter(aggregate) })),
     next: (aggregate, after) =>
-      unless(Obstacles.toAggregates, message({ seq: after + 1, next_by_subj: filterOf(name, aggregate) })),
+      unless(Obstacles.toAggregates, message({ seq: after + 1, next_by_subj: filter(aggregate) })),
     count: (aggregate) =>
       attempt(`look up stream ${name}`, async () => {
         const subject = subjectOf(name, aggregate)
@@ -105,6 +122,14 @@ export const make = (connection: Connection, name: string): Log => {
     open: (options) => Reader.open(connection, name, options),
     sizeOf: Append.sizeOf,
     append: (events) => unless(Obstacles.toPublishing, append(events)),
+    sources: Effect.suspend(() => (latest === undefined ? Effect.succeed([]) : Sources.of(connection, latest))),
+    locate: (origin, position) => Copy.locate(connection, name, origin, position),
+    remove:
+      origins.length === 0
+        ? undefined
+        : Effect.asVoid(
+            attempt(`delete stream ${name}`, () => manager.streams.delete(name).catch(absentOn(Code.noStream)))
+          ),
     removeConsumers: (prefix) =>
       Effect.flatMap(info, (found) =>
         found === undefined

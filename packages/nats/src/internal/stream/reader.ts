@@ -1,4 +1,5 @@
 import type { BrokerError } from "#core/Errors"
+import * as Origins from "#core/internal/events/origins"
 import type { Delivery, Message, Reader, ReaderOptions } from "#core/ports/Broker"
 import {
   AckPolicy,
@@ -73,8 +74,13 @@ export const open = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Reader, BrokerError, Scope.Scope> {
   const found = yield* Consumer.streamInfo(connection, stream)
   if (found === undefined) return yield* outage(`Stream ${stream} does not exist.`)
-  const consumer = yield* createConsumer(connection, found, options)
-  const hasNotices = found.config.allow_msg_schedules === true || Boolean(found.config.subject_delete_marker_ttl)
+  const { allow_msg_schedules: schedules, subject_delete_marker_ttl: markers, sources, mirror } = found.config
+  const traits = {
+    hasNotices: Boolean(schedules || markers || sources || mirror),
+    isCopy: Origins.of(stream).length > 0
+  }
+  const subject = traits.isCopy && options.subject !== undefined ? `*.${options.subject}` : options.subject
+  const consumer = yield* createConsumer(connection, found, { ...options, subject })
   const news = Latch.makeUnsafe(true)
   const unacknowledged: Array<{ readonly position: number; readonly reply: string }> = []
   let messages: Array<Message> = []
@@ -92,7 +98,7 @@ export const open = Effect.fnUntraced(function* (
       hasRoom: () => messages.length < BUFFERED_MESSAGES && bytes < BUFFERED_BYTES,
       receive: (pulled) => {
         if (pulled.sequence <= reached) return
-        messages.push(new Delivered(pulled, hasNotices))
+        messages.push(new Delivered(pulled, traits))
         bytes += pulled.body.length
         reached = pulled.sequence
         pending = pulled.pending

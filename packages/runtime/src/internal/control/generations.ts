@@ -86,6 +86,11 @@ export const retire: Answer<"retire"> = Effect.fnUntraced(function* (context, { 
   if (catalog !== undefined && environment.isForeign(catalog)) return yield* foreignStore(catalog)
   yield* environment.store.retire(projection)
   yield* Catalogs.sweep(environment, { name: projection, stream })
+  // Before the catalog goes from the bucket, so that another try still knows the stream.
+  const isShared = catalogs
+    .all(mirror.entries())
+    .some(({ value }) => value.stream === stream && value.name !== projection)
+  if (!isShared) yield* broker.log(stream).remove ?? Effect.void
   yield* clear(broker.board, pauses.key(projection))
   yield* clear(broker.board, catalogs.key(projection))
   return {}

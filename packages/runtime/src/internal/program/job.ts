@@ -1,4 +1,5 @@
 import type { BrokerError, StoreError } from "#core/Errors"
+import * as Origins from "#core/internal/events/origins"
 import { catalogs } from "#core/internal/records/keys"
 import type { Catalog } from "#core/internal/records/records"
 import type { BrokerService, Log, Message, Mirror } from "#core/ports/Broker"
@@ -37,6 +38,10 @@ export const inStore = (shared: Shared, name: string): Environment | undefined =
   const store = shared.stores.get(name)
   return store && { ...shared, store }
 }
+
+/** The stream that a program reads. */
+export const logOf = ({ broker }: Shared, { stream }: Program): Log =>
+  broker.log(Origins.nameIn(broker.log().name, stream))
 
 /** What folding events needs: no more than a store. */
 export interface FoldJob {

@@ -4,6 +4,7 @@ import { traitsOf } from "#core/internal/definitions/format-traits"
 import { type Described, describeHandlers, namesOf } from "#core/internal/definitions/handlers"
 import { viewsOf } from "#core/internal/definitions/owned-views"
 import * as Table from "#core/internal/documents/table"
+import * as Origins from "#core/internal/events/origins"
 import * as Payload from "#core/internal/events/payload"
 import { hash } from "#core/internal/hash"
 import type { Member } from "#core/internal/records/records"
@@ -59,7 +60,7 @@ export interface Program {
   readonly onFailure: "park" | "skip" | "halt"
   readonly retry: Schedule.Schedule<unknown>
   readonly timeout: number
-  readonly stream: string | undefined
+  readonly stream: string | ReadonlyArray<string> | undefined
   readonly subject: string | undefined
   readonly compacted: boolean
 }
@@ -182,7 +183,7 @@ export const compile = (projection: Projection.Any): Hosted => {
     onFailure: options.onFailure ?? "park",
     retry: options.retry ?? DEFAULT_RETRY,
     timeout: Duration.toMillis(options.handlerTimeout ?? DEFAULT_TIMEOUT),
-    stream: options.stream,
+    stream: Origins.normalised(options.stream),
     subject: options.subject,
     compacted: options.compacted ?? false
   }

@@ -1,8 +1,9 @@
+import * as Origins from "#core/internal/events/origins"
 import { catalogs } from "#core/internal/records/keys"
 import type { Catalog } from "#core/internal/records/records"
 import { refused } from "#core/internal/records/refusals"
 import { Effect } from "effect"
-import type { Environment } from "../program/job.ts"
+import { type Environment, logOf } from "../program/job.ts"
 import type { Hosted } from "../program/program.ts"
 import * as Catalogs from "./catalog.ts"
 import * as Generations from "./generations.ts"
@@ -14,7 +15,7 @@ export const register = Effect.fnUntraced(function* (
   hosted: Hosted,
   ownership: Ownership
 ): Effect.fn.Return<{ readonly catalog: Catalog; readonly standing: Standing }, Catalogs.Trouble> {
-  const log = environment.broker.log(hosted.program.stream)
+  const log = logOf(environment, hosted.program)
   yield* ownership.join(environment.broker.board)
   while (true) {
     const catalog = yield* Catalogs.read(environment, hosted.name)
@@ -41,8 +42,8 @@ export const register = Effect.fnUntraced(function* (
     yield* log.ensure
     // Whatever the bucket remembers is of a store that no longer exists.
     yield* Catalogs.sweep(environment, { name: hosted.name, stream: log.name })
-    const { last, origin = 0 } = yield* log.bounds
-    const start = hosted.startFrom === "now" ? last : origin
+    const start =
+      hosted.startFrom === "now" ? yield* Origins.head(environment.broker, log.name) : ((yield* log.bounds).origin ?? 0)
     yield* Catalogs.save(environment, ownership.claimed(Generations.first(hosted, log.name, start)))
   }
 })
