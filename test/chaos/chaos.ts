@@ -8,8 +8,8 @@ import { startFleet } from "./fleet.ts"
 import { eventually } from "./party.ts"
 import { describeFault } from "./schedule.ts"
 
-/** Ten events every 100 ms. */
-const LOAD = { events: 10, every: 100, entities: 500 }
+/** Ten events every 300 ms. Several fleets must fit on two cores. */
+const LOAD = { events: 10, every: 300, entities: 500 }
 
 async function readStream({ js, jsm, stream }) {
   const { last_seq } = (await jsm.streams.info(stream)).state
@@ -33,7 +33,7 @@ function startLoad(test, seed) {
     }
   }
   const read = async () => {
-    for (let least = 0; load.isGoing; await setTimeout(50)) {
+    for (let least = 0; load.isGoing; await setTimeout(100)) {
       const count = await test.run(Views.of(Chain).get("all")).then(
         ({ count }) => count,
         ({ _tag }) => (_tag === "DocumentNotFound" ? 0 : least)

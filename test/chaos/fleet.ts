@@ -38,9 +38,8 @@ export async function startFleet({ store: kind, nodeBundle }, defer) {
   )
   defer(test.close)
   const env = { LEDGER: '{"partitions":3}', ...(kind === "Redis" ? { NO_UNIQUE: "1" } : {}) }
-  const nodes = await Promise.all(
-    [0, 1, 2].map(async (index) => startNode(test, await site.network.place(), `node-${index}`, env))
-  )
+  const nodes = []
+  for (const index of [0, 1, 2]) nodes.push(await startNode(test, await site.network.place(), `node-${index}`, env))
 
   const leaderOf = (stream) => async () => {
     const { leader } = (await test.jsm.streams.info(stream)).cluster

@@ -31,7 +31,6 @@ export async function startNats({ network, folder, defer }) {
   await eventually("the NATS cluster has formed", () =>
     jsm.streams.add({ name: "probe", subjects: ["probe"], num_replicas: 3 })
   )
-  await jsm.streams.delete("probe")
   await probe.close()
   return { servers, url }
 }

@@ -44,7 +44,9 @@ const follow = (
   void (async () => {
     for await (const status of client.status()) {
       if (status.type === "error") {
-        warnings.say(`NATS refused something: ${explain(status.error)}`, Warnings.topicOf(status.error))
+        // A stale connection is an outage, which shows elsewhere.
+        if (!/stale connection/i.test(status.error.message))
+          warnings.say(`NATS refused something: ${explain(status.error)}`, Warnings.topicOf(status.error))
         for (const listener of onError) listener(status.error)
       } else if (status.type === "disconnect" || status.type === "reconnect") {
         isConnected = status.type === "reconnect"

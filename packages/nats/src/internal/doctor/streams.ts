@@ -9,8 +9,8 @@ const { error, ok, orElse, warning, when } = Findings
 /** A stream that is this full is worth a warning. */
 const NEARLY_FULL = 0.8
 
-const elsewhere: Obstacles.Obstacle = ({ name, subjects = [] }) =>
-  subjects.some((subject) => [name, "*", ">"].includes(subject.split(".")[0] ?? ""))
+const elsewhere: Obstacles.Obstacle = ({ name, subjects }) =>
+  (subjects ?? []).some((subject) => [name, "*", ">"].includes(subject.split(".")[0] ?? ""))
     ? undefined
     : `Stream ${name} takes no subject that starts with its name, which is where Readside publishes. To publish, add ${name}.> to it.`
 
