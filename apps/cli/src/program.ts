@@ -11,6 +11,7 @@ import { node } from "./commands/node.ts"
 import { publish } from "./commands/publish.ts"
 import { query } from "./commands/query.ts"
 import { rebuild, rollback } from "./commands/rebuild.ts"
+import { sample } from "./commands/sample.ts"
 import { status } from "./commands/status.ts"
 import { replay, verify } from "./commands/verify.ts"
 import { wait } from "./commands/wait.ts"
@@ -20,6 +21,7 @@ export const readside = Command.make("readside").pipe(
   Command.withDescription("Keeps read models exactly in step with an event stream"),
   Command.withSubcommands([
     init,
+    sample,
     dev,
     node,
     publish,

@@ -1,0 +1,56 @@
+import { exceedsIdLimit } from "#core/internal/documents/table"
+import { Predicate } from "effect"
+import { groupBy } from "./groups.ts"
+import { at, type Parsed } from "./message.ts"
+
+/** How deep in a body, how many keys of one object and how many tokens from each end of a subject are considered. */
+const [DEPTH, KEYS, TOKENS] = [4, 200, 8]
+
+/** A place in a message. A negative index counts from the subject's end. */
+export type Place =
+  | { readonly in: "body"; readonly path: ReadonlyArray<string> }
+  | { readonly in: "header"; readonly name: string }
+  | { readonly in: "subject"; readonly index: number }
+
+/** What a message has in a place. */
+export const valueAt = ({ body, headers, tokens }: Parsed, place: Place): unknown =>
+  place.in === "body" ? at(body, place.path) : place.in === "header" ? headers.get(place.name) : tokens.at(place.index)
+
+/** A value as an event's type or id, if it can be one. The `usable` that `init` writes must agree with this. */
+export const usable = (value: unknown): string | undefined => {
+  if (typeof value === "string")
+    return value.trim() !== "" && value.isWellFormed() && !exceedsIdLimit(value) ? value : undefined
+  return typeof value === "bigint" || Number.isInteger(value) ? String(value) : undefined
+}
+
+/** The names that lead to a place, the innermost last. A token has none. */
+export const namesOf = (place: Place): ReadonlyArray<string> =>
+  place.in === "body" ? place.path : place.in === "header" ? [place.name] : []
+
+const commonest = (names: ReadonlyArray<string>): Array<string> =>
+  groupBy(names, (name) => name)
+    .slice(0, KEYS)
+    .map(([name]) => name)
+
+const pathsIn = (values: ReadonlyArray<unknown>, path: ReadonlyArray<string>): Array<Place> => {
+  const objects = path.length < DEPTH ? values.filter(Predicate.isObject) : []
+  // Every object has the names of its prototype, so a format could not tell whether a message has one.
+  const keys = commonest(objects.flatMap((object) => Object.keys(object))).filter((key) => !(key in {}))
+  return keys.flatMap((key) => {
+    const inner = objects.map((object) => object[key]).filter(Predicate.isNotNullish)
+    return inner.length * 20 < values.length ? [] : [{ in: "body", path: [...path, key] }, ...pathsIn(inner, [...path, key])]
+  })
+}
+
+/** The places that some messages have, but for rare ones. */
+export const placesIn = (messages: ReadonlyArray<Parsed>): Array<Place> => {
+  const lengths = new Set(messages.map(({ tokens }) => tokens.length))
+  const fromStart = Array.from({ length: Math.min(TOKENS, Math.max(0, ...lengths)) }, (_, index) => index)
+  const indexes = lengths.size === 1 && fromStart.length < TOKENS ? fromStart : fromStart.flatMap((index) => [index, -1 - index])
+  const bodies = messages.map(({ body }) => body)
+  return [
+    ...pathsIn(bodies, []),
+    ...commonest(messages.flatMap(({ headers }) => [...headers.keys()])).map((name): Place => ({ in: "header", name })),
+    ...indexes.map((index): Place => ({ in: "subject", index }))
+  ]
+}
