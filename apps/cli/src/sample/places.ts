@@ -34,8 +34,10 @@ const commonest = (names: ReadonlyArray<string>): Array<string> =>
 
 const pathsIn = (values: ReadonlyArray<unknown>, path: ReadonlyArray<string>): Array<Place> => {
   const objects = path.length < DEPTH ? values.filter(Predicate.isObject) : []
-  // Every object has the names of its prototype, so a format could not tell whether a message has one.
-  const keys = commonest(objects.flatMap((object) => Object.keys(object))).filter((key) => !(key in {}))
+  // A format would find `toString` in every object, and `at` or `length` where some messages have a list or a text.
+  const others = [{}, ...values.filter((value) => !Predicate.isObject(value))].map((value): object => Object(value))
+  const isInherited = (key: string): boolean => others.some((other) => key in other)
+  const keys = commonest(objects.flatMap((object) => Object.keys(object))).filter((key) => !isInherited(key))
   return keys.flatMap((key) => {
     const inner = objects.map((object) => object[key]).filter(Predicate.isNotNullish)
     return inner.length * 20 < values.length ? [] : [{ in: "body", path: [...path, key] }, ...pathsIn(inner, [...path, key])]

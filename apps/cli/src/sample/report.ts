@@ -106,7 +106,8 @@ const fieldsIn = ({ kinds, values }: Shape, path: string, isSecret: boolean): Ar
 /** Why the default format refuses a message, without the part that quotes it. */
 const problemWith = (message: Message): Array<string> => {
   const result = Result.try(() => Envelope.read(message))
-  return Result.isSuccess(result) ? [] : [describe(result.failure).replace(/(: |, got | -?\d[\d.]* could be ).*/, (_, cut) => (/could/.test(cut) ? " is no clear time" : ""))]
+  if (Result.isSuccess(result)) return []
+  return [describe(result.failure).replace(/(: |, got ).*/, "").replace(/ \S+ (could be)/, " $1")]
 }
 
 const bodyKind = (message: Message, parsed: Parsed | undefined): string => {
