@@ -80,7 +80,7 @@ describe("the app inferred from a stream", () => {
 
   onlyLong.it("does all that for streams of random JSON", async () => {
     const folder = appsFolder()
-    for (let seed = 1; seed <= Number(process.env.STREAMS ?? 60); seed++) {
+    for (let seed = 1; seed <= 100; seed++) {
       const messages = randomStream(seeded(seed))
       write(`${folder}/${seed}`, messages)
       await fold(`${folder}/${seed}`, messages)
@@ -89,7 +89,21 @@ describe("the app inferred from a stream", () => {
   })
 })
 
-const KEYS = ["type", "event", "id", "user_id", "data", "meta", "ts", "at", "price", "key", "value", "length", ...HOSTILE]
+const KEYS = [
+  "type",
+  "event",
+  "id",
+  "user_id",
+  "data",
+  "meta",
+  "ts",
+  "at",
+  "price",
+  "key",
+  "value",
+  "length",
+  ...HOSTILE
+]
 const SCALARS = [
   ...["null", "true", "0", "7", "-1.5", "1e21", "1e-200", "1736899200", "1736899200000", "9007199254740993"],
   ...["0.12345678901234567890", "99999999999999999999", '{"seconds":1736899200}', '{"$date":5}', "{}", "[]"],

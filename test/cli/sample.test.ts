@@ -55,8 +55,7 @@ describe("sample", () => {
       ["x", "S3CRET"],
       ["x", { eventType: "a", aggregateId: { token: "S3CRET" } }]
     ])
-    for (const output of [await text(), await text("--json")])
-      expect(output).not.toMatch(/S3CRET|[^\P{Cc}\n]|\u202e/u)
+    for (const output of [await text(), await text("--json")]) expect(output).not.toMatch(/S3CRET|[^\P{Cc}\n]|\u202e/u)
     expect(byName((await json()).fields)).toMatchObject({
       userPassword: { hidden: true, kinds: ["text"] },
       author: { hidden: false, example: "Ann" }
@@ -64,7 +63,9 @@ describe("sample", () => {
   })
 
   it("spreads over the stream, out of step with a producer's rhythm", async () => {
-    const { json } = await streamWith(numbered(1000, (n) => ["x", { [`${"abcde"[Math.floor(n / 200)]}${"xy"[n % 2]}`]: 1 }]))
+    const { json } = await streamWith(
+      numbered(1000, (n) => ["x", { [`${"abcde"[Math.floor(n / 200)]}${"xy"[n % 2]}`]: 1 }])
+    )
     const { messages, sampled, fields } = await json("--limit", "50")
     expect({ messages, sampled, fields: fields.length }).toEqual({ messages: 1000, sampled: 50, fields: 10 })
   })

@@ -7,7 +7,16 @@ const pick = (index, ...choices) => choices[index % choices.length]
 const T0 = Date.UTC(2025, 0, 15)
 const iso = (index) => new Date(T0 + index * 1000).toISOString()
 
-export const HOSTILE = ['a"b', "line\nbreak", "*/ throw 1; /*", "${process.exit(3)}`", "\\", "\u2028\u001b[2J", "日本", "9"]
+export const HOSTILE = [
+  'a"b',
+  "line\nbreak",
+  "*/ throw 1; /*",
+  "${process.exit(3)}`",
+  "\\",
+  "\u2028\u001b[2J",
+  "日本",
+  "9"
+]
 
 export const bytesOf = (body) =>
   body instanceof Uint8Array ? body : new TextEncoder().encode(typeof body === "string" ? body : JSON.stringify(body))
@@ -32,7 +41,10 @@ export const STREAMS = {
       "all",
       {
         meta: { kind: pick(n, "order.placed", "order.paid"), id: `e-${n}`, ts: T0 + n },
-        payload: { order_id: 100 + (n % 3), ...(n % 2 ? { total: "19.90", payment: { type: "card" } } : { note: null }) }
+        payload: {
+          order_id: 100 + (n % 3),
+          ...(n % 2 ? { total: "19.90", payment: { type: "card" } } : { note: null })
+        }
       }
     ]),
     types: ["order.paid", "order.placed"],
@@ -53,6 +65,19 @@ export const STREAMS = {
     messages: some(18, (n) => [`${pick(n, "api", "web", "db")}.${pick(n, "started", "finished")}`, { by: "ci" }]),
     types: ["finished", "started"],
     ids: ["api", "db", "web"]
+  },
+  "a noun and a verb in the subject, and an id for each noun": {
+    messages: some(24, (n) => [
+      `${pick(n, "invoice", "invoice", "user")}.${pick(n, "created", "deleted")}`,
+      { userId: `u${n % 2}`, ...(n % 3 === 2 ? {} : { invoiceId: `i${n % 2}` }) }
+    ]),
+    types: ["invoice.created", "invoice.deleted", "user.created", "user.deleted"],
+    ids: ["i0", "i1", "u0", "u1"]
+  },
+  "a noun after the id in the subject": {
+    messages: some(12, (n) => [`dev-${n % 3}.${pick(n, "temperature", "humidity")}`, { v: n }]),
+    types: ["humidity", "temperature"],
+    ids: ["dev-0", "dev-1", "dev-2"]
   },
   "subjects of several lengths": {
     messages: some(12, (n) => [`${n % 3 ? "eu" : "us.east"}.${n % 4}.${n < 6 ? "opened" : "closed"}`, {}]),

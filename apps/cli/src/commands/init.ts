@@ -25,7 +25,10 @@ const quoted = (text: string): string => (/^[\w./-]+$/.test(text) ? text : `'${t
 /** The template's files by name. An inferred app takes the place of the template's own. */
 const contents = (inferred: ReadonlyMap<string, string> | undefined): Map<string, string> => {
   const kept = readdirSync(TEMPLATE).filter((file) => inferred === undefined || !ESSENTIAL.has(file))
-  return new Map([...kept.map((file) => [file, readFileSync(join(TEMPLATE, file), "utf8")] as const), ...(inferred ?? [])])
+  return new Map([
+    ...kept.map((file) => [file, readFileSync(join(TEMPLATE, file), "utf8")] as const),
+    ...(inferred ?? [])
+  ])
 }
 
 /** Writes the app, and gives a line for each file. Throws, before writing anything if that can be foreseen. */
@@ -83,7 +86,9 @@ export const init = Command.make(
       ...(app?.commands ?? [scripts["dev"] === Manifest.SCRIPTS.dev ? "npm run dev" : `npx ${Manifest.SCRIPTS.dev}`])
     ].filter((line) => line !== false)
     const notes = app === undefined ? [] : ["", ...app.notes]
-    return yield* Console.log([...lines, ...notes, "", "Next:", ...next.map((line) => `  ${line}`)].map(printable).join("\n"))
+    return yield* Console.log(
+      [...lines, ...notes, "", "Next:", ...next.map((line) => `  ${line}`)].map(printable).join("\n")
+    )
   })
 ).pipe(
   Command.withDescription("Create a small app with one projection, its test and sample events; never overwrites"),

@@ -49,6 +49,10 @@ const withValue = (object: unknown, [first, ...rest]: ReadonlyArray<string>, val
 const set = (message: Parsed, place: Place, value: unknown): Parsed => {
   if (place.in === "body") return { ...message, body: withValue(message.body, place.path, value) }
   if (place.in === "subject") return { ...message, tokens: message.tokens.with(place.index, String(value)) }
+  if (place.in === "tokens") {
+    const parts = String(value).split(".")
+    return place.indexes.reduce((next, index, part) => set(next, { in: "subject", index }, parts[part]), message)
+  }
   return { ...message, headers: new Map([...message.headers, [place.name, String(value)]]) }
 }
 

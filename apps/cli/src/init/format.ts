@@ -24,6 +24,8 @@ const objectIn = (message: Format.Message) => {
 const placeCode = (place: Place): string => {
   if (place.in === "body") return access("body", place.path)
   if (place.in === "header") return `message.headers.get(${literal(place.name)})`
+  if (place.in === "tokens")
+    return `[${place.indexes.map((index) => placeCode({ in: "subject", index })).join(", ")}].join(".")`
   return place.index < 0 ? `tokens.at(${place.index})` : `tokens[${place.index}]`
 }
 
@@ -48,7 +50,8 @@ const dataCode = ({ bodies, wrapper }: Layout): string =>
   })[bodies]
 
 const bodyLines = ({ bodies, stray }: Layout): Array<string> => {
-  if (bodies === "bytes") return ["// The bodies are binary. Decode message.data here, and give the events their fields."]
+  if (bodies === "bytes")
+    return ["// The bodies are binary. Decode message.data here, and give the events their fields."]
   if (bodies === "text") return ["// The bodies are no JSON. Parse the text here, and give the events their fields."]
   if (stray === undefined) return ["const body = message.json()"]
   return [
@@ -70,7 +73,9 @@ export const formatCode = (layout: Layout): string => {
   ]
   const lines = [
     ...bodyLines(layout),
-    ...(named.some((place) => place.in === "subject") ? ['const tokens = message.subject.split(".")'] : []),
+    ...(named.some((place) => place.in === "subject" || place.in === "tokens")
+      ? ['const tokens = message.subject.split(".")']
+      : []),
     "return {",
     ...fields.map((field) => `  ${field}`),
     "}"

@@ -24,7 +24,8 @@ const fieldsCode = (fields: ReadonlyArray<Field>): string =>
   block(
     "{",
     declarable(fields).map(
-      (field) => `${key(field.key)}: ${field.isOptional ? `Schema.optional(${schema(field.shape)})` : schema(field.shape)}`
+      (field) =>
+        `${key(field.key)}: ${field.isOptional ? `Schema.optional(${schema(field.shape)})` : schema(field.shape)}`
     )
   )
 
@@ -57,7 +58,8 @@ export const definition = ({ name, data, schemaVersions }: EventType, identifier
   const note = data && !fields ? "// Its data is no object with fixed fields. A format can wrap it in one.\n" : ""
   const [latest = "1.0", ...older] = majors(schemaVersions)
   const options = latest === "1.0" ? "" : `, { schemaVersion: ${literal(latest)} }`
-  const make = (given: string): string => `export const ${identifier} = Event.make(${literal(name)}, ${given}${options})`
+  const make = (given: string): string =>
+    `export const ${identifier} = Event.make(${literal(name)}, ${given}${options})`
   if (older.length === 0) return note + make(code)
   const shared = `fieldsOf${identifier}`
   return [

@@ -45,7 +45,9 @@ export const textOf = ({ body }: Message): string | undefined => {
 /** Takes a message apart. */
 export const parse = (message: Message): Parsed => ({
   tokens: (message.subject ?? "").split("."),
-  headers: new Map((message.headerList?.() ?? []).map(([name, value]) => [name.toLowerCase(), value] as const).toReversed()),
+  headers: new Map(
+    (message.headerList?.() ?? []).map(([name, value]) => [name.toLowerCase(), value] as const).toReversed()
+  ),
   body: parseJson(textOf(message) ?? "")
 })
 

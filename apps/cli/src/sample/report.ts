@@ -45,7 +45,11 @@ export interface Report {
   readonly types: Counts
   readonly defaultFormat: { readonly reads: boolean; readonly read: number; readonly problems: Counts }
   /** Where a format would look, if one is needed. */
-  readonly guess: { readonly type: string | null; readonly id: ReadonlyArray<string>; readonly time: string | null } | null
+  readonly guess: {
+    readonly type: string | null
+    readonly id: ReadonlyArray<string>
+    readonly time: string | null
+  } | null
   readonly debezium: boolean
 }
 
@@ -98,7 +102,12 @@ const fieldsIn = ({ kinds, values }: Shape, path: string, isSecret: boolean): Ar
     if (kind.name !== "object") return []
     const isPair = values.some(namesASecret)
     return kind.fields.flatMap(({ key, shape, isOptional }) =>
-      below(prefix + step(key), shape, isOptional, isSecret || isSecretName(key) || (isPair && /val|old|new/i.test(key)))
+      below(
+        prefix + step(key),
+        shape,
+        isOptional,
+        isSecret || isSecretName(key) || (isPair && /val|old|new/i.test(key))
+      )
     )
   })
 }
@@ -107,7 +116,11 @@ const fieldsIn = ({ kinds, values }: Shape, path: string, isSecret: boolean): Ar
 const problemWith = (message: Message): Array<string> => {
   const result = Result.try(() => Envelope.read(message))
   if (Result.isSuccess(result)) return []
-  return [describe(result.failure).replace(/(: |, got ).*/, "").replace(/ \S+ (could be)/, " $1")]
+  return [
+    describe(result.failure)
+      .replace(/(: |, got ).*/, "")
+      .replace(/ \S+ (could be)/, " $1")
+  ]
 }
 
 const bodyKind = (message: Message, parsed: Parsed | undefined): string => {
@@ -118,6 +131,7 @@ const bodyKind = (message: Message, parsed: Parsed | undefined): string => {
 const inWords = (place: Place): string => {
   if (place.in === "body") return `field ${place.path.map(step).join(".")}`
   if (place.in === "header") return `header ${place.name}`
+  if (place.in === "tokens") return place.indexes.map((index) => inWords({ in: "subject", index })).join(" and ")
   return place.index < 0 ? `subject token ${-place.index} from the end` : `subject token ${place.index + 1}`
 }
 
@@ -143,7 +157,11 @@ export const report = (sample: Sample): Report => {
     }),
     fields: fieldsIn(infer(parsed.map(({ body }) => body)), "", false),
     types: types.map(({ name, count }) => ({ name, count })),
-    defaultFormat: { reads: problems.length === 0, read: messages.length - problems.length, problems: counted(problems) },
+    defaultFormat: {
+      reads: problems.length === 0,
+      read: messages.length - problems.length,
+      problems: counted(problems)
+    },
     guess:
       layout === undefined
         ? null

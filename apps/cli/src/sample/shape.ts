@@ -89,7 +89,7 @@ const objectKind = (objects: ReadonlyArray<object>, name: string, depth: number)
 
 const kindsOf = (values: Values, name: string, depth: number): Array<Kind> => {
   if (values.length === 0) return []
-  if (areTimes(values, name)) return [{ name: "time" }]
+  if (depth > 0 && areTimes(values, name)) return [{ name: "time" }]
   if (areDecimals(values, name)) return [{ name: "decimal" }]
   const [numbers, objects] = [values.filter(isNumeric), values.filter(Predicate.isObject)]
   const lists = values.filter((value): value is Values => Array.isArray(value))
