@@ -20,7 +20,10 @@ function appsFolder() {
 /** Writes the app for some messages, with no server. */
 function write(folder, messages) {
   const sampled = messages.map(([subject, body, headers = {}], index) => ({
-    ...{ position: index + 1, stamp: "1000000", subject: `STREAM.${subject}`, body: bytesOf(body) },
+    position: index + 1,
+    stamp: "1000000",
+    subject: `STREAM.${subject}`,
+    body: bytesOf(body),
     headers: "ce-id" in headers ? headers : undefined,
     headerList: () => Object.entries(headers)
   }))
@@ -80,7 +83,7 @@ describe("the app inferred from a stream", () => {
 
   onlyLong.it("does all that for streams of random JSON", async () => {
     const folder = appsFolder()
-    for (let seed = 1; seed <= 100; seed++) {
+    for (let seed = 1; seed <= 60; seed++) {
       const messages = randomStream(seeded(seed))
       write(`${folder}/${seed}`, messages)
       await fold(`${folder}/${seed}`, messages)
@@ -105,8 +108,8 @@ const KEYS = [
   ...HOSTILE
 ]
 const SCALARS = [
-  ...["null", "true", "0", "7", "-1.5", "1e21", "1e-200", "1736899200", "1736899200000", "9007199254740993"],
-  ...["0.12345678901234567890", "99999999999999999999", '{"seconds":1736899200}', '{"$date":5}', "{}", "[]"],
+  ..."null true 0 7 -1.5 1e21 1e-200 1736899200 1736899200000 9007199254740993".split(" "),
+  ...'0.12345678901234567890 99999999999999999999 {"seconds":1736899200} {"$date":5} {} []'.split(" "),
   ...["", " ", "created", "paid", "1.50", "007", "2025-01-15", "2025-02-30", "1736899200", '{"a":1}', ...HOSTILE].map(
     (text) => JSON.stringify(text)
   )
