@@ -95,8 +95,7 @@ const take = Effect.fnUntraced(function* (
     return yield* new Failed({
       message: `There is no stream ${stream}. Check the name, in which case matters, and the NATS address and account.`
     })
-  // The stream exists, so this only refuses one that projections cannot read, such as a work queue.
-  yield* log.ensure
+  if (bounds.obstacle !== undefined) return yield* new Failed({ message: bounds.obstacle })
   const span = Math.max(0, bounds.last - bounds.first + 1)
   const held = span - (bounds.holes ?? 0)
   const requests = held === 0 ? 0 : Math.min(span, Math.ceil((size * span) / held))

@@ -29,6 +29,8 @@ export interface Bounds {
   readonly origin?: number | undefined
   /** How many positions between the two hold no message. */
   readonly holes?: number | undefined
+  /** Why projections cannot read it, if they cannot. */
+  readonly obstacle?: string | undefined
   /** The server's clock, in milliseconds. */
   readonly now: number
 }

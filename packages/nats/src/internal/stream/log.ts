@@ -54,6 +54,7 @@ const boundsOf = (found: StreamInfo | undefined): Bounds => {
     origin: Math.max(found.config.first_seq ?? 1, 1) - 1,
     last,
     holes: messages === 0 ? 0 : last - first + 1 - messages,
+    obstacle: Obstacles.toReading(found.config),
     now: Consumer.serverTime(found)
   }
 }
