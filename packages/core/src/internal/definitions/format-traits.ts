@@ -1,5 +1,3 @@
-import type { Format } from "../../Format.ts"
-
 /** What the runtime must know of one of Readside's own formats. */
 export interface Traits {
   /** JSON that stands for it in the projection's fingerprint, so that a new release of the same format is no change. */
@@ -8,10 +6,11 @@ export interface Traits {
   readonly repeats: boolean
 }
 
-const known = new WeakMap<Format, Traits>()
+// Keyed by `object`, as `Format.ts` imports this file.
+const known = new WeakMap<object, Traits>()
 
 /** Gives a format its traits. */
-export const withTraits = (format: Format, traits: Traits): Format => (known.set(format, traits), format)
+export const withTraits = <F extends object>(format: F, traits: Traits): F => (known.set(format, traits), format)
 
 /** A format's traits, if it is one of Readside's own. */
-export const traitsOf = (format: Format | undefined): Traits | undefined => format && known.get(format)
+export const traitsOf = (format: object | undefined): Traits | undefined => format && known.get(format)
