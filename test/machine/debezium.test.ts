@@ -33,8 +33,9 @@ const BETWEEN_SNAPSHOTS = [
 ]
 
 const CHANGES = [
-  `INSERT INTO products VALUES (9007199254740993, 3, 'Kettle 東京', ${TEXT}, 9999999999.99, NULL)`,
-  "UPDATE products SET price = 24.5 WHERE id = 9007199254740993",
+  `INSERT INTO products VALUES (5000, 3, 'Kettle 東京', ${TEXT}, 9999999999.99, NULL)`,
+  "UPDATE products SET price = 24.5 WHERE id = 5000",
+  "UPDATE products SET id = 9007199254740993 WHERE id = 5000",
   "UPDATE products SET id = id + 1000 WHERE id BETWEEN 10 AND 19",
   "DELETE FROM products WHERE id BETWEEN 20 AND 29",
   `INSERT INTO notes VALUES (1, 'Draft', ${TEXT}, decode(${TEXT}, 'hex'), ${large("array_agg(md5(n::text))")},
@@ -51,6 +52,7 @@ const CHANGES = [
 const WHILE_DOWN = [
   "UPDATE moves SET site = 'east' WHERE line % 5 = 0",
   "DELETE FROM moves WHERE line % 7 = 0",
+  "UPDATE moves SET loose = NULL, millis = NULL WHERE line = 1",
   "UPDATE brands SET name = 'Aurora' WHERE id = 3",
   "DELETE FROM brands WHERE id = 4",
   "INSERT INTO brands VALUES (11, 'Late')"
@@ -99,9 +101,10 @@ function asText(value) {
 const ENCODINGS = { day: "days", amount: { scale: 4 }, amounts: { scale: 2 }, millis: "millis", micros: "micros" }
 
 it.for([
-  ["with", undefined],
-  ["without", ENCODINGS]
-])("equals the source tables though Debezium is killed twice, %s schemas", LONG, async ([, encodings], context) => {
+  ["with schemas", {}],
+  ["without schemas", { "value.converter.schemas.enable": false }, ENCODINGS],
+  ["with decimals and times as text", { "decimal.handling.mode": "string", "time.precision.mode": "isostring" }]
+])("equals the source tables though Debezium is killed twice, %s", LONG, async ([, settings, encodings], context) => {
   const bin = tool("debezium", context)
   const source = await postgres({ settings: ["wal_level=logical", "fsync=off"] })
   onTestFinished(source.remove)
@@ -109,7 +112,6 @@ it.for([
   await test.host(App.make({ projections: [Catalog, depot(encodings)] }))
   const sql = (...statements) => psql(source.url, ...statements)
   const published = []
-  const settings = { "converter.schemas.enable": encodings === undefined }
   const options = { bin, url: source.url, folder: test.folder(), settings, published }
   const kill = async (running) => {
     await running.kill()

@@ -19,6 +19,7 @@ export function connector(test, { bin, url, folder, settings, published }) {
     "heartbeat.interval.ms": 1000,
     "provide.transaction.metadata": true,
     "skipped.operations": "none",
+    "value.converter.replace.null.with.default": false,
     "offset.storage.file.filename": `${folder}/offsets`,
     "offset.flush.interval.ms": 0,
     "max.batch.size": 40,

@@ -17,9 +17,9 @@ const move = {
   day: Timestamp,
   line: Int64,
   amount: Money,
-  loose: Money,
+  loose: Schema.NullOr(Money),
   amounts: Schema.Array(Money),
-  millis: Timestamp,
+  millis: Schema.NullOr(Timestamp),
   micros: Timestamp,
   zoned: Timestamp
 }

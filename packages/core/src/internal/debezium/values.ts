@@ -77,6 +77,8 @@ const fromText = (text: string, shape: Shape, encoding: Encoding | undefined): u
   if (shape.kind === "decimal" && Decimal.parse(text) === undefined && Result.isSuccess(Base64.decode(text)))
     throw new Error(`looks like a decimal in base64. ${NEEDS_SCHEMA} with its scale, such as { scale: 2 }`)
   if (isDouble(shape) && Decimal.parse(text) !== undefined) return Number(text)
+  // With `time.precision.mode=isostring` a date has a zone and no time, which ISO 8601 does not allow.
+  if (shape.kind === "date") return text.replace(/^(\d{4}-\d\d-\d\d)Z$/, "$1")
   // A json or hstore column comes as text.
   if (shape.kind === "struct" || shape.kind === "map" || shape.kind === "array")
     return Result.getOrElse(
