@@ -190,7 +190,7 @@ describe("a change", () => {
     ]
   ])("is applied once, and apart from its like: %s", async ([, bodies]) => {
     const again = bodies.map((body) => body.replace('"op"', '"ts_ms":2,"op"'))
-    const { events, errors } = await read([Items, Pairs], ...bodies, ...again)
+    const { events, errors } = await read([Items, Pairs], ...[bodies, again].flat())
     expect([errors, events.map(({ position }) => position)]).toEqual([[], [1, 2]])
   })
 
@@ -211,5 +211,5 @@ it.for([
   [[Items, Items], "table public.items twice"],
   [[() => undefined], "must be called with a table's name"]
 ])("names a mistake in a definition (%#)", ([given, problem]) => {
-  expect(() => Format.debezium(...given)).toThrow(problem)
+  expect(() => Reflect.apply(Format.debezium, undefined, given)).toThrow(problem)
 })

@@ -27,8 +27,12 @@ export function connector(test, { bin, url, folder, settings, published }) {
     ...settings
   }
   const java = launch("java", [
-    ...["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"],
-    ...["-cp", `${bin}:${bin}/../lib/*`, "Peer"],
+    "-XX:TieredStopAtLevel=1",
+    "-XX:+UseSerialGC",
+    "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
+    "-cp",
+    `${bin}:${bin}/../lib/*`,
+    "Peer",
     ...Object.entries(properties).map(([name, value]) => `${name}=${value}`)
   ])
   test.defer(java.kill)
