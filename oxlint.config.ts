@@ -11,6 +11,7 @@ const STAGES = {
     "actor",
     "cluster",
     "rebuild",
+    "migrate",
     "verify",
     "outbox",
     "control"

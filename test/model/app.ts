@@ -30,6 +30,16 @@ const added = (isWide) =>
     amount: isWide ? Schema.Union([Schema.Int, Schema.String]) : Schema.Int
   })
 
+/** Whether some code builds a projection from the documents of any version before it. */
+export const migrates = (code, name) => code.migrated?.[name] === code[name]
+
+function migrating(projection, view, code) {
+  const version = code[projection.name]
+  for (let from = 1; migrates(code, projection.name) && from < version; from++)
+    projection = projection.migrate(from, view, (old) => ({ ...old, version }))
+  return projection
+}
+
 /**
  * The app of one node. `shape` holds for a whole sequence, and `code` for the node. `world.isFixed` says whether the
  * handler accepts 13 at the moment, and `world.reacted` collects the reactions.
@@ -43,7 +53,9 @@ export function app(shape, code, world) {
     onFailure === "skip" ? [...serials, serial].toSorted((a, b) => a - b) : [...serials, serial]
 
   const Added = added(code.isWide)
-  let sums = Projection.make("sums", { ...common, version: code.sums, partitions, deduplicate })
+  // A migration keeps whatever count an operator's rebuild has left.
+  const count = migrates(code, "sums") ? undefined : partitions
+  let sums = Projection.make("sums", { ...common, version: code.sums, partitions: count, deduplicate })
     .fold(Added, Sums, {
       id: idOf,
       apply: (sum, event) => {
@@ -53,6 +65,7 @@ export function app(shape, code, world) {
     })
     .handle(Added, ({ data }) => (data.millis === 0 ? Effect.void : Effect.sleep(data.millis)))
   if (shape.reacts) sums = sums.react(Added, ({ data }) => Effect.sync(() => world.reacted.push(data.serial)))
+  sums = migrating(sums, Sums, code)
   if (keyBy) sums = sums.keyBy(({ data }) => data.key)
 
   const options = { ...common, version: code.copies, dependsOn: [sums], views: [Copies] }
@@ -70,5 +83,5 @@ export function app(shape, code, world) {
       })
     })
   )
-  return App.make({ projections: shape.depends ? [sums, copies] : [sums] })
+  return App.make({ projections: shape.depends ? [sums, migrating(copies, Copies, code)] : [sums] })
 }

@@ -1,7 +1,7 @@
 import fc from "fast-check"
 import { setTimeout } from "node:timers/promises"
 import { command as readside } from "../support/command.ts"
-import { backUp, lose, loseUnread, recreate, restore } from "./history.ts"
+import { backUp, lose, loseUnread, migrate, recreate, restore } from "./history.ts"
 import { publish } from "./publish.ts"
 import { begin, check, discard, force, heal, refute, staff } from "./rest.ts"
 import { AGGREGATES, KEYS } from "./system.ts"
@@ -22,6 +22,7 @@ const operations = {
   lose,
   loseUnread,
   recreate,
+  migrate,
   stop: endNode("stop"),
   kill: endNode("kill"),
   /** Not a wait for anything: it varies how far the operations before it get. */
@@ -92,8 +93,9 @@ const operations = {
   async rebuild(model, system, index, partitions) {
     const name = nth(model.projections, index)
     model.wasPartitioned ||= partitions > 1
+    const mayMigrate = model.isToMigrate(await system.status(name))
     const { error } = await begin(system, (options) => system.cluster.rebuild(name, { ...options, partitions }))
-    if (model.wouldLose(name) && error === undefined) refute([`${name} is rebuilt over lost history`], system)
+    if (model.wouldLose(name) && error === undefined && !mayMigrate) refute([`${name} is rebuilt over lost history`], system)
     if (!model.hasLostHistory && /no longer holds/.test(error?.message)) refute([error.message], system)
   },
 
@@ -152,6 +154,7 @@ const MIX = {
   cancel: [1, index],
   rollBack: [2],
   raise: [2, fc.constantFrom(["sums"], ["sums", "copies"], ["sums", "copies"], ["copies"])],
+  migrate: [3, fc.constantFrom(["sums"], ["sums", "copies"], ["sums", "copies"], ["copies"])],
   verify: [2, fc.boolean()],
   add: [2, index],
   stop: [1, index],

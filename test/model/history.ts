@@ -80,6 +80,27 @@ export async function recreate(model, system, drafts) {
     await eventually(system, () => system.run(system.cluster.rebuild(name)).then(() => []))
 }
 
+/**
+ * Deploys higher versions that migrate, beside the running nodes. With the history whole it overlaps with what follows.
+ * Otherwise it is waited for: the views must keep what has left the stream, and the count of what they missed.
+ */
+export async function migrate(model, system, names) {
+  if (model.hasLostHistory) await heal(model, system)
+  const code = { ...model.codes.at(-1) }
+  for (const name of names) code.migrated = { ...code.migrated, [name]: ++code[name] }
+  const before = model.hasLostHistory ? (await system.run(system.cluster.status)).projections : []
+  model.codes.push(code)
+  await system.startNode({ ...code, isWide: system.nodes[0]?.code.isWide ?? false })
+  for (const { name, generation } of before) {
+    await eventually(system, async () => {
+      const { version, error } = await system.status(name)
+      return version === code[name] ? [] : [`${name} is not migrated: ${error}`]
+    })
+    const now = (await system.status(name)).generation
+    for (const { missedBy } of model.events) if (missedBy?.[name] === generation) missedBy[name] = now
+  }
+}
+
 /** Stops the nodes where they are, copies the store, and starts them again. */
 export async function backUp(model, system) {
   const codes = system.nodes.map(({ code }) => code)

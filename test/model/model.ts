@@ -4,6 +4,8 @@
 // the dead letters as they are, checks that they can be explained, and derives all else from them. Each sequence
 // ends by mending everything, which leaves no such freedom.
 
+import { migrates } from "./app.ts"
+
 /** The kinds of event that no code can apply. */
 export const HOPELESS = ["garbage", "misdated"]
 const UNDECODABLE = ["undecodable", "keyless"]
@@ -41,6 +43,11 @@ export class Model {
   /** Whether rebuild and verify must refuse. */
   wouldLose(projection) {
     return !this.shape.compacted && this.events.some(({ keptBy }) => keptBy?.includes(projection))
+  }
+
+  /** Whether a projection's next generation may come from its documents. That changes none of the rules below. */
+  isToMigrate({ name, version }) {
+    return this.codes.some((code) => code[name] > version && migrates(code, name))
   }
 
   #canBeApplied({ kind }) {

@@ -1,5 +1,6 @@
 import { Deferred, Effect } from "effect"
 import { setTimeout } from "node:timers/promises"
+import { migrates } from "./app.ts"
 import { HOPELESS } from "./model.ts"
 
 // Ways to bring a cluster to rest, where it is compared with the model.
@@ -110,8 +111,10 @@ async function mend(model, system, name, { status, letters }) {
   for (const position of hopeless) await discard(model, system, name, position)
   if (failed.some((position) => !hopeless.includes(position))) await system.run(system.cluster.retry(name, "all"))
   if (status.rebuild === null && status.version !== model.codes.at(-1)[name]) {
-    if (model.wouldLose(name)) await force(model, system, name)
-    else await begin(system, (options) => system.cluster.rebuild(name, options))
+    const isLossy = model.wouldLose(name) && !migrates(model.codes.at(-1), name)
+    const { error } = isLossy ? {} : await begin(system, (options) => system.cluster.rebuild(name, options))
+    // Migrated views are guarded on a compacted stream too.
+    if (isLossy || (model.hasLostHistory && /were migrated/.test(error?.message))) await force(model, system, name)
   } else if (status.rebuild !== null && status.rebuild.version !== model.codes.at(-1)[name] && name === "copies")
     await system.run(system.cluster.cancelRebuild(name))
 }

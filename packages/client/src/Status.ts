@@ -22,6 +22,16 @@ export interface Partition {
   readonly lastError: string | null
 }
 
+/** How far a migration is. */
+export interface Migration {
+  readonly fromVersion: number
+  /** Whether documents are being copied. Meanwhile the live views can be read, but do not advance. */
+  readonly isCopying: boolean
+  readonly copied: number
+  /** How many there were just before the copy began. */
+  readonly documents: number | null
+}
+
 /** A generation that is being built, or caught up for a rollback. */
 export interface Rebuild {
   readonly generation: number
@@ -30,6 +40,8 @@ export interface Rebuild {
   /** From 0 to 1. */
   readonly progress: number
   readonly secondsLeft: number | null
+  /** Set if it is made from the live documents instead of the stream. */
+  readonly migration?: Migration
   readonly error: string | null
   readonly partitions: ReadonlyArray<Partition>
 }

@@ -81,11 +81,19 @@ export type Handler = { readonly events: ReadonlyArray<Event.Any>; readonly opti
     }
 )
 
+/** A call of `migrate` with its types erased, as the runtime holds it. */
+export interface Migration {
+  readonly fromVersion: number
+  readonly view: View.Any
+  readonly run: (old: never) => unknown
+}
+
 /** Any projection. */
 export interface Any {
   readonly name: string
   readonly options: Options
   readonly handlers: ReadonlyArray<Handler>
+  readonly migrations?: ReadonlyArray<Migration> | undefined
   readonly key: ((event: never) => string) | undefined
 }
 
@@ -111,6 +119,15 @@ export interface Projection<Own extends View.Any, Read extends View.Any, Handled
     reaction: (event: Event.Of<E>) => Effect.Effect<unknown, unknown, R2>,
     options?: ReactionOptions
   ): Projection<Own, Read, Handled | E, R | R2>
+  /**
+   * Builds this version from the documents of an earlier one, if that is live, instead of from the stream's history.
+   * `old` is a plain object, of whatever type you declare. Views that have no `migrate` are copied as they are.
+   */
+  migrate<V extends View.Any, Old = Record<string, unknown>>(
+    fromVersion: number,
+    view: V,
+    convert: (old: Old) => View.Document<NoInfer<V>> | typeof View.remove
+  ): Projection<Own, Read, Handled, R>
   /** Orders, parks and partitions events by this key instead of their aggregate id. Call it after the handlers. */
   keyBy(key: (event: Event.Of<Handled>) => string): Keyed<Own, R>
 }
@@ -139,6 +156,8 @@ const define = <Own extends View.Any, Read extends View.Any, Handled extends Eve
       define(adding({ kind: "fold", events: list(event), view, id: fold.id, run: fold.apply, options: fold })),
     handle: (event, run, options = {}) => define(adding({ kind: "handle", events: list(event), run, options })),
     react: (event, run, options = {}) => define(adding({ kind: "react", events: list(event), run, options })),
+    migrate: (fromVersion, view, run) =>
+      define({ ...base, migrations: [...(base.migrations ?? []), { fromVersion, view, run }] }),
     keyBy: (key) => ({ ...base, key })
   }
 }

@@ -29,6 +29,7 @@ export const layer = (options: Options): Layer.Layer<Store, StoreError> =>
     Effect.map(Connection.open(options.url), (connection) => ({
       journal: connection.hasTransactions ? Journal.make(connection) : undefined,
       kind: Connection.KIND,
+      rawIdField: "_id",
       ...Catalogs.make(connection),
       ...Ddl.make(connection),
       ...Markers.make(connection),

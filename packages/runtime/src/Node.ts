@@ -18,6 +18,7 @@ import * as SameStore from "./internal/cluster/same-store.ts"
 import type { Placed } from "./internal/cluster/same-store.ts"
 import * as StoreWatch from "./internal/cluster/store-watch.ts"
 import * as Answers from "./internal/control/answers.ts"
+import * as Copier from "./internal/migrate/copier.ts"
 import * as Relay from "./internal/outbox/relay.ts"
 import { inStore, type Shared } from "./internal/program/job.ts"
 import { compile, describeHost, timingsOf } from "./internal/program/program.ts"
@@ -153,22 +154,22 @@ const start = Effect.fnUntraced(function* (
   const projections = new Map(chosen.map((hosted) => [hosted.name, hosted]))
   yield* broker.switchboard.serve(shared.instance, Answers.make({ shared, membership, ownership, projections, actors }))
 
-  const upkeep = ({ hosted, environment }: Placed): Effect.Effect<never> =>
-    Upkeep.run({
-      environment,
-      hosted,
-      membership,
-      ownership,
-      retention: Duration.toMillis(options.rollbackWindow ?? "1 hour"),
-      nextRevision: watch.nextRevision(hosted.name),
-      report: (objection) => objections.set(hosted.name, objection)
-    })
+  const upkeeps = all.map(({ hosted, environment }): Upkeep.Upkeep => ({
+    environment,
+    hosted,
+    membership,
+    ownership,
+    retention: Duration.toMillis(options.rollbackWindow ?? "1 hour"),
+    nextRevision: watch.nextRevision(hosted.name),
+    report: (objection) => objections.set(hosted.name, objection)
+  }))
   const running = yield* Effect.raceAllFirst([
     Effect.scoped(host(shared, membership, workOf(shared, all, journal), actors)),
     watch.run,
     membership.evicted,
     sameStore.watch,
-    ...all.map(upkeep)
+    ...upkeeps.map(Upkeep.run),
+    ...upkeeps.map(Copier.run)
   ]).pipe(
     Effect.tapError((error) => Effect.logError(error.message)),
     Effect.tapDefect((defect) => Effect.logError("The node died", defect)),

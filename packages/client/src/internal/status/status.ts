@@ -18,6 +18,7 @@ import { type BrokerService, millisOf, type Mirror } from "#core/ports/Broker"
 import type { Slot } from "#core/ports/Store"
 import { Effect } from "effect"
 import type * as Status from "../../Status.ts"
+import * as Migration from "./migration.ts"
 import { runningNodes } from "./session.ts"
 
 /** A partition with events waiting that has said nothing for this many seconds is stalled, whatever it last said. */
@@ -88,9 +89,9 @@ const unhosted = (facts: Facts, { name }: Catalog, { version }: Generation): str
     : `No running node hosts version ${version} of ${name}.`
 
 /** Why a projection's nodes cannot move it on, if they have said. */
-export const objection = (running: ReadonlyArray<Member>, { name, revision }: Catalog): string | null =>
+export const objection = (running: ReadonlyArray<Member>, { name, revision, building }: Catalog): string | null =>
   running.flatMap(({ hosts }) => hosts).find((host) => host.name === name && host.error?.revision === revision)?.error
-    ?.message ?? null
+    ?.message ?? building?.migration?.failure?.message ?? null
 
 /** The progress of a projection's rebuild. */
 const rebuildOf = (facts: Facts, catalog: Catalog): Status.Rebuild | null => {
@@ -103,7 +104,7 @@ const rebuildOf = (facts: Facts, catalog: Catalog): Status.Rebuild | null => {
     return position >= facts.head ? 0 : (facts.head - position) / rate
   })
   const secondsLeft = Math.ceil(Math.max(...times))
-  return {
+  const rebuild: Status.Rebuild = {
     generation: generation.number,
     version: generation.version,
     position,
@@ -112,6 +113,7 @@ const rebuildOf = (facts: Facts, catalog: Catalog): Status.Rebuild | null => {
     error: firstOf(partitions, "error") ?? objection(facts.running, catalog) ?? unhosted(facts, catalog, generation),
     partitions
   }
+  return Migration.describe(facts.entries, facts.running, catalog, rebuild)
 }
 
 const warningsOf = (facts: Facts, { name, live, building }: Catalog): Array<string> =>
@@ -209,6 +211,7 @@ const projectionOf = (facts: Facts, catalog: Catalog): Status.Projection => {
     warnings: [
       ...(lostEvents > 0 ? [lossWarning(catalog, lostEvents)] : doubtOf(facts, catalog)),
       ...misfitWarning(facts, catalog, position),
+      ...Migration.warningsOf(name, rebuild),
       ...warningsOf(facts, catalog)
     ],
     partitions,

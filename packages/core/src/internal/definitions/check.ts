@@ -13,6 +13,7 @@ import { aliases, operators } from "../query/operators.ts"
 import { plan, TRUSTED } from "../query/plan.ts"
 import { describe } from "../text.ts"
 import { namesOf } from "./handlers.ts"
+import { migrationProblems } from "./migrations.ts"
 import { viewsOf } from "./owned-views.ts"
 
 const VIEW_NAME = /^[a-z][a-z0-9_]{0,47}$/
@@ -152,6 +153,7 @@ function* projectionProblems(projection: Projection.Any, all: ReadonlyArray<Proj
     if (dependency.options.stream !== options.stream)
       yield `it depends on ${dependency.name}, which reads another stream`
   }
+  yield* migrationProblems(projection)
   const events = unique(handlers.flatMap((handler) => handler.events))
   for (const event of events) {
     if (events.find(({ eventType }) => eventType === event.eventType) !== event) {

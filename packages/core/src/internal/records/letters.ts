@@ -1,7 +1,7 @@
 import { Effect, Option, Schema, Stream } from "effect"
 import type { StoreError } from "../../Errors.ts"
 import type { Message } from "../../ports/Broker.ts"
-import type { Letter, Place, StoreService } from "../../ports/Store.ts"
+import type { Letter, Place, Slot, StoreService } from "../../ports/Store.ts"
 
 // A store keeps one dead letter for each position of a generation. What a partition must record for itself is kept
 // as a letter at a negative position, where the first release never looks.
@@ -113,6 +113,10 @@ const hidden = (store: StoreService, query: Query, base: number): Stream.Stream<
     Stream.takeWhile(({ message }) => message.position < base + SPAN),
     Stream.map((letter) => at(letter, Math.floor((letter.message.position - base) / STRIDE)))
   )
+
+/** All that a partition keeps among the dead letters, as it is stored, its own records included. */
+export const asStored = (store: StoreService, slot: Slot): Stream.Stream<Letter, StoreError> =>
+  stored(store, { ...slot, partitions: 1 }, BASE.leftOut - 1)
 
 /** The records of `leftOut`, at their events' positions. */
 export const allLeftOut = (store: StoreService, place: Place): Stream.Stream<Letter, StoreError> =>

@@ -1,6 +1,7 @@
 import { Predicate, Result, Schema } from "effect"
 import { StoreError } from "../../Errors.ts"
 import { describe } from "../text.ts"
+import { Copying, Migrated, Migration } from "./migration.ts"
 
 /** The version of every record here, and of the documents and dead letters of a generation. */
 export const FORMAT = 1
@@ -28,7 +29,9 @@ export const Cursor = Schema.Struct({
   since: Schema.optional(Schema.Struct({ position: Schema.Int, subject: Schema.NullOr(Schema.String) })),
   /** How many positions it has passed without being given a message: lost ones, or those of other subjects. */
   gaps: Schema.optional(Schema.Int),
-  absent: Schema.optional(Schema.Array(Absence))
+  absent: Schema.optional(Schema.Array(Absence)),
+  copying: Schema.optional(Copying),
+  migrated: Schema.optional(Migrated)
 })
 export type Cursor = typeof Cursor.Type
 
@@ -47,7 +50,10 @@ export const Generation = Schema.Struct({
   /** How many positions after that were empty when its rebuild began. They do not count as lost. */
   gaps: Schema.optional(Schema.Int),
   /** A hash of each field's shape, by `view.field`. */
-  shapes: Schema.optional(Schema.Record(Schema.String, Schema.Int))
+  shapes: Schema.optional(Schema.Record(Schema.String, Schema.Int)),
+  /** For a migration, which has not this code: each view's id fields and shape as JSON, and a hash of `keyBy`. */
+  layouts: Schema.optional(Schema.Record(Schema.String, Schema.String)),
+  keyHash: Schema.optional(Schema.Int)
 })
 export type Generation = typeof Generation.Type
 
@@ -70,7 +76,8 @@ export const Catalog = Schema.Struct({
       /** How many events had been discarded when it began. */
       discards: Schema.optional(Schema.Int),
       /** The number that it had before it started over by itself. */
-      begunAs: Schema.optional(Schema.Int)
+      begunAs: Schema.optional(Schema.Int),
+      migration: Schema.optional(Migration)
     })
   ),
   previous: Schema.NullOr(Schema.Struct({ generation: Generation, until: Schema.Finite })),
@@ -134,7 +141,9 @@ export const Checkpoint = Schema.Struct({
   fates: Schema.optional(Schema.String),
   /** The marker's `gaps`, if they are lost events, or `null` behind a subject filter, where that cannot be told. */
   lost: Schema.optional(Schema.NullOr(Schema.Int)),
-  suspicion: Schema.optional(Suspicion)
+  suspicion: Schema.optional(Suspicion),
+  /** How many documents a migration has copied. */
+  copied: Schema.optional(Schema.Int)
 })
 export type Checkpoint = typeof Checkpoint.Type
 
@@ -166,6 +175,8 @@ export const Member = Schema.Struct({
       reacts: Schema.Boolean,
       /** The versions of the projections that its code depends on. */
       follows: Schema.optional(Schema.Record(Schema.String, Schema.Int)),
+      /** Stands for its code and its migrations, if it has any. */
+      migrates: Schema.optional(Schema.String),
       /** Why the node cannot move the projection on from a revision of its catalog. */
       error: Schema.NullOr(Schema.Struct({ message: Schema.String, revision: Schema.Int }))
     })

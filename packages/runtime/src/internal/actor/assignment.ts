@@ -9,10 +9,12 @@ import type { Hosted } from "../program/program.ts"
 export const generationOf = ({ live, building }: Catalog, number: number): Generation =>
   building?.generation.number === number ? building.generation : live
 
-/** The slots of a projection that should run. The live ones rest while a rebuild passes them. */
+/** The slots that should run. The live ones rest while a rebuild passes them, and a migration has no actors. */
 export const runnable = (catalog: Catalog): Array<Slot> =>
-  activeSlots(catalog).filter(
-    ({ generation }) => generation !== catalog.live.number || catalog.building?.phase !== "sealing"
+  activeSlots(catalog).filter(({ generation }) =>
+    generation === catalog.live.number
+      ? catalog.building?.phase !== "sealing"
+      : generation !== catalog.building?.generation.number || catalog.building.migration === undefined
   )
 
 /** What a node must run for a slot and where its history starts, or nothing if its code is not for that slot. */

@@ -84,7 +84,8 @@ const runOnce = Effect.fnUntraced(function* (self: Supervision): Effect.fn.Retur
   }
   const { job, start } = assigned
   const claim = yield* store.claim(slot, start, catalog.revision)
-  if (claim === undefined) return yield* lost()
+  // A copy is left half done if the first release drops its migration from the catalog. Upkeep begins another.
+  if (claim === undefined || claim.cursor.copying !== undefined) return yield* lost()
   yield* announceClaim(self, job, claim)
   yield* store.prepare(slot.projection, slot.generation, job.program.tables)
   while (true) {

@@ -46,6 +46,7 @@ export const rebuild: Answer<"rebuild"> = (context, { projection, partitions, fo
       return force ? takeOver(context, environment, catalog, hosted, count) : foreignStore(catalog)
     const isSame =
       under !== null &&
+      under.migration?.failure === undefined &&
       under.generation.number !== catalog.previous?.generation.number &&
       under.generation.version === hosted.version &&
       under.generation.fingerprint === hosted.fingerprint &&

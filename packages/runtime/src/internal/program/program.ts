@@ -11,6 +11,7 @@ import { DEFAULT_STORE } from "#core/internal/stores"
 import type * as Projection from "#core/Projection"
 import * as View from "#core/View"
 import { Duration, type Effect, Schedule, Schema } from "effect"
+import * as Migrations from "./migrations.ts"
 import { Timing } from "./timing.ts"
 
 /** One handler, ready to run. */
@@ -65,7 +66,7 @@ export interface Program {
 }
 
 /** A projection as a node hosts it. */
-export interface Hosted {
+export interface Hosted extends Migrations.Compiled {
   readonly name: string
   readonly version: number
   readonly fingerprint: string
@@ -118,6 +119,7 @@ export const describeHost = ({
   name,
   version,
   fingerprint,
+  migrates,
   program,
   reactions
 }: Hosted): Omit<Member["hosts"][number], "error"> => ({
@@ -125,6 +127,7 @@ export const describeHost = ({
   version,
   fingerprint,
   reacts: reactions !== undefined,
+  migrates,
   follows: Object.fromEntries(program.follows.map(({ name, version }) => [name, version]))
 })
 
@@ -186,10 +189,12 @@ export const compile = (projection: Projection.Any): Hosted => {
     subject: options.subject,
     compacted: options.compacted ?? false
   }
+  const fingerprint = fingerprintOf(projection, writers, program)
   return {
+    ...Migrations.compile(projection, fingerprint),
     name,
     version: options.version ?? 1,
-    fingerprint: fingerprintOf(projection, writers, program),
+    fingerprint,
     views: views.map((view) => view.name),
     shapes: shapesOf(views.map(Table.of)),
     // Of two timeouts for one event, the longer counts.

@@ -9,6 +9,7 @@ import type { Environment } from "../program/job.ts"
 import type { Hosted } from "../program/program.ts"
 import * as Generations from "./generations.ts"
 import { gapsIn, lostBehind, stillValid } from "./lost-history.ts"
+import * as Migration from "./migration.ts"
 
 /** Why a change to a catalog did not happen. */
 export type Trouble = BrokerError | StoreError | ClusterError
@@ -71,7 +72,9 @@ export const lossOfRebuild = Effect.fnUntraced(function* (
   { program }: Hosted,
   only?: "holes"
 ): Effect.fn.Return<string | undefined, Trouble> {
-  if (program.compacted) return undefined
+  const migrated = yield* Migration.originOf(environment, name, live)
+  // What a migration has carried over may never have been in a compacted stream's latest events.
+  if (program.compacted && migrated === undefined) return undefined
   const log = environment.broker.log(stream)
   const { first, last, holes = 0 } = yield* log.bounds
   // After a forced rebuild the views hold no more than what followed its start, so that is all there is to lose.
@@ -79,13 +82,17 @@ export const lossOfRebuild = Effect.fnUntraced(function* (
   if (only === "holes" && first - 1 > start) return undefined
   const markers = holes === 0 ? [] : yield* stillValid(log, yield* markersOf(environment.store, name, live))
   const lost = yield* lostBehind({ log, subject: program.subject, start }, markers)
+  const advice =
+    migrated === undefined
+      ? COMPACTED
+      : `Its views were migrated from version ${migrated.version}; a higher version with \`migrate\` keeps them.`
   return (
     lost &&
-    `${lost}, so a rebuild of ${name} would lose what they did. To accept that, run \`readside rebuild ${name} --force\`. ${COMPACTED}`
+    `${lost}, so a rebuild of ${name} would lose what they did. To accept that, run \`readside rebuild ${name} --force\`. ${advice}`
   )
 })
 
-/** A catalog with a rebuild begun, if the stream still has the history for one. */
+/** A catalog with a migration begun if the code has one, or else a rebuild if the stream still has the history. */
 export const beginRebuild = Effect.fnUntraced(function* (
   environment: Environment,
   catalog: Catalog,
@@ -93,10 +100,12 @@ export const beginRebuild = Effect.fnUntraced(function* (
   partitions: number,
   forced: boolean
 ): Effect.fn.Return<Catalog, Trouble> {
+  const migrating = yield* Migration.begin(environment, catalog, hosted, partitions, forced)
+  if (migrating !== undefined) return migrating
   const log = environment.broker.log(catalog.stream)
   const bounds = yield* log.bounds
   const loss = forced ? undefined : yield* lossOfRebuild(environment, catalog, hosted)
-  if (loss !== undefined) return yield* refused(loss)
+  if (loss !== undefined) return yield* refused(loss + Migration.hint(hosted, catalog))
   const wanted = hosted.startFrom === "now" && catalog.live.start <= bounds.last ? catalog.live.start : 0
   const start = Math.max(wanted, bounds.first - 1)
   const gaps = (bounds.holes ?? 0) === 0 ? 0 : yield* gapsIn(log, bounds, undefined, start, bounds.last)

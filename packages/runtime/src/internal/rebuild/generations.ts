@@ -1,3 +1,4 @@
+import type { Migration } from "#core/internal/records/migration"
 import { type Catalog, FORMAT, type Generation } from "#core/internal/records/records"
 import type { Hosted } from "../program/program.ts"
 
@@ -10,6 +11,8 @@ const generationFor = (hosted: Hosted, number: number, partitions: number, start
   partitions,
   views: hosted.views,
   shapes: hosted.shapes,
+  layouts: hosted.layouts,
+  keyHash: hosted.keyHash,
   sync: hosted.sync,
   start
 })
@@ -60,26 +63,28 @@ export interface Terms extends Pick<Generation, "partitions" | "start"> {
   readonly forced: boolean
   readonly gaps: number
   readonly discards: number
+  readonly migration?: Migration
 }
 
 /** Begins a new generation, in place of any that is being built. */
 export const rebuilding = (
   catalog: Catalog,
   hosted: Hosted,
-  { partitions, start, gaps, forced, discards }: Terms
+  { partitions, start, gaps, forced, discards, migration }: Terms
 ): Catalog => ({
   ...cancelled(catalog),
   building: {
     generation: { ...generationFor(hosted, catalog.lastNumber + 1, partitions, start), ...(gaps > 0 ? { gaps } : {}) },
     phase: "catching-up",
     forced,
-    discards
+    discards,
+    ...(migration && { migration })
   },
   lastNumber: catalog.lastNumber + 1,
   highestVersion: Math.max(catalog.highestVersion, hosted.version)
 })
 
-/** Begins the rebuild again, on the same terms, now that there are more discards. */
+/** Begins the rebuild again, on the same terms, with the discards that there are now. */
 export const startedOver = (catalog: Catalog, discards: number): Catalog => ({
   ...cancelled(catalog),
   building: catalog.building && {
@@ -103,6 +108,12 @@ export const inPhase = (catalog: Catalog, phase: "catching-up" | "sealing"): Cat
   ...catalog,
   building: catalog.building && { ...catalog.building, phase }
 })
+
+/** Changes what is recorded of the migration. */
+export const withMigration = (catalog: Catalog, change: Partial<Migration>): Catalog =>
+  catalog.building?.migration === undefined
+    ? catalog
+    : { ...catalog, building: { ...catalog.building, migration: { ...catalog.building.migration, ...change } } }
 
 /** Drops the generation that was kept for rollback, unless it is the one being built. */
 export const expired = (catalog: Catalog): Catalog => {

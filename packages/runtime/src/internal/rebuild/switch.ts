@@ -4,6 +4,7 @@ import { committed, hostsOf, isLiveAt, reactionSlots, slotsOf } from "#core/inte
 import { markersOf } from "#core/internal/records/markers"
 import type { Catalog, Cursor, Generation } from "#core/internal/records/records"
 import { refused } from "#core/internal/records/refusals"
+import type { Bounds } from "#core/ports/Broker"
 import type { Slot } from "#core/ports/Store"
 import { Clock, Effect } from "effect"
 import type { Membership } from "../cluster/membership.ts"
@@ -11,6 +12,7 @@ import type { Environment } from "../program/job.ts"
 import type { Hosted } from "../program/program.ts"
 import type { Trouble } from "./catalog.ts"
 import * as Generations from "./generations.ts"
+import * as Migration from "./migration.ts"
 import * as Regression from "./regression.ts"
 
 /** A rebuild is near enough to stop the live generation if it reaches the head within this many milliseconds. */
@@ -19,6 +21,8 @@ const NEAR = 1000
 const LONGEST_SEAL = 5000
 /** How long a rebuild may take to release the events that it has queued, before that counts as a refusal. */
 const LONGEST_HOLD = 10_000
+/** How long the live generation rests for a migration that no running node can go on with. */
+const LONGEST_ABSENCE = 10_000
 
 /** What a node needs to switch generations. */
 export interface Switcher {
@@ -36,6 +40,8 @@ interface Watch extends Switcher {
   /** Only a node with the generation's code knows what it needs. Any other can only end a seal that lasts too long. */
   readonly hasCode: boolean
   heldSince: number | undefined
+  /** When a node that can do the migration was last seen. */
+  attended?: number
   goal: { readonly position: number; readonly since: number } | undefined
   seal: { readonly revision: number; readonly since: number; readonly cursors: ReadonlyArray<Cursor> } | undefined
 }
@@ -77,7 +83,7 @@ const approach = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog) {
 })
 
 /** A dependent goes live only after the versions that it was written against. */
-const canFollow = ({ environment: { mirror }, hosted }: Watch): boolean =>
+export const canFollow = ({ environment: { mirror }, hosted }: Switcher): boolean =>
   hosted.program.follows.every(({ name, version }) => isLiveAt(mirror.entries(), name, version))
 
 /**
@@ -95,6 +101,25 @@ const withReactions = Effect.fnUntraced(function* (watch: Watch, next: Catalog, 
     Generations.withoutReactions(next),
     broken?.kind === "trimmed" ? generation.start : position
   )
+})
+
+const flip = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog, bounds: Bounds, position: number) {
+  const time = bounds.exists ? bounds.now : yield* Clock.currentTimeMillis
+  return yield* withReactions(watch, Generations.switched(catalog, watch.generation, time + watch.retention), position)
+})
+
+/** A migration switches as soon as its copy is whole, as it then stands exactly where the live generation stopped. */
+const awaitCopy = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog) {
+  const [{ store, broker, now }, { name, live }] = [watch.environment, catalog]
+  const running = watch.membership.running()
+  const markers = watch.hasCode ? yield* markersOf(store, name, watch.generation) : []
+  const positions = markers.flatMap((marker) => marker?.migrated?.position ?? [])
+  if (positions.length === live.partitions)
+    return yield* flip(watch, catalog, yield* broker.log(catalog.stream).bounds, Math.max(...positions))
+  if (watch.attended === undefined || Migration.copierOf(running, catalog) !== undefined) watch.attended = now()
+  // Once the live generation moves again, what was copied is worthless.
+  const isGivenUp = watch.hosted.version === live.version && now() - watch.attended > LONGEST_ABSENCE
+  return isGivenUp ? yield* startOver(watch, catalog) : undefined
 })
 
 const pass = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog) {
@@ -117,9 +142,7 @@ const pass = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog) {
     return now() - since > LONGEST_SEAL ? Generations.inPhase(catalog, "catching-up") : undefined
   // Letters and discards may have come since the approach. Now that the live generation rests, they are final.
   if ((yield* Regression.find(watch, catalog)) !== undefined) return Generations.inPhase(catalog, "catching-up")
-  const time = bounds.exists ? bounds.now : yield* Clock.currentTimeMillis
-  const next = Generations.switched(catalog, generation, time + watch.retention)
-  return yield* withReactions(watch, next, target)
+  return yield* flip(watch, catalog, bounds, target)
 })
 
 /**
@@ -133,11 +156,12 @@ export const make = (switcher: Switcher): ((catalog: Catalog) => Effect.Effect<C
       watch = undefined
       return Effect.undefined
     }
-    const { generation, phase } = catalog.building
+    const { generation, phase, migration } = catalog.building
     if (watch?.generation.number !== generation.number) {
       const [since, hasCode] = [switcher.environment.now(), switcher.hosted.version === generation.version]
       watch = { ...switcher, generation, since, hasCode, heldSince: undefined, goal: undefined, seal: undefined }
     }
+    if (migration !== undefined) return phase === "sealing" ? awaitCopy(watch, catalog) : Effect.undefined
     return phase === "sealing" ? pass(watch, catalog) : watch.hasCode ? approach(watch, catalog) : Effect.undefined
   }
 }

@@ -1,4 +1,4 @@
-import { catalogs } from "#core/internal/records/keys"
+import { catalogs, isMixed } from "#core/internal/records/keys"
 import { markersOf } from "#core/internal/records/markers"
 import type { Catalog, Member } from "#core/internal/records/records"
 import { foreignStore } from "#core/internal/records/refusals"
@@ -7,6 +7,7 @@ import { Cause, Effect } from "effect"
 import { isTransient } from "../program/job.ts"
 import * as Catalogs from "./catalog.ts"
 import * as Generations from "./generations.ts"
+import * as Migration from "./migration.ts"
 import type { Ownership } from "./ownership.ts"
 import { register } from "./register.ts"
 import * as Switch from "./switch.ts"
@@ -35,8 +36,18 @@ const expiry = Effect.fnUntraced(function* ({ environment: { broker, now } }: Up
   return (): boolean => end <= now()
 })
 
+/** Begins a migration anew, if the one in the catalog cannot go on and this node's code may do better. */
+const renewMigration = Effect.fnUntraced(function* ({ environment, hosted, membership }: Upkeep, catalog: Catalog) {
+  const { building, live } = catalog
+  if (building === null || !(yield* Migration.isLost(environment, hosted, catalog, membership.running())))
+    return undefined
+  // Until the first release has gone there is no migration, and `followCode` says why.
+  if (isMixed(membership.running())) return { ...Generations.cancelled(catalog), highestVersion: hosted.version - 1 }
+  return yield* Catalogs.beginRebuild(environment, catalog, hosted, live.partitions, building.forced)
+})
+
 /** The catalog as this node's code wants it, if it is not so already. */
-const followCode = Effect.fnUntraced(function* ({ environment, hosted }: Upkeep, catalog: Catalog) {
+const followCode = Effect.fnUntraced(function* ({ environment, hosted, membership }: Upkeep, catalog: Catalog) {
   const { live } = catalog
   if (hosted.version > catalog.highestVersion) {
     return yield* Catalogs.beginRebuild(environment, catalog, hosted, hosted.partitions ?? live.partitions, false)
@@ -44,6 +55,10 @@ const followCode = Effect.fnUntraced(function* ({ environment, hosted }: Upkeep,
   if (hosted.version !== live.version) return undefined
   const added = hosted.views.filter((view) => !live.views.includes(view))
   if (added.length > 0) return { ...catalog, live: { ...live, views: [...live.views, ...added] } }
+  if (hosted.views.some((view) => live.layouts?.[view] === undefined) && !isMixed(membership.running())) {
+    const layouts = { ...hosted.layouts, ...live.layouts }
+    return { ...catalog, live: { ...live, layouts, keyHash: live.keyHash ?? hosted.keyHash } }
+  }
   if (hosted.reactions === undefined || catalog.reactions !== null) return undefined
   const markers = yield* markersOf(environment.store, hosted.name, live)
   return Generations.withReactions(catalog, Math.min(...markers.map((marker) => marker?.position ?? live.start)))
@@ -61,8 +76,10 @@ const tidy = Effect.fnUntraced(function* (upkeep: Upkeep, catalog: Catalog) {
 
 /** Waits, without a query, until there may be something to do. */
 const rest = Effect.fnUntraced(function* (upkeep: Upkeep, catalog: Catalog) {
-  if (catalog.building !== null)
-    return yield* Effect.sleep(catalog.building.phase === "sealing" ? PACE.sealing : PACE.building)
+  if (catalog.building !== null) {
+    const { phase, migration } = catalog.building
+    return yield* Effect.sleep(phase === "sealing" && migration === undefined ? PACE.sealing : PACE.building)
+  }
   const hasExpired = yield* expiry(upkeep, catalog)
   while ((yield* upkeep.nextRevision) === catalog.revision) {
     if (hasExpired() || abandoned(upkeep, catalog) !== undefined) return
@@ -98,6 +115,7 @@ export const run = (upkeep: Upkeep): Effect.Effect<never> => {
   const turn = Effect.gen(function* () {
     const catalog = yield* current
     const next =
+      (yield* renewMigration(upkeep, catalog)) ??
       (yield* towardsSwitch(catalog)) ?? (yield* tidy(upkeep, catalog)) ?? (yield* followCode(upkeep, catalog))
     if (catalog.building === null) upkeep.report(null)
     if (next === undefined) {

@@ -180,7 +180,11 @@ export const explain = Effect.fnUntraced(function* (
   const missing = yield* readHistory(job, live.start, position, take)
 
   const isComparable = position === furthest.position && earlier?.version === current?.version && missing === 0
+  const { migrated } = furthest
   const warnings = [
+    migrated !== undefined &&
+      `The views of ${projection} were migrated from version ${migrated.version} at event ${migrated.position}. ` +
+        "The steps and the document are what today's code makes of the stream alone, without the migration.",
     missing > 0 &&
       `Stream ${log.name} no longer holds ${missing} of the events up to ${position}. The steps and the document lack what those did.`,
     (request.at ?? 0) > position && `${projection} has only come as far as event ${position}.`,
@@ -192,7 +196,7 @@ export const explain = Effect.fnUntraced(function* (
       `Handlers read the views of ${program.follows.map(({ name }) => name).join(", ")} as they are now.`,
     isComparable &&
       !equals(current?.row, steps.row) &&
-      `The live document differs from this one. \`readside verify ${projection}\` shows how.`
+      `The live document differs from this one. \`readside verify ${projection}${migrated ? " --force" : ""}\` shows how.`
   ].filter((warning) => warning !== false)
   return { view: table.name, id: id.key, projection, position, ...steps.told(), warnings }
 }, Effect.scoped)

@@ -15,6 +15,7 @@ import * as Verdicts from "../dead-letters/verdicts.ts"
 import type { Crash, Environment, Job } from "../program/job.ts"
 import * as Catalogs from "../rebuild/catalog.ts"
 import { lostBehind } from "../rebuild/lost-history.ts"
+import { unverifiable } from "../rebuild/migration.ts"
 import { reserve } from "./scratch.ts"
 
 const PAGE = 500
@@ -184,7 +185,8 @@ export const verify = Effect.fnUntraced(function* (
   const { job, cursor, retries } = yield* mailbox.ask(({ job, writer }) =>
     Effect.succeed({ job, cursor: writer.cursor, retries: mailbox.retries })
   )
-  const { position } = cursor
+  const { position, migrated } = cursor
+  if (migrated !== undefined && (repair || !force)) return yield* unverifiable(job.program.name, migrated)
   const isWhole = (marker: Cursor): Effect.Effect<void, Crash | ClusterError> =>
     force || job.program.compacted ? Effect.void : checkHistory(job, marker)
   yield* isWhole(cursor)

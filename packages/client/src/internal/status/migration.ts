@@ -1,0 +1,37 @@
+import { checkpoints, type Entries, hostsOf } from "#core/internal/records/keys"
+import type { Catalog, Member } from "#core/internal/records/records"
+import type * as Status from "../../Status.ts"
+
+/** A rebuild's status, with its progress in documents if it is a migration. */
+export const describe = (
+  entries: Entries,
+  running: ReadonlyArray<Member>,
+  { name, live, building }: Catalog,
+  rebuild: Status.Rebuild
+): Status.Rebuild => {
+  if (building?.migration === undefined) return rebuild
+  const { code, documents = null } = building.migration
+  const isCopying = building.phase === "sealing"
+  const said = checkpoints.get(entries, { projection: name, generation: rebuild.generation, partition: 0 })
+  const { copied = 0, rate = 0, error = null } = said ?? {}
+  const left = Math.max(0, (documents ?? Infinity) - copied)
+  const unattended = hostsOf(running, name).some(({ migrates }) => migrates === code)
+    ? null
+    : `No running node has the code of the migration of ${name} to version ${rebuild.version}.`
+  return {
+    ...rebuild,
+    progress: copied === 0 ? 0 : copied / (copied + left),
+    secondsLeft: isCopying && rate > 0 ? Math.ceil(left / rate) : null,
+    error: rebuild.error ?? unattended ?? error,
+    migration: { fromVersion: live.version, isCopying, copied, documents }
+  }
+}
+
+/** Says so while the live views rest for a copy. */
+export const warningsOf = (name: string, rebuild: Status.Rebuild | null): Array<string> =>
+  rebuild?.migration?.isCopying === true
+    ? [
+        `The views of ${name} can be read, but do not advance while their documents are migrated to version ${rebuild.version}. ` +
+          `\`readside rebuild ${name} --cancel\` gives that up.`
+      ]
+    : []

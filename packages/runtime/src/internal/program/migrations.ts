@@ -1,0 +1,28 @@
+import { viewsOf } from "#core/internal/definitions/owned-views"
+import * as Layout from "#core/internal/documents/layout"
+import * as Table from "#core/internal/documents/table"
+import { hash } from "#core/internal/hash"
+import type * as Projection from "#core/Projection"
+
+/** What a projection's code brings to migrations: to its own, and to those of later versions. */
+export interface Compiled {
+  readonly migrations: ReadonlyArray<Projection.Migration>
+  /** Stands for the code with its migrations, if it has any. The fingerprint omits them, so that they can be deleted. */
+  readonly migrates: string | undefined
+  readonly layouts: Readonly<Record<string, string>>
+  readonly keyHash: number
+}
+
+const textOf = (code: unknown): string => String(code).replace(/\s+/g, "")
+
+/** Compiles that part of a projection. */
+export const compile = (projection: Projection.Any, fingerprint: string): Compiled => {
+  const { migrations = [], key } = projection
+  const texts = migrations.map(({ fromVersion, view, run }) => [fromVersion, view.name, textOf(run)])
+  return {
+    migrations,
+    migrates: migrations.length === 0 ? undefined : `${fingerprint}-${hash(JSON.stringify(texts)).toString(16)}`,
+    layouts: Object.fromEntries(viewsOf(projection).map((view) => [view.name, Layout.encode(Table.of(view))])),
+    keyHash: hash(textOf(key))
+  }
+}
