@@ -1,10 +1,11 @@
 import { problems } from "#core/internal/definitions/check"
+import { Kvm } from "@nats-io/kv"
 import { BigDecimal, Effect, Schema } from "effect"
 import { setTimeout } from "node:timers/promises"
 import { Projection, StoreError, View, Views } from "readside"
 import { describe, expect, inject, it } from "vitest"
 import { partitionOf } from "../../packages/runtime/src/internal/read/decode.ts"
-import mortalApp, {
+import {
   Accounts,
   accountsView,
   appOf,
@@ -16,12 +17,9 @@ import mortalApp, {
   second,
   Tallies
 } from "../fixtures/accounts.ts"
-import { add, sums, sumsView } from "../fixtures/sums.ts"
 import { onlyLong } from "../support/length.ts"
-import { fixture, launch } from "../support/process.ts"
-import { releasedCli } from "../support/released.ts"
+import { fixture } from "../support/process.ts"
 import { aroundStore, rig, serversWith } from "../support/rig.ts"
-import { need } from "../support/system.ts"
 
 /** A deployment that remembers what was paid into each account. */
 async function bank(servers, onFinished) {
@@ -296,12 +294,11 @@ onlyLong.describe("migrate, at length", () => {
       await (await test.begin(ids, { partitions: 2 })).stop()
       await test.forget()
       await test.pay(ids.slice(0, 50))
-      const doomed = test.launch(["node", "--app", fixture("accounts.ts"), "--lease-ttl", "1"], {
-        env: { DIE_AT: "400" }
-      })
-      expect(await doomed.done).toMatchObject({ signal: "SIGKILL" })
-      // This process has the same code, and does not die.
-      await test.host(mortalApp)
+      const node = () =>
+        test.launch(["node", "--app", fixture("accounts.ts"), "--lease-ttl", "1"], { env: { DIE_AT: "550" } })
+      expect(await node().done).toMatchObject({ signal: "SIGKILL" })
+      // This one would die too, if it began at the first document.
+      node()
       await test.switched()
       await expectExact(test, 2)
       expect((await test.status("accounts")).generation).toBe(2)
@@ -402,27 +399,30 @@ onlyLong.describe("migrate, at length", () => {
       await expectExact(test)
     })
 
-    it.for(["MongoDB", "SQLite"])("waits for nodes of the last release, and takes their views on %s", async (name, context) => {
-      const bin = releasedCli()
-      need(bin, "The history of this repository", context)
+    it.for(["MongoDB", "SQLite"])("waits for the last release, and takes its views on %s", async (name, context) => {
       const test = await start(context, await serversWith(name, context))
-      const old = launch(process.execPath, [bin, "node", "--app", fixture("sums.ts"), "--id", "old"], { env: test.env })
-      test.defer(old.kill)
-      await old.printed(/is running at/)
-      await test.publish(add("x", 1), add("x", 2))
-      await test.caughtUp("sums")
-      await test.forget()
-      const view = sumsView({ note: Schema.String })
-      await test.host(appOf(sums({ version: 2, view }).migrate(1, view, (sum) => ({ ...sum, note: "migrated" }))))
-      const error = () => test.expect.poll(async () => (await test.status("sums")).error)
-      await error().toMatch(/waits, as node old runs an earlier release/)
+      // What that release leaves: a heartbeat without `since`, and a catalog without layouts.
+      const bucket = await new Kvm(test.js).create(`readside_${test.stream}`)
+      const member = { format: 1, id: "old", instance: "old", ready: true, relays: false, warnings: [], hosts: [] }
+      await bucket.put("node.old", JSON.stringify({ ...member, ttl: 600_000 }))
+      const dropping = aroundStore((store) => ({
+        saveCatalog: ({ live: { layouts, keyHash, ...live }, ...catalog }) => store.saveCatalog({ ...catalog, live })
+      }))
+      const old = await test.host(appOf(first()), {}, dropping)
+      await test.pay(["x", "x"])
+      await test.caughtUp("accounts")
       await old.stop()
+      await test.forget()
+
+      await test.host(appOf(second()))
+      await test.reaches({ rebuild: null, error: expect.stringContaining("as node old runs an earlier release") })
+      await bucket.delete("node.old")
       if (name === "SQLite") {
-        await error().toMatch(/Run a node with version 1 of sums on this release once/)
-        await test.host(appOf(sums()))
+        await test.reaches({ error: expect.stringContaining("Run a node with version 1 of accounts on this release") })
+        await test.host(appOf(first()))
       }
-      await test.expect.poll(() => test.status("sums")).toMatchObject({ version: 2 })
-      expect(await test.run(Views.of(view).get("x"))).toEqual({ id: "x", total: 3, amounts: [1, 2], note: "migrated" })
+      await test.switched()
+      expect(await test.sides()).toEqual({ x: [[1, 2], []] })
     })
   })
 })
