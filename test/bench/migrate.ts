@@ -52,7 +52,10 @@ async function migrate(test, count) {
   const node = await starting
   const { peak } = usage(node)
   await node.stop()
-  assert.equal(await test.db.collection("_readside.orders.2.orders").countDocuments({ first: "Ada", last: /^N/ }), count)
+  assert.equal(
+    await test.db.collection("_readside.orders.2.orders").countDocuments({ first: "Ada", last: /^N/ }),
+    count
+  )
   return { seconds: (switched - sealed) / 1000, peak }
 }
 

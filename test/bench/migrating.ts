@@ -8,8 +8,7 @@ const common = { id: Schema.String, status: Schema.String, items: Schema.Int, to
 const Old = View.make("orders", { id: "id", fields: { ...common, customer: Schema.String } })
 const New = View.make("orders", { id: "id", fields: { ...common, first: Schema.String, last: Schema.String } })
 
-const orders = (version, view) =>
-  Projection.make("orders", { version }).fold(Created, view, { apply: () => undefined })
+const orders = (version, view) => Projection.make("orders", { version }).fold(Created, view, { apply: () => undefined })
 
 export const before = App.make({ projections: [orders(1, Old)] })
 

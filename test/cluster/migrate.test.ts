@@ -152,7 +152,9 @@ async function carriesLetters(test) {
   expect(await test.run(test.cluster.retry("accounts", 3))).toMatchObject({ applied: 4 })
   expect(await test.sides()).toEqual({ x: [[1], [3, 5, 7, 8]], y: [[2, 6], []] })
   expect(await test.run(Views.of(Accounts).get("z"))).toMatchObject({ before: [99], after: [] })
-  const discarded = await test.failure(Views.of(Accounts).after({ stream: test.stream, position: 4, eventId: "dropped" }).get("y"))
+  const discarded = await test.failure(
+    Views.of(Accounts).after({ stream: test.stream, position: 4, eventId: "dropped" }).get("y")
+  )
   expect(discarded.message).toMatch(/discarded/)
 }
 
@@ -174,7 +176,11 @@ async function stopsAt(test, how) {
   const [migrate, pattern, view] = FAILURES[how]
   await test.begin(accounts(40))
   const broken = await test.host(appOf(second({ migrate, view })))
-  await test.reaches({ version: 1, error: expect.stringMatching(pattern), rebuild: { migration: { isCopying: false } } })
+  await test.reaches({
+    version: 1,
+    error: expect.stringMatching(pattern),
+    rebuild: { migration: { isCopying: false } }
+  })
   await test.pay(["a00000"])
   await test.caughtUp("accounts")
   return broken
@@ -286,7 +292,9 @@ onlyLong.describe("migrate, at length", () => {
     if (name !== "MongoDB") it("carries over dead letters", async (context) => carriesLetters(await on(context)))
 
     const ways = Object.keys(FAILURES).slice(name === "MongoDB" ? 0 : 2, name === "Redis" ? 3 : 4)
-    it.for(ways)("stops at a document that %s", async (how, context) => void (await stopsAt(await on(context), how)))
+    it.for(ways)("stops at a document that %s", async (how, context) =>
+      stopsAt(await on(context), how).then(({ stop }) => stop())
+    )
 
     it("is exact through a kill in mid-copy", async (context) => {
       const test = await on(context)
@@ -334,7 +342,11 @@ onlyLong.describe("migrate, at length", () => {
     it("lets the live views go on while no node has its code, and then starts over", async (context) => {
       const test = await start(context)
       await test.begin(accounts(40))
-      const stopped = await test.host(appOf(second()), {}, gated(() => true))
+      const stopped = await test.host(
+        appOf(second()),
+        {},
+        gated(() => true)
+      )
       await test.expect.poll(async () => (await test.status("accounts")).rebuild?.migration.copied).toBe(16)
       await stopped.stop()
       await test.pay(accounts(40))
@@ -380,7 +392,11 @@ onlyLong.describe("migrate, at length", () => {
       const test = await start(context)
       await test.begin(accounts(40))
       let isShut = true
-      await test.host(appOf(second()), {}, gated(() => isShut))
+      await test.host(
+        appOf(second()),
+        {},
+        gated(() => isShut)
+      )
       await test.expect.poll(async () => (await test.status("accounts")).rebuild?.migration.copied).toBe(16)
       await test.db.collection("_readside_projections").updateOne(
         { _id: "accounts" },

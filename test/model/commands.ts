@@ -95,7 +95,8 @@ const operations = {
     model.wasPartitioned ||= partitions > 1
     const mayMigrate = model.isToMigrate(await system.status(name))
     const { error } = await begin(system, (options) => system.cluster.rebuild(name, { ...options, partitions }))
-    if (model.wouldLose(name) && error === undefined && !mayMigrate) refute([`${name} is rebuilt over lost history`], system)
+    if (model.wouldLose(name) && error === undefined && !mayMigrate)
+      refute([`${name} is rebuilt over lost history`], system)
     if (!model.hasLostHistory && /no longer holds/.test(error?.message)) refute([error.message], system)
   },
 

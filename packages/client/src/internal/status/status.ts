@@ -91,7 +91,9 @@ const unhosted = (facts: Facts, { name }: Catalog, { version }: Generation): str
 /** Why a projection's nodes cannot move it on, if they have said. */
 export const objection = (running: ReadonlyArray<Member>, { name, revision, building }: Catalog): string | null =>
   running.flatMap(({ hosts }) => hosts).find((host) => host.name === name && host.error?.revision === revision)?.error
-    ?.message ?? building?.migration?.failure?.message ?? null
+    ?.message ??
+  building?.migration?.failure?.message ??
+  null
 
 /** The progress of a projection's rebuild. */
 const rebuildOf = (facts: Facts, catalog: Catalog): Status.Rebuild | null => {

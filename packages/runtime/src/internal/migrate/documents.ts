@@ -70,13 +70,15 @@ const readPage = Effect.fnUntraced(function* (
     const converted = Result.try(() => source.convert(old.row))
     if (Result.isFailure(converted)) return yield* failed(source, origin, describe(converted.failure))
     const row = converted.success
-    if (row !== undefined) entries.push({ id: source.to.idOf(row), stored: { ...old, row }, existed: false, origin, count })
+    if (row !== undefined)
+      entries.push({ id: source.to.idOf(row), stored: { ...old, row }, existed: false, origin, count })
     if (now() - breathed <= BREATH) continue
     yield* Effect.yieldNow
     breathed = now()
   }
   // Only an empty page ends a table: a store whose documents expire may give a short one.
-  if (origin === undefined) return { source, entries, size, end: { table: table + 1, after: null, count }, limit: PAGE.first }
+  if (origin === undefined)
+    return { source, entries, size, end: { table: table + 1, after: null, count }, limit: PAGE.first }
   const fitting = Math.ceil((found.length * Math.min(PAGE.bytes, batchSize.bytes)) / size)
   const next = Math.min(fitting, limit * PAGE.growth, PAGE.most)
   return { source, entries, size, end: { table, after: encodeId(origin), count }, limit: next }
@@ -101,7 +103,11 @@ const store = Effect.fnUntraced(function* (
   const middle = entries[half - 1]
   if (middle === undefined) return yield* new Stuck({ message: `The store refuses a marker: ${outcome.reason}` })
   if (entries.length === 1)
-    return yield* failed(source, middle.origin, `the store refuses it as ${JSON.stringify(middle.id.key)}: ${outcome.reason}`)
+    return yield* failed(
+      source,
+      middle.origin,
+      `the store refuses it as ${JSON.stringify(middle.id.key)}: ${outcome.reason}`
+    )
   yield* store(claim, source, entries.slice(0, half), { ...end, after: encodeId(middle.origin), count: middle.count })
   yield* store(claim, source, entries.slice(half), end)
 })

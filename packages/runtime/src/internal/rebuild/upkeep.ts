@@ -116,7 +116,9 @@ export const run = (upkeep: Upkeep): Effect.Effect<never> => {
     const catalog = yield* current
     const next =
       (yield* renewMigration(upkeep, catalog)) ??
-      (yield* towardsSwitch(catalog)) ?? (yield* tidy(upkeep, catalog)) ?? (yield* followCode(upkeep, catalog))
+      (yield* towardsSwitch(catalog)) ??
+      (yield* tidy(upkeep, catalog)) ??
+      (yield* followCode(upkeep, catalog))
     if (catalog.building === null) upkeep.report(null)
     if (next === undefined) {
       const changed = environment.mirror.until(() => inBucket() !== published?.entry || undefined)
