@@ -54,6 +54,7 @@ const failed = (source: Source, origin: Id, reason: string): Stuck =>
 
 const readPage = Effect.fnUntraced(function* (
   { environment: { store, now }, from, sources, batchSize }: Copy,
+  partitions: ReadonlySet<number>,
   { table, after, count }: Copying,
   limit: number
 ): Effect.fn.Return<Page | undefined, Crash> {
@@ -67,6 +68,7 @@ const readPage = Effect.fnUntraced(function* (
     origin = source.from.idOf(old.row)
     size += weigh(old.row)
     count++
+    if (!partitions.has(old.partition)) continue
     const converted = Result.try(() => source.convert(old.row))
     if (Result.isFailure(converted)) return yield* failed(source, origin, describe(converted.failure))
     const row = converted.success
@@ -128,9 +130,10 @@ export const copyDocuments = Effect.fnUntraced(function* (
   targets: ReadonlyArray<Target>,
   from: Copying
 ): Effect.fn.Return<void, Crash> {
-  let page: Page | undefined = yield* readPage(copy, from, PAGE.first)
+  const partitions = new Set(targets.map(({ slot }) => slot.partition))
+  let page: Page | undefined = yield* readPage(copy, partitions, from, PAGE.first)
   while (page !== undefined) {
-    const steps = [readPage(copy, page.end, page.limit), storePage(copy, targets, page)] as const
+    const steps = [readPage(copy, partitions, page.end, page.limit), storePage(copy, targets, page)] as const
     ;[page] = yield* Effect.all(steps, { concurrency: 2 })
     copy.batchSize.landed()
   }
