@@ -30,6 +30,13 @@ const added = (isWide) =>
     amount: isWide ? Schema.Union([Schema.Int, Schema.String]) : Schema.Int
   })
 
+/** Takes from the subject and a header what the default format takes from the body. */
+const format = ({ subject, headers, json }) => ({
+  ...json(),
+  eventType: headers.get("kind"),
+  aggregateId: subject.split(".")[2]
+})
+
 /** Whether some code builds a projection from the documents of any version before it. */
 export const migrates = (code, name) => code.migrated?.[name] === code[name]
 
@@ -46,7 +53,13 @@ function migrating(projection, view, code) {
  */
 export function app(shape, code, world) {
   const { onFailure, keyBy, partitions, deduplicate, compacted } = shape
-  const common = { onFailure, retry: Schedule.recurs(0), ...(compacted ? { compacted } : {}) }
+  const common = {
+    onFailure,
+    retry: Schedule.recurs(0),
+    stream: shape.origins,
+    format: shape.hasFormat ? format : undefined,
+    ...(compacted ? { compacted } : {})
+  }
   const idOf = ({ aggregateId, data }) => (keyBy ? data.key : aggregateId)
   // Under `skip` the order is not kept, so it is not recorded.
   const append = (serials = [], serial) =>

@@ -29,9 +29,9 @@ const operations = {
   linger: (_, __, millis) => setTimeout(millis),
 
   /** As an operator's clean-up might, or a limit on idle consumers. */
-  async removeConsumers(_, { jsm, stream }) {
-    for (const { name } of await jsm.consumers.list(stream).next())
-      await jsm.consumers.delete(stream, name).catch(() => {})
+  async removeConsumers(_, { jsm, source }) {
+    for (const { name } of await jsm.consumers.list(source).next())
+      await jsm.consumers.delete(source, name).catch(() => {})
   },
 
   /** It must find nothing in the way, and the checks that follow show that it has changed nothing. */
@@ -176,7 +176,10 @@ const show = (value) =>
 const command = (name, parameters) => ({
   check: () => true,
   async run(model, system) {
-    await operations[name](model, system, ...parameters)
+    // A copy keeps what its origins lose, so there the operations on history become one that must change nothing.
+    if (system.origins !== undefined && ["lose", "loseUnread", "recreate"].includes(name))
+      for (const origin of system.origins) await system.jsm.streams.purge(origin)
+    else await operations[name](model, system, ...parameters)
     const documents = await system.documents("sums").catch(() => undefined)
     if (documents !== undefined) refute(model.see(documents), system)
   },
@@ -204,7 +207,9 @@ export const shapes = fc.record(
     reacts: fc.boolean(),
     compacted: fc.constantFrom(false, false, false, false, true),
     nodes: fc.constantFrom(1, 2),
-    hasLimits: fc.boolean()
+    hasLimits: fc.boolean(),
+    hasFormat: fc.boolean(),
+    hasOrigins: fc.constantFrom(false, false, false, true)
   },
   { noNullPrototype: true }
 )

@@ -1,9 +1,10 @@
 import { jetstream, jetstreamManager } from "@nats-io/jetstream"
-import { connect, nanos } from "@nats-io/transport-node"
+import { connect, headers, nanos } from "@nats-io/transport-node"
 import { Effect, Layer, Logger, ManagedRuntime, Stream } from "effect"
 import { Client, Cluster, Node, Views } from "readside"
 import { Nats } from "readside/nats"
 import { at } from "../../apps/cli/src/stores.ts"
+import { until } from "../support/process.ts"
 import { app, Copies, Sums } from "./app.ts"
 import { databases } from "./databases.ts"
 
@@ -51,7 +52,18 @@ export class System {
 
   createStream() {
     const consumer_limits = this.shape.hasLimits ? { inactive_threshold: nanos(5000), max_ack_pending: 2 } : {}
-    return this.jsm.streams.add({ name: this.stream, subjects: [`${this.stream}.>`], consumer_limits })
+    const names = this.origins ?? [this.stream]
+    return Promise.all(names.map((name) => this.jsm.streams.add({ name, subjects: [`${name}.>`], consumer_limits })))
+  }
+
+  /** The streams that the projections read through a copy, if they do. */
+  get origins() {
+    return this.shape.hasOrigins ? [`${this.stream}a`, `${this.stream}b`] : undefined
+  }
+
+  /** The stream in which positions count. */
+  get source() {
+    return this.origins === undefined ? this.stream : ["readside", this.stream, ...this.origins].join("~")
   }
 
   settings() {
@@ -76,7 +88,15 @@ export class System {
   }
 
   async publish(event) {
-    return (await this.js.publish(`${this.stream}.Sum.${event.aggregate}`, bodyOf(event))).seq
+    const stream = this.origins?.[event.serial % 2] ?? this.stream
+    const carried = headers()
+    carried.set("Kind", "Added")
+    const { seq } = await this.js.publish(`${stream}.Sum.${event.aggregate}`, bodyOf(event), { headers: carried })
+    event.receipt = { stream, position: seq, eventId: event.id }
+    if (this.origins === undefined) return seq
+    // One at a time, so that the model knows the order.
+    await until("it is copied", async () => (await this.jsm.streams.info(this.source)).state.last_seq >= event.serial)
+    return event.serial
   }
 
   async startNode(code) {
@@ -85,7 +105,7 @@ export class System {
       Logger.make(({ message, cause }) => this.log.push(`${id}: ${message} ${cause.reasons.join()}`))
     ])
     const ports = ManagedRuntime.make(this.#ports())
-    const layer = Node.layer(app(this.shape, code, this.world), { id, leaseTtl: 1000 })
+    const layer = Node.layer(app({ ...this.shape, origins: this.origins }, code, this.world), { id, leaseTtl: 1000 })
     const runtime = ManagedRuntime.make(Layer.provide(layer, [Layer.succeedContext(await ports.context()), logger]))
     this.nodes.push({ code, ports, runtime })
     await runtime.context()
@@ -115,14 +135,14 @@ export class System {
   }
 
   /** Reads a document of `sums` once it includes an event. */
-  readAfter({ position, id: eventId }, id, timeout) {
-    const receipt = { stream: this.stream, position, eventId }
+  readAfter({ receipt }, id, timeout) {
     return this.attempt(Effect.map(Views.of(Sums).after(receipt, { timeout }).getMany([id]), ([sum]) => sum))
   }
 
   async observe() {
     const { head, projections } = await this.run(this.cluster.status)
-    const seen = { head, reacted: [...this.world.reacted] }
+    const last = this.origins && (await this.jsm.streams.info(this.source)).state.last_seq
+    const seen = { head: last ?? head, reacted: [...this.world.reacted] }
     for (const status of projections) {
       seen[status.name] = {
         status,
@@ -136,7 +156,8 @@ export class System {
   async close() {
     await this.stopAll()
     await this.client.dispose()
-    for (const name of [this.stream, `KV_readside_${this.stream}`]) await this.jsm.streams.delete(name).catch(() => {})
+    for (const name of [this.source, ...(this.origins ?? []), `KV_readside_${this.stream}`])
+      await this.jsm.streams.delete(name).catch(() => {})
     await Promise.all([this.connection.close(), this.database.removeAll()])
   }
 }
