@@ -220,8 +220,8 @@ describe.concurrent("migrate", () => {
       rebuild: { migration: { fromVersion: 1, isCopying: true, documents: 40 } }
     })
     expect((await test.read(OldAccounts))[0].serials).toEqual([1])
-    await stopped.stop()
     await test.host(app)
+    await stopped.stop()
     await test.switched()
     expect(converted).toEqual(accounts(20))
     await expectExact(test)
