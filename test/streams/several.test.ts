@@ -159,7 +159,7 @@ onlyLong.it("keeps each origin's order, and one order in all, while its nodes an
     )
   let [sent, node] = [0, await start("n0")]
   for (const round of [1, 2, 3, 4]) {
-    for (const _ of upTo(150)) {
+    while (sent < 150 * round) {
       const n = sent++
       await Promise.all(
         origins.map(({ send }) =>

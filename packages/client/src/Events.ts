@@ -114,8 +114,12 @@ const make = Effect.map(Session, ({ broker, mirror: watch }): Operations => {
       position,
       eventType: drafts[index]?.definition.eventType ?? ""
     }))
-    const pending = yield* Sync.wait(broker, mirror, log.name, new Set(placed.map(({ eventType }) => eventType)), () =>
-      Effect.succeed(placed)
+    const pending = yield* Sync.waitIn(
+      broker,
+      mirror,
+      log.name,
+      new Set(placed.map(({ eventType }) => eventType)),
+      () => Effect.succeed(placed)
     )
     return stored.map((each) => ({ ...each, pending }))
   }, Effect.scoped)

@@ -110,7 +110,7 @@ const run = Effect.fnUntraced(function* (source: Source.Source, trustNew: boolea
   )
   const pending = yield* broker.board.watch.pipe(
     Effect.flatMap((mirror) =>
-      Sync.wait(broker, mirror, log.name, new Set(placed.keys()), () => Effect.succeed([...placed.values()]))
+      Sync.waitIn(broker, mirror, log.name, new Set(placed.keys()), () => Effect.succeed([...placed.values()]))
     ),
     Effect.orElseSucceed(() => [])
   )

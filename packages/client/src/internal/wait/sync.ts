@@ -83,7 +83,6 @@ const mayHaveFailed = (mirror: Mirror, projection: string, events: ReadonlyArray
  * finds the events in the stream, and may use a projection's progress to know when to look again.
  */
 export const wait = Effect.fnUntraced(function* (
-  broker: BrokerService,
   mirror: Mirror,
   stream: string,
   eventTypes: ReadonlySet<string>,
@@ -104,8 +103,7 @@ export const wait = Effect.fnUntraced(function* (
     const { name: projection } = catalog
     const cannotMove = inside === projection || pauses.get(mirror.entries(), projection) !== undefined
     const committed = Effect.gen(function* () {
-      const found = (yield* locate(projection)).filter(({ eventType }) => timeoutOf(catalog, eventType) > 0)
-      const events = catalog.stream === stream ? found : yield* inCopy(broker, catalog.stream, stream, found)
+      const events = (yield* locate(projection)).filter(({ eventType }) => timeoutOf(catalog, eventType) > 0)
       const last = events.reduce((highest, { position }) => Math.max(highest, position), 0)
       yield* mirror.until(() => progressOf(mirror, projection) >= last || undefined)
       return events
@@ -116,3 +114,21 @@ export const wait = Effect.fnUntraced(function* (
   })
   return yield* counted((yield* Effect.forEach(targets, outcome, { concurrency: "unbounded" })).flat())
 })
+
+/** `wait` for events that `locate` finds in a stream, which a projection may read through a copy. */
+export const waitIn = (
+  broker: BrokerService,
+  ...[mirror, stream, eventTypes, locate]: Parameters<typeof wait>
+): Effect.Effect<ReadonlyArray<Pending>> =>
+  wait(mirror, stream, eventTypes, (projection) =>
+    Effect.flatMap(locate(projection), (found) => {
+      const catalog = catalogs.get(mirror.entries(), projection)
+      if (catalog === undefined || catalog.stream === stream) return Effect.succeed(found)
+      return inCopy(
+        broker,
+        catalog.stream,
+        stream,
+        found.filter(({ eventType }) => timeoutOf(catalog, eventType) > 0)
+      )
+    })
+  )
