@@ -302,11 +302,11 @@ onlyLong.describe("migrate, at length", () => {
       await (await test.begin(ids, { partitions: 2 })).stop()
       await test.forget()
       await test.pay(ids.slice(0, 50))
-      const node = () =>
-        test.launch(["node", "--app", fixture("accounts.ts"), "--lease-ttl", "1"], { env: { DIE_AT: "550" } })
-      expect(await node().done).toMatchObject({ signal: "SIGKILL" })
+      const node = (DIE_AT) =>
+        test.launch(["node", "--app", fixture("accounts.ts"), "--lease-ttl", "1"], { env: { DIE_AT } })
+      expect(await node("a00549").done).toMatchObject({ signal: "SIGKILL" })
       // This one would die too, if it began at the first document.
-      node()
+      node("a00000")
       await test.switched()
       await expectExact(test, 2)
       expect((await test.status("accounts")).generation).toBe(2)
