@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process"
-import { existsSync, mkdirSync, rmSync, symlinkSync } from "node:fs"
+import { existsSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs"
 import { root } from "./process.ts"
 
 /** The commit of the last release. */
@@ -16,7 +16,7 @@ const succeeds = (command, ...args) => {
 /** Builds the last release from the repository's history, once. Gives its command line, or nothing without that history. */
 export function releasedCli() {
   const folder = `${root}.readside/release-${RELEASE}`
-  if (!existsSync(`${folder}/dist/apps/console/main.js`)) {
+  if (!existsSync(`${folder}/built`)) {
     const hasRelease = () => succeeds("git", "cat-file", "-e", RELEASE)
     if (!hasRelease() && !(succeeds("git", "fetch", "--unshallow") && hasRelease())) return undefined
     rmSync(folder, { recursive: true, force: true })
@@ -26,6 +26,7 @@ export function releasedCli() {
     })
     symlinkSync(`${root}node_modules`, `${folder}/node_modules`)
     execFileSync("npm", ["run", "build"], { cwd: folder })
+    writeFileSync(`${folder}/built`, "")
   }
   return `${folder}/apps/cli/bin.js`
 }

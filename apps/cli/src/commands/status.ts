@@ -9,8 +9,14 @@ import { untilStopped } from "../terminal/stop.ts"
 const { count, plural } = Output
 
 /** A rebuild in a few words. */
-export const describeRebuild = ({ generation, position, secondsLeft }: Status.Rebuild): string =>
-  `generation ${generation} at event ${count(position)}${secondsLeft === null ? "" : `, about ${secondsLeft} s left`}`
+export const describeRebuild = ({ generation, position, secondsLeft, migration }: Status.Rebuild): string => {
+  const of = typeof migration?.documents === "number" ? ` of ${count(migration.documents)}` : ""
+  const where =
+    migration === undefined
+      ? `at event ${count(position)}`
+      : `has ${count(migration.copied)}${of} documents from version ${migration.fromVersion}`
+  return `generation ${generation} ${where}${secondsLeft === null ? "" : `, about ${secondsLeft} s left`}`
+}
 
 const row = ({
   name,

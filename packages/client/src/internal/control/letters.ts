@@ -54,6 +54,8 @@ const ROUNDS = 3
 const NOTHING = 0
 /** How long a switch may take, in milliseconds. */
 const SWITCH_TIME = 6000
+/** How long the news of one may take to arrive. */
+const NEWS_TIME = 1000
 
 const combine = (all: ReadonlyArray<Counts>, how: (counts: Array<number>) => number): Counts => ({
   applied: how(all.map(({ applied }) => applied)),
@@ -137,7 +139,8 @@ export const resolve = Effect.fnUntraced(function* (
     // Across a switch the partitions that were asked are gone, and their successors must be.
     const hasSwitched = subject.mirror.until(() => layoutOf(latest(subject)) !== layoutOf(now) || undefined)
     const patience = latest(subject).catalog.building?.phase === "sealing" ? SWITCH_TIME : 0
-    if (Option.isNone(yield* Effect.timeoutOption(hasSwitched, patience + 100))) return yield* outcome.failure
+    const delay = outcome.failure._tag === "ClusterError" && outcome.failure.reason === "unavailable" ? NEWS_TIME : 100
+    if (Option.isNone(yield* Effect.timeoutOption(hasSwitched, patience + delay))) return yield* outcome.failure
     cutOff = outcome.failure
   }
   const total = (of: Done): Counts => {
