@@ -51,7 +51,9 @@ export class System {
   }
 
   createStream() {
-    const consumer_limits = this.shape.hasLimits ? { inactive_threshold: nanos(5000), max_ack_pending: 2 } : {}
+    // JetStream cannot source a stream that has such limits.
+    const consumer_limits =
+      this.shape.hasLimits && !this.shape.hasOrigins ? { inactive_threshold: nanos(5000), max_ack_pending: 2 } : {}
     const names = this.origins ?? [this.stream]
     return Promise.all(names.map((name) => this.jsm.streams.add({ name, subjects: [`${name}.>`], consumer_limits })))
   }

@@ -157,5 +157,6 @@ export async function everyFeature({
   await readside("retire chain")
   expect(await entitiesOf(client)).toEqual(expected(events))
   const warnings = [...nodes, last, client, writer].flatMap((each) => each.warnings)
-  expect(warnings.filter((text) => !text.includes("thrown on purpose"))).toEqual([])
+  // MongoDB 5 asks for a retry of a read that meets a new index.
+  expect(warnings.filter((text) => !/thrown on purpose|pending collection catalog changes/.test(text))).toEqual([])
 }

@@ -171,12 +171,8 @@ onlyLong.it("keeps each origin's order, and one order in all, while its nodes an
     await node.kill()
     node = await start(`n${round}`)
   }
-  await until("it has caught up", () =>
-    test.caughtUp("trails").then(
-      () => true,
-      () => false
-    )
-  )
+  await until("the client is connected", () => test.status("trails").catch(() => {}))
+  await test.caughtUp("trails")
   const all = await seen(test)
   for (const key of upTo(3))
     for (const each of origins)

@@ -9,7 +9,7 @@ import * as Settings from "../settings.ts"
 const DEFAULT_SIZE = 5000
 const MAX_SIZE = 100_000
 const MAX_BYTES = 32 * 1024 * 1024
-const CONCURRENCY = 32
+const CONCURRENCY = 8
 /** Reading by position is given up where it would take more requests than this for each message wanted. */
 const MAX_REQUESTS = 4
 const RUNS = 20
