@@ -3,6 +3,7 @@ import { App, Projection, View } from "readside"
 import * as Order from "../../apps/orders/src/events.ts"
 import { priceOf, totalOf } from "../../apps/orders/src/money.ts"
 import { OrderSummaries, Summaries } from "../../apps/orders/src/read/summaries.ts"
+import { one, twenty } from "./typed.ts"
 
 const counting = (name, options, work = Effect.void) => {
   const view = View.make(name, { id: "id", fields: { id: Schema.String, count: Schema.Int } })
@@ -14,9 +15,9 @@ const counting = (name, options, work = Effect.void) => {
 }
 
 /** The example's `order_summaries` alone. */
-const orders = () => {
+const orders = (options) => {
   const view = View.make("order_summaries", { id: "id", fields: OrderSummaries.fields })
-  return Projection.make("orders")
+  return Projection.make("orders", options)
     .fold(Order.OrderCreated, view, {
       apply: (_, { aggregateId: id, timestamp: createdAt, data: { customerId, customerName = null, items = [] } }) => ({
         id,
@@ -59,7 +60,10 @@ const { BENCH, PARTITIONS } = process.env
 const apps = {
   idle: () => Array.from({ length: 50 }, (_, index) => counting(`idle_${index}`)),
   waiting: () => [counting("waiting", { partitions: Number(PARTITIONS) }, Effect.sleep(1))],
-  orders: () => [orders()],
+  orders: () => [orders({ partitions: Number(PARTITIONS ?? 1) })],
+  one: () => [one()],
+  twenty: () => twenty(),
+  troubled: () => twenty(200),
   summaries: () => [Summaries],
   formatted: () => [{ ...Summaries, options: { ...Summaries.options, format } }]
 }

@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs"
+import { readdirSync, readFileSync } from "node:fs"
 
 /** Seconds that something takes. */
 export async function timed(run) {
@@ -32,4 +32,17 @@ export function usage({ child: { pid } }) {
   const [, peak] = /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))
   const [user, system] = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ")[1].split(" ").slice(11, 13)
   return { peak: Math.round((peak * 1024) / 1e6), cpu: (Number(user) + Number(system)) / 100 }
+}
+
+/** The CPU seconds that the nats-server and the mongod which this process has started have used. Linux only. */
+export function cpuOfServers() {
+  const descendants = (pid) =>
+    readdirSync(`/proc/${pid}/task`)
+      .flatMap((task) => readFileSync(`/proc/${pid}/task/${task}/children`, "utf8").split(" ").filter(Boolean))
+      .flatMap((child) => [child, ...descendants(child)])
+  const servers = descendants(process.pid).filter((pid) =>
+    /^(nats-server|mongod)/.test(readFileSync(`/proc/${pid}/comm`, "utf8"))
+  )
+  if (servers.length !== 2) throw new Error(`Found ${servers.length} servers instead of two.`)
+  return servers.reduce((sum, pid) => sum + usage({ child: { pid } }).cpu, 0)
 }

@@ -8,10 +8,11 @@ import { idle, partitions } from "./cluster.ts"
 import { emmett } from "./emmett.ts"
 import { latency, reads } from "./latency.ts"
 import { stolen } from "./report.ts"
+import { eight, neighbours, trickle, twenty } from "./sharing.ts"
 import { history, memory, random } from "./throughput.ts"
 import { linesOf } from "./workload.ts"
 
-const parts = { history, latency, reads, idle, partitions, emmett, random, memory }
+const parts = { history, latency, reads, idle, partitions, twenty, trickle, eight, neighbours, emmett, random, memory }
 const { values, positionals } = parseArgs({ options: { only: { type: "string" } }, allowPositionals: true })
 const chosen = values.only?.split(",") ?? Object.keys(parts)
 const unknown = chosen.find((name) => !Object.hasOwn(parts, name))

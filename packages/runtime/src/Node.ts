@@ -11,7 +11,7 @@ import type { Journal } from "#core/ports/Journal"
 import type { Store, StoreService } from "#core/ports/Store"
 import { Clock, Context, Duration, Effect, Fiber, Layer, Exit, Scope, Semaphore } from "effect"
 import { supervise } from "./internal/actor/supervisor.ts"
-import { type Actors, host, type Work } from "./internal/cluster/host.ts"
+import { type Actors, hearWaits, host, type Work } from "./internal/cluster/host.ts"
 import * as Membership from "./internal/cluster/membership.ts"
 import { canRead } from "./internal/cluster/readiness.ts"
 import * as SameStore from "./internal/cluster/same-store.ts"
@@ -153,6 +153,8 @@ const start = Effect.fnUntraced(function* (
   })).pipe(Scope.provide(asMember))
   const projections = new Map(chosen.map((hosted) => [hosted.name, hosted]))
   yield* broker.switchboard.serve(shared.instance, Answers.make({ shared, membership, ownership, projections, actors }))
+
+  yield* hearWaits(shared, actors)
 
   const upkeeps = all.map(({ hosted, environment }): Upkeep.Upkeep => ({
     environment,

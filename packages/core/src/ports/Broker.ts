@@ -46,7 +46,7 @@ export interface Delivery {
 
 /** Reads a stream in order. It fails rather than skip a message; open another from the last known position. */
 export interface Reader {
-  /** Takes what has arrived, without waiting. */
+  /** Takes what has arrived, without waiting. Nothing is fetched before the first call. */
   readonly poll: Effect.Effect<Delivery, BrokerError>
   /** Waits until `poll` has something new to say. */
   readonly ready: Effect.Effect<void>
@@ -160,6 +160,9 @@ export interface Switchboard {
   ask(instance: string, request: string): Effect.Effect<string, BrokerError>
   /** Tells the outbox relay that there is work. It may not hear. */
   readonly ring: Effect.Effect<void>
+  /** Tells a projection's owners that somebody waits for their markers to reach a position. They may not hear. */
+  announceWait?(projection: string, position: number): Effect.Effect<void>
+  onWait?(listener: (projection: string, position: number) => void): Effect.Effect<void, never, Scope.Scope>
   onRing(listener: () => void): Effect.Effect<void, never, Scope.Scope>
   serve(instance: string, answer: (request: string) => Effect.Effect<string>): Effect.Effect<void, never, Scope.Scope>
 }

@@ -141,7 +141,7 @@ export const make = (
 
     if (!isVersion(target)) return yield* reach(target)
     const goal = `version ${target.version} of ${JSON.stringify(clip(target.aggregateId, 100))}`
-    yield* Effect.timeoutOrElse(Wait.arrival(mirror, name, positionOf(log, target)), {
+    yield* Effect.timeoutOrElse(Wait.arrival(broker, mirror, name, positionOf(log, target)), {
       duration: Math.max(left(), 100),
       orElse: () => expire(goal)
     }).pipe(

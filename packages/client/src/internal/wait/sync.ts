@@ -6,7 +6,7 @@ import { catalogs, checkpoints, pauses, slotsOf } from "#core/internal/records/k
 import { type Catalog, RECENT_LETTERS } from "#core/internal/records/records"
 import type { BrokerService, Mirror } from "#core/ports/Broker"
 import { Effect, Option } from "effect"
-import { progressOf } from "./wait.ts"
+import { announce, progressOf } from "./wait.ts"
 
 /** A projection whose sync handlers had not committed when a write returned. Its actor carries on. */
 export interface Pending {
@@ -130,5 +130,14 @@ export const waitIn = (
         stream,
         found.filter(({ eventType }) => timeoutOf(catalog, eventType) > 0)
       )
-    })
+    }).pipe(
+      Effect.tap((found) =>
+        announce(
+          broker,
+          mirror,
+          projection,
+          found.reduce((highest, { position }) => Math.max(highest, position), 0)
+        )
+      )
+    )
   )

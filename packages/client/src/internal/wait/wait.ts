@@ -54,8 +54,19 @@ export const progressOf = (mirror: Mirror, projection: string): number => {
   return catalog === undefined ? -1 : committed(mirror.entries(), projection, catalog.live)
 }
 
-/** Looks for something in the stream until it is there. Every event moves the checkpoints, so they are the wake-up call. */
+/** Has a projection move its markers up to a position at once, though the events there may not concern it. */
+export const announce = (
+  { switchboard }: BrokerService,
+  mirror: Mirror,
+  projection: string,
+  position: number
+): Effect.Effect<void> =>
+  (progressOf(mirror, projection) < position ? switchboard.announceWait?.(projection, position) : undefined) ??
+  Effect.void
+
+/** Looks for something in the stream until it is there. It asks that the next event move the checkpoints, and wakes by them. */
 export const arrival = Effect.fnUntraced(function* <A>(
+  broker: BrokerService,
   mirror: Mirror,
   projection: string,
   look: Effect.Effect<A | undefined, BrokerError>
@@ -64,6 +75,7 @@ export const arrival = Effect.fnUntraced(function* <A>(
     const before = progressOf(mirror, projection)
     const found = yield* look
     if (found !== undefined) return found
+    yield* announce(broker, mirror, projection, before + 1)
     yield* mirror.until(() => progressOf(mirror, projection) !== before || undefined)
   }
 })
@@ -123,6 +135,7 @@ export const until = Effect.fnUntraced(function* (
       `A handler of ${projection} waits for ${projection}, which cannot move until it returns. Use a reaction.`
     )
   }
+  yield* announce(broker, mirror, projection, goal)
   const found = reached() ?? Option.getOrUndefined(yield* Effect.timeoutOption(mirror.until(reached), timeout))
   if (found instanceof WaitError) return yield* found
   if (found === undefined) {

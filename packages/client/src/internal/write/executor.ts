@@ -125,7 +125,9 @@ export const make: Effect.Effect<Executor, never, Session | Store | Scope.Scope>
         ? undefined
         : own.map(({ message: { position }, envelope: { eventType } }) => ({ position, eventType }))
     })
-    return yield* Sync.waitIn(broker, mirror, log.name, types, (projection) => arrival(mirror, projection, look))
+    return yield* Sync.waitIn(broker, mirror, log.name, types, (projection) =>
+      arrival(broker, mirror, projection, look)
+    )
   }, Effect.scoped)
 
   const execute: Executor["execute"] = Effect.fnUntraced(

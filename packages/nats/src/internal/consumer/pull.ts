@@ -206,8 +206,8 @@ export const start = Effect.fnUntraced(function* (
     (close) => Effect.sync(close)
   )
   yield* every(Math.max(source.heartbeat, 1000), () => puller.checkHeartbeat())
-  const { idleLimit } = source.consumer
-  if (idleLimit !== undefined) yield* every(Math.min(idleLimit / 3, PULL_EXPIRY), () => puller.keepAlive())
+  const { idleLimit = Infinity } = source.consumer
+  yield* every(Math.min(idleLimit / 3, PULL_EXPIRY), () => puller.keepAlive())
   puller.request()
   return () => puller.request()
 })

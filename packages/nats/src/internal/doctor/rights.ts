@@ -23,7 +23,7 @@ const publishes = (
     ...streams.flatMap((stream) => [...reading(stream), ...calls(stream, "STREAM.MSG.GET.%")]),
     `${main}.>`
   ]
-  if (role === "application") return [...common, `${requests}.outbox`]
+  if (role === "application") return [...common, `${requests}.outbox`, `${requests}.wait`]
   const steering = [...common, ...calls(kv, "STREAM.MSG.GET.%"), `${requests}.*`]
   if (role === "operator") return [...steering, `${keys}.pause.*`]
   return [

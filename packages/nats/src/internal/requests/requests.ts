@@ -76,6 +76,14 @@ export const make = ({ client, names, inbox: newInbox, listen, onDenial }: Conne
     ring: Effect.ignore(Effect.try(() => client.publish(`${prefix}.outbox`))),
     onRing: (listener) => keepListening(`${prefix}.outbox`, listener),
 
+    announceWait: (projection, position) =>
+      Effect.ignore(Effect.try(() => client.publish(`${prefix}.wait`, `${projection} ${position}`))),
+    onWait: (listener) =>
+      keepListening(`${prefix}.wait`, (message) => {
+        const [projection = "", position] = message.string().split(" ")
+        if (Number.isSafeInteger(Number(position))) listener(projection, Number(position))
+      }),
+
     serve: Effect.fnUntraced(function* (instance, answer) {
       const run = yield* FiberSet.makeRuntime()
       const handle = (request: Msg): Effect.Effect<void> =>

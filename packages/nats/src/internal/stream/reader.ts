@@ -48,18 +48,20 @@ const createConsumer = Effect.fnUntraced(function* (
   }
   if (durable === undefined) return yield* Consumer.create(connection, stream, config)
   const prefix = `${durable.name}~e`
-  const isOfEarlierEpoch = ({ name }: ConsumerInfo): boolean =>
-    name.startsWith(prefix) && Number.parseInt(name.slice(prefix.length)) < durable.epoch
+  const isBefore =
+    (epoch: number) =>
+    ({ name }: ConsumerInfo): boolean =>
+      name.startsWith(prefix) && Number.parseInt(name.slice(prefix.length)) < epoch
   const consumer = yield* Consumer.create(
     connection,
     stream,
     config,
-    lasts ? { lasts } : { replaces: isOfEarlierEpoch }
+    lasts ? { lasts } : { replaces: isBefore(durable.epoch + 1) }
   )
   // A lasting one goes by age, as epochs repeat after a restore. The newest always stays, and with it the interest.
   const isOlder = (other: ConsumerInfo): boolean =>
     other.name.startsWith(prefix) && Date.parse(other.created) < Date.parse(consumer.info.created)
-  yield* Consumer.removeWhere(connection, stream.config.name, lasts ? isOlder : isOfEarlierEpoch).pipe(
+  yield* Consumer.removeWhere(connection, stream.config.name, lasts ? isOlder : isBefore(durable.epoch)).pipe(
     Effect.ignore,
     Effect.forkScoped
   )
@@ -85,6 +87,7 @@ export const open = Effect.fnUntraced(function* (
   const unacknowledged: Array<{ readonly position: number; readonly reply: string }> = []
   let messages: Array<Message> = []
   let bytes = 0
+  let isPolled = false
   let reached = options.after
   let pending = consumer.info.num_pending
   let reply: string | undefined
@@ -95,7 +98,7 @@ export const open = Effect.fnUntraced(function* (
     // Only a heartbeat tells a filtered reader how far the stream has moved on without it.
     { consumer, heartbeat: options.subject === undefined ? 2000 : 250 },
     {
-      hasRoom: () => messages.length < BUFFERED_MESSAGES && bytes < BUFFERED_BYTES,
+      hasRoom: () => isPolled && messages.length < BUFFERED_MESSAGES && bytes < BUFFERED_BYTES,
       receive: (pulled) => {
         if (pulled.sequence <= reached) return
         messages.push(new Delivered(pulled, traits))
@@ -130,6 +133,7 @@ export const open = Effect.fnUntraced(function* (
       }
       messages = []
       bytes = 0
+      isPolled = true
       news.closeUnsafe()
       madeRoom()
       return Effect.succeed(delivery)

@@ -37,6 +37,7 @@ export const run = Effect.fnUntraced(
     const { inbox, writer } = pipeline
     const rest = Rest.make(job, claim, checkpointer, mailbox)
     const releases: Releases = { policy: Policy.make(job), hold: undefined, onChange: () => mailbox.retries++ }
+    const prompter = new Following.Prompter(job, inbox)
     let hold: Hold | undefined
     let heard: string | undefined
 
@@ -45,15 +46,22 @@ export const run = Effect.fnUntraced(
     const hasNews = (): boolean => mayCare() && Following.revision(job) !== heard
     const limit = (): number => (Absences.areTooMany(writer.cursor) ? writer.cursor.position : Following.ceiling(job))
     const isWanted = (upTo: number): boolean => limit() > upTo || hasNews() || Absences.areDue(job, writer.cursor)
+    const awaited = (): number => (job.role === "views" ? mailbox.awaited : 0)
+    const idle = (upTo: number): Effect.Effect<void, Crash> => {
+      if (writer.isAhead) return rest.ahead(inbox, writer.leeway(awaited()), () => isWanted(upTo))
+      const isLevel = job.program.follows.length > 0 && inbox.next() !== undefined && !prompter.isWaiting
+      return rest.idle(inbox, isLevel, Following.obstacle(job), () => isWanted(upTo))
+    }
     yield* say(Report.ofLetters(writer.memory.parked.summary(), true))
 
     while (true) {
+      mailbox.hush()
       if (!mailbox.isEmpty) {
-        yield* Effect.andThen(writer.land, mailbox.serve(paused()))
+        yield* Effect.andThen(writer.settle, mailbox.serve(paused()))
         yield* say(writer.memory.parked.summary())
       }
       if (Rest.isPaused(job)) {
-        yield* Effect.andThen(writer.land, rest.paused)
+        yield* Effect.andThen(writer.settle, rest.paused)
         continue
       }
       if (hasNews() || releases.hold !== undefined) {
@@ -67,11 +75,12 @@ export const run = Effect.fnUntraced(
       }
       if (!writer.isBusy && Absences.areDue(job, writer.cursor)) yield* writer.flush
       const upTo = limit()
-      const outcome = yield* Pipeline.step(pipeline, upTo)
+      const outcome = yield* Pipeline.step(pipeline, upTo, awaited)
+      if (job.program.follows.length > 0) yield* prompter.prompt(awaited(), fatal.limit < Infinity)
       hold = typeof outcome === "object" ? outcome : undefined
       if (hold !== undefined) yield* rest.held(hold, () => isWanted(Infinity))
       else yield* fatal.review(outcome === "idle" && inbox.isDrained())
-      if (outcome === "idle") yield* rest.idle(inbox, Following.obstacle(job), () => isWanted(upTo))
+      if (outcome === "idle") yield* idle(upTo)
     }
   },
   (effect, job) => (job.role === "views" ? Effect.provideService(effect, InsideProjection, job.program.name) : effect)
@@ -81,7 +90,7 @@ export const run = Effect.fnUntraced(
 const release = Effect.fnUntraced(function* (actor: Paused, isDue: boolean): Effect.fn.Return<Hold | undefined, Crash> {
   const { job, writer, releases } = actor
   releases.hold = undefined
-  yield* writer.land
+  yield* writer.settle
   const { parked } = writer.memory
   const hasLearned = parked.learn(yield* job.environment.store.discards(job.slot.projection, 0))
   if (parked.count > 0 && (isDue || hasLearned || job.verdicts !== undefined)) yield* retry(actor, undefined)

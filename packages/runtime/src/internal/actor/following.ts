@@ -1,6 +1,9 @@
 import * as Fates from "#core/internal/records/fates"
 import { catalogs, committed } from "#core/internal/records/keys"
+import { Effect } from "effect"
 import type { Job } from "../program/job.ts"
+import { decode } from "../read/decode.ts"
+import { type Inbox, LOOK_AHEAD } from "../read/inbox.ts"
 
 // What a job knows, from the bucket alone, of the projections that it stays behind.
 
@@ -24,3 +27,37 @@ export const obstacle = ({ program, role, environment: { mirror } }: Job): strin
 /** Changes whenever an event may have got another fate, in the job's own projection or in one that it follows. */
 export const revision = ({ program, environment: { mirror } }: Job): string =>
   [program, ...program.follows].map(({ name }) => Fates.revision(mirror, name)).join("\n")
+
+/** Has the projections that a job follows move their markers at once, when there is a reason. */
+export class Prompter {
+  readonly #job: Job
+  readonly #inbox: Inbox
+  #seen = 0
+  #needed = 0
+
+  constructor(job: Job, inbox: Inbox) {
+    ;[this.#job, this.#inbox] = [job, inbox]
+  }
+
+  /** Whether the job waits for an event of its own, and not only to pass those of others. */
+  get isWaiting(): boolean {
+    return this.#needed > this.#inbox.passed()
+  }
+
+  /** Looks at the messages that have arrived, and passes on what the job's own readers wait for. */
+  prompt(awaited: number, isWary: boolean): Effect.Effect<void> {
+    const { environment, program } = this.#job
+    const fresh = program.follows.length === 0 ? [] : this.#inbox.unfolded(this.#seen)
+    // An event that may kill the node is decoded only where that is noted.
+    const isBlind = isWary || this.#inbox.remaining() >= LOOK_AHEAD
+    const own = fresh.findLast((message) => isBlind || decode(this.#job, message) !== undefined)
+    const needed = Math.max(this.#needed, awaited, own?.position ?? 0)
+    const isNews = needed > this.#needed && needed > ceiling(this.#job)
+    ;[this.#seen, this.#needed] = [fresh.at(-1)?.position ?? this.#seen, needed]
+    return Effect.forEach(
+      isNews ? program.follows : [],
+      ({ name }) => environment.broker.switchboard.announceWait?.(name, needed) ?? Effect.void,
+      { discard: true }
+    )
+  }
+}

@@ -44,8 +44,11 @@ export interface Releases {
 export class Mailbox {
   /** Grows whenever dead letters may have been applied or dropped. */
   retries = 0
+  /** The highest position that somebody has waited for. */
+  awaited = 0
   readonly #tasks = new Set<(actor: Paused) => Effect.Effect<void, Crash>>()
   readonly #bell = Latch.makeUnsafe(false)
+  readonly #news = Latch.makeUnsafe(false)
 
   get isEmpty(): boolean {
     return this.#tasks.size === 0
@@ -54,6 +57,22 @@ export class Mailbox {
   /** Waits until there is a request. */
   get ring(): Effect.Effect<void> {
     return this.#bell.await
+  }
+
+  /** Waits until there is a request, or somebody has begun to wait since `hush`. */
+  get news(): Effect.Effect<void> {
+    return this.#news.await
+  }
+
+  hush(): void {
+    if (this.isEmpty) this.#news.closeUnsafe()
+  }
+
+  /** Tells the actor that somebody waits for its marker to reach a position. */
+  await(position: number): void {
+    if (position <= this.awaited) return
+    this.awaited = position
+    this.#news.openUnsafe()
   }
 
   /** Has the actor run something, and gives the result. */
@@ -70,6 +89,7 @@ export class Mailbox {
         )
       this.#tasks.add(task)
       this.#bell.openUnsafe()
+      this.#news.openUnsafe()
       const giveUp = Effect.suspend(() =>
         this.#tasks.delete(task)
           ? Deferred.fail(result, unavailable("The partition is not running. See `readside status`."))

@@ -22,11 +22,13 @@ export interface Pipeline extends Pick<Writer.Parts, "job" | "inbox" | "batchSiz
 
 /**
  * Does one batch, at or before a position: receive, decode, load, fold, commit. The writer announces the commit
- * when it lands, while the next step folds. After `idle` or a hold, no commit is in flight.
+ * when it lands, while the next step folds. After `idle` or a hold, no commit is in flight. A batch that does not
+ * concern the partition may be passed without a commit, unless the marker is short of the `awaited` position.
  */
 export const step = Effect.fnUntraced(function* (
   pipeline: Pipeline,
-  upTo: number
+  upTo: number,
+  awaited: () => number = () => Infinity
 ): Effect.fn.Return<"busy" | "idle" | Policy.Hold, Crash> {
   const { job, inbox, writer, policy, batchSize, fatal } = pipeline
   const { memory, bisection } = writer
@@ -34,23 +36,27 @@ export const step = Effect.fnUntraced(function* (
   const fold = new Fold({ job, memory, policy, refusals, maxBytes: batchSize.bytes })
   const started = job.environment.now()
 
-  for (let round = 0, isGrowing = true; isGrowing; round++) {
+  for (let isGrowing = true; isGrowing; ) {
     const messages = yield* inbox.receive(Math.min(bisection.limit, fatal.limit), upTo)
     for (const chunk of fold.chunks(messages))
       yield* fatal.guard(chunk[0]?.position ?? 0, foldChunk(job, memory, fold, chunk))
     inbox.advance(fold.done)
-    const isMoving = fold.done === messages.length && (fold.done > 0 || (round === 0 && inbox.next() === undefined))
+    const isMoving = fold.done === messages.length && (fold.done > 0 || inbox.next() === undefined)
     isGrowing = isMoving && (yield* awaitBacklog(pipeline, fold, started))
   }
 
   const wasBusy = writer.isBusy
   if (!(yield* writer.land)) return "busy"
-  const position = Math.min(inbox.passed(), upTo)
-  if (position > writer.cursor.position) yield* writer.commit(fold, position)
+  const position = Math.max(Math.min(inbox.passed(), upTo), writer.cursor.position)
+  if (position > writer.cursor.position || writer.isAhead) {
+    const hasChanges = fold.isConcerned || memory.parked.hasChanges || fatal.limit < Infinity
+    if (hasChanges || writer.leeway(awaited()) <= 0) yield* writer.commit(fold, position)
+    else writer.pass(fold, position)
+  }
   if (fold.hold !== undefined) return yield* stayAt(writer, fold.hold)
   // While a fatal event is looked for, the marker must show how far the node has survived.
   if (fatal.limit < Infinity && writer.isBusy) return yield* Effect.as(writer.land, "busy" as const)
-  if (writer.isBusy || wasBusy) return "busy"
+  if (writer.isBusy || wasBusy || (inbox.next() !== undefined && inbox.passed() < upTo)) return "busy"
   memory.workspace.release()
   return "idle"
 })

@@ -19,7 +19,14 @@ const INSPECTION = { least: 5000, perActor: 500 }
 export interface Rest {
   readonly paused: Effect.Effect<void, Crash>
   /** Until a message arrives, or a change in the bucket makes the actor wanted. `obstacle` says what it waits for. */
-  idle(inbox: Inbox, obstacle: string | undefined, isWanted: () => boolean): Effect.Effect<void, Crash>
+  idle(
+    inbox: Inbox,
+    isLevel: boolean,
+    obstacle: string | undefined,
+    isWanted: () => boolean
+  ): Effect.Effect<void, Crash>
+  /** The same for an actor that is ahead of its marker, for some milliseconds at most. It says nothing until that moves. */
+  ahead(inbox: Inbox, millis: number, isWanted: () => boolean): Effect.Effect<void, Crash>
   /** Until the event is due for another try. */
   held(hold: Hold, isWanted: () => boolean): Effect.Effect<void, Crash>
 }
@@ -40,31 +47,37 @@ export const make = (job: Job, claim: Claim, checkpointer: Checkpointer, mailbox
     yield* checkpointer.repair(claim.isHeld)
   })
 
+  const change = (wasPaused: boolean, isWanted: () => boolean): Effect.Effect<unknown> =>
+    mirror.until(() => isPaused(job) !== wasPaused || isWanted() || undefined)
+
   const rest = Effect.fnUntraced(function* (
     why: Partial<Checkpoint>,
-    wake: Effect.Effect<unknown>,
+    wakes: ReadonlyArray<Effect.Effect<unknown>>,
     isWanted: () => boolean
   ) {
     yield* checkpointer.say(why, claim.isHeld)
-    const toggled = mirror.until(() => isPaused(job) !== (why.state === "paused") || isWanted() || undefined)
-    const woken = Effect.raceAllFirst([wake, mailbox.ring, toggled])
+    const woken = Effect.raceAllFirst([...wakes, change(why.state === "paused", isWanted)])
     while (Option.isNone(yield* Effect.timeoutOption(woken, Math.max(0, due() - now())))) yield* inspect
   })
 
   return {
-    paused: rest({ ...HEALTHY, state: "paused" }, Effect.never, () => false),
-    idle: (inbox, obstacle, isWanted) => {
-      const state = inbox.isDrained() ? "live" : "catching-up"
+    paused: rest({ ...HEALTHY, state: "paused" }, [mailbox.ring], () => false),
+    idle: (inbox, isLevel, obstacle, isWanted) => {
+      const state = inbox.isDrained() || (isLevel && obstacle === undefined) ? "live" : "catching-up"
       const why =
         obstacle === undefined || state === "live" ? HEALTHY : { ...HEALTHY, error: obstacle, transient: true }
-      return rest({ ...why, state }, inbox.arrival, isWanted)
+      return rest({ ...why, state }, [inbox.arrival, mailbox.news], isWanted)
     },
+    ahead: (inbox, millis, isWanted) =>
+      Effect.asVoid(
+        Effect.raceAllFirst([inbox.arrival, mailbox.news, change(false, isWanted), Effect.sleep(Math.max(0, millis))])
+      ),
     held: ({ item, blocked, halted, error, transient, delay }, isWanted) => {
       const until = now() + delay
       const state = blocked ? "blocked" : "catching-up"
       return rest(
         { state, error, transient, haltedAt: halted === true ? item.message.position : null, lastError: error },
-        Effect.suspend(() => Effect.sleep(Math.max(0, until - now()))),
+        [Effect.suspend(() => Effect.sleep(Math.max(0, until - now()))), mailbox.ring],
         isWanted
       )
     }

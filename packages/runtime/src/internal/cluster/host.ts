@@ -115,6 +115,12 @@ const occupy = (
   )
 }
 
+/** Tells this node's actors when somebody waits for their projection. */
+export const hearWaits = ({ broker }: Shared, actors: Actors): Effect.Effect<void, never, Scope.Scope> =>
+  broker.switchboard.onWait?.((projection, position) => {
+    for (const [slot, mailbox] of actors) if (slot.startsWith(`${projection}.`)) mailbox.await(position)
+  }) ?? Effect.void
+
 /** Runs this node's share of all slots, and follows the bucket as nodes and generations come and go. */
 export const host = Effect.fnUntraced(function* (
   environment: Shared,

@@ -1,7 +1,7 @@
 import * as Envelope from "#core/internal/events/envelope"
 import type { Cursor } from "#core/internal/records/records"
 import type { Claim } from "#core/ports/Store"
-import { Effect, Fiber, type Scope } from "effect"
+import { Effect, Exit, Fiber, type Scope } from "effect"
 import * as Parked from "../dead-letters/parked.ts"
 import type { Folded, Memory } from "../fold/fold.ts"
 import * as Workspace from "../fold/workspace.ts"
@@ -10,6 +10,7 @@ import type { Inbox } from "../read/inbox.ts"
 import type { BatchSize } from "./batch-size.ts"
 import { Bisection } from "./bisection.ts"
 import { commit, type Landed, seal } from "./commit.ts"
+import * as Deferral from "./deferral.ts"
 
 /** How long a stop waits for the commit in flight, in milliseconds. */
 const GRACE = 2000
@@ -52,31 +53,55 @@ const remember = (job: Job, before?: Memory): Effect.Effect<Memory, Crash> =>
 export class Writer {
   /** What has been folded, committed or not. */
   memory: Memory
-  /** The marker. */
+  /** The marker, or where it would be if the messages that were passed had been committed. */
   cursor: Cursor
   readonly bisection: Bisection = new Bisection()
   readonly #parts: Parts
   #flight: Flight | undefined
+  #marker: Cursor
+  #committedAt = -Infinity
+  /** Set from the start of a commit until its outcome is known. */
+  #isStoring = false
 
   constructor(parts: Parts, memory: Memory) {
     this.#parts = parts
     this.memory = memory
-    this.cursor = counting(parts.job, parts.claim.cursor)
+    this.cursor = this.#marker = counting(parts.job, parts.claim.cursor)
   }
 
   get isBusy(): boolean {
     return this.#flight !== undefined
   }
 
+  /** Whether it has passed messages that the marker has not. */
+  get isAhead(): boolean {
+    return this.cursor.position > this.#marker.position
+  }
+
+  /** For how many more milliseconds the marker may stay, given the position that somebody waits for. */
+  leeway(awaited: number): number {
+    const { job } = this.#parts
+    return awaited > this.#marker.position ? 0 : this.#committedAt + Deferral.interval(job) - job.environment.now()
+  }
+
+  /** Moves past messages that have changed nothing, without a commit. None may be in flight. */
+  pass(folded: Folded, position: number): void {
+    this.cursor = moved(this.cursor, position, folded)
+    this.#parts.inbox.forget()
+  }
+
   /** Ends the batch in memory at once, and gives the effect that commits and announces it. */
   #store(next: Cursor, traces: ReadonlyArray<string>): Effect.Effect<string | undefined, Crash> {
     const { job, claim, inbox, batchSize, announce } = this.#parts
-    const before = this.cursor
-    const sealed = seal(this.memory, before, next, traces)
+    const before = this.#marker
+    const sealed = seal(this.memory, this.cursor, next, traces)
     const drained = inbox.isDrained()
+    this.#isStoring = true
     return Effect.flatMap(commit(job, claim, batchSize, sealed), (outcome) => {
+      this.#isStoring = false
       if ("refusal" in outcome) return Effect.succeed(outcome.refusal)
-      this.cursor = outcome.batch.cursor
+      this.cursor = this.#marker = outcome.batch.cursor
+      this.#committedAt = job.environment.now()
       return Effect.map(announce({ ...outcome, letters: sealed.letters, before, drained }), () => {
         inbox.committed(next.position)
         return undefined
@@ -110,6 +135,7 @@ export class Writer {
 
   /** Forgets all that is not in the store. */
   readonly reload: Effect.Effect<void, Crash> = Effect.gen({ self: this }, function* () {
+    this.cursor = this.#marker
     this.memory = yield* remember(this.#parts.job, this.memory)
     yield* this.#parts.inbox.rewind(this.cursor)
   })
@@ -119,6 +145,18 @@ export class Writer {
     Effect.suspend(() => this.#store(this.cursor, [])),
     (refusal) => (refusal === undefined ? Effect.void : this.reload)
   )
+
+  /** Brings the marker up to all that has been folded. */
+  readonly settle: Effect.Effect<void, Crash> = Effect.flatMap(this.land, () =>
+    this.isAhead ? Effect.asVoid(this.flush) : Effect.void
+  )
+
+  /** At a stop, stores how far it has passed, or a purge would then look like a loss. Memory may be in mid-batch. */
+  readonly leave: Effect.Effect<void> = Effect.suspend(() => {
+    if (!this.isAhead || this.#isStoring) return Effect.void
+    const batch = { cursor: this.cursor, writes: new Map(), letters: [], settled: [], discards: [] }
+    return Effect.ignore(Effect.timeout(Effect.interruptible(this.#parts.claim.commit(batch)), GRACE))
+  })
 
   /** Gives the commit in flight a moment, and then ends it. */
   readonly close: Effect.Effect<void> = Effect.suspend(() => {
@@ -133,5 +171,6 @@ export class Writer {
 export const open = (parts: Parts): Effect.Effect<Writer, Crash, Scope.Scope> =>
   Effect.tap(
     Effect.map(remember(parts.job), (memory) => new Writer(parts, memory)),
-    (writer) => Effect.addFinalizer(() => writer.close)
+    (writer) =>
+      Effect.addFinalizer((exit) => Effect.andThen(writer.close, Exit.hasInterrupts(exit) ? writer.leave : Effect.void))
   )

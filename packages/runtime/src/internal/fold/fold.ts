@@ -55,6 +55,8 @@ export class Fold implements Folded {
   readonly traces: Array<string> = []
   /** Whether it stopped in the midst of a delivery: at a hold, or for its size or its time. */
   isCut = false
+  /** Whether any of its messages was for this partition. */
+  isConcerned = false
 
   readonly #terms: Terms
   #messages: ReadonlyArray<Message> = []
@@ -131,6 +133,7 @@ export class Fold implements Folded {
         ? yield* job.verdicts.between(first - 1, last)
         : undefined
     let trialsPay = true
+    self.isConcerned ||= first !== undefined
 
     for (const item of items) {
       const verdict = item && judge?.(item)

@@ -1,4 +1,5 @@
 import type * as Event from "#core/Event"
+import type { Format } from "#core/Format"
 import { exceedsIdLimit, type Id, MAX_ID_BYTES } from "#core/internal/documents/table"
 import * as Envelope from "#core/internal/events/envelope"
 import * as Formats from "#core/internal/events/format"
@@ -9,6 +10,7 @@ import { type Message, millisOf } from "#core/ports/Broker"
 import { Result } from "effect"
 import type { FoldJob, Judged } from "../program/job.ts"
 import type { Route, Step } from "../program/program.ts"
+import { type Address, SharedMessage } from "./shared-message.ts"
 
 interface Addressed extends Judged {
   /** Missing if the message is no event. */
@@ -100,24 +102,38 @@ const noEvent = ({ program }: FoldJob, message: Message, error: unknown): string
   return `${program.format === undefined ? "Not an event" : "The format failed"}: ${describe(error)}${found}`
 }
 
+const read = (format: Format | undefined, message: Message): Envelope.Envelope | undefined =>
+  format === undefined ? Envelope.read(message) : Formats.read(format, message)
+
+const isForOthers = ({ program, partitions, slot }: FoldJob, address: Address): boolean => {
+  if (address.eventType === undefined || !program.routes.has(address.eventType)) return true
+  const key = partitions === 1 ? undefined : address.keyIn(program)
+  return key !== undefined && partitionOf(key, partitions) !== slot.partition
+}
+
 /** Reads a message, or gives nothing if it is not for this partition. The data is decoded only if it may be. */
 export const decode = (job: FoldJob, message: Message): Item | undefined => {
   const { program, partitions, slot } = job
   if (message.isNotice === true) return undefined
+  const address = message instanceof SharedMessage ? message.addressIn(program.format, read) : undefined
+  if (address !== undefined && isForOthers(job, address)) return undefined
+  const decoded = address?.take(program)
   let envelope: Envelope.Envelope | undefined
   let key: string | null = null
   try {
-    envelope = program.format === undefined ? Envelope.read(message) : Formats.read(program.format, message)
+    envelope = decoded?.envelope ?? read(program.format, message)
     const route = envelope && program.routes.get(envelope.eventType)
     if (envelope === undefined || route === undefined) return undefined
     if (program.key === undefined) {
       key = envelope.aggregateId
       if (partitionOf(key, partitions) !== slot.partition) return undefined
     }
-    const event = toEvent(job, message, envelope, route)
+    const event = decoded?.event ?? toEvent(job, message, envelope, route)
     if (program.key !== undefined) {
       key = checkKey(program.key(event))
-      if (partitionOf(key, partitions) !== slot.partition) return undefined
+      const isOwn = partitionOf(key, partitions) === slot.partition
+      address?.noteKey(program, key, isOwn ? undefined : { envelope, event })
+      if (!isOwn) return undefined
     }
     const identity = program.seen === undefined ? undefined : Envelope.identity(envelope)
     return {

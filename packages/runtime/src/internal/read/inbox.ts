@@ -1,16 +1,19 @@
 import * as Continuity from "#core/internal/events/continuity"
-import { consumerPrefix } from "#core/internal/records/keys"
 import type { Cursor } from "#core/internal/records/records"
-import type { Message, Reader } from "#core/ports/Broker"
+import type { Message } from "#core/ports/Broker"
 import type { Claim } from "#core/ports/Store"
 import { Effect, type Scope, ScopedRef } from "effect"
 import { type Crash, type Job, Stuck } from "../program/job.ts"
+import * as Subscription from "./subscription.ts"
+
+/** While it waits for a projection that it follows, an actor takes up to this many messages to see what is coming. */
+export const LOOK_AHEAD = 1000
 
 /** The messages after the marker. They are kept until committed, so that a refused batch can be folded again. */
 export interface Inbox {
   /** Takes what has arrived, and gives up to `limit` unfolded messages at or before a position. */
   receive(limit: number, upTo: number): Effect.Effect<ReadonlyArray<Message>, Crash>
-  /** Waits until something arrives. Never ends while unfolded messages are at hand. */
+  /** Waits until something arrives. Never ends while `LOOK_AHEAD` unfolded messages are at hand. */
   readonly arrival: Effect.Effect<void>
   /** Marks messages as folded. */
   advance(count: number): void
@@ -21,6 +24,8 @@ export interface Inbox {
   committed(position: number): void
   /** The position of the first unfolded message. */
   next(): number | undefined
+  /** The unfolded messages after a position. */
+  unfolded(after: number): ReadonlyArray<Message>
   /** The position before which nothing is left to fold. */
   passed(): number
   /** How many messages were left to fold at the last delivery. */
@@ -36,26 +41,10 @@ const beforeGap = (after: number, messages: ReadonlyArray<Message>, reached: num
   return after + (gap === -1 ? messages.length : gap)
 }
 
-const read = Effect.fnUntraced(function* (
-  { log, program, slot, role }: Job,
-  cursor: Cursor,
-  epoch: number
-): Effect.fn.Return<Reader, Crash, Scope.Scope> {
-  const reader = yield* log.open({
-    after: cursor.position,
-    subject: program.subject,
-    durable: { name: `${consumerPrefix(slot.projection, slot.generation)}p${slot.partition}`, epoch },
-    keepsInterest: role !== "scratch"
-  })
-  // Checked once the consumer exists: had the stream changed before, it would be reading the new one.
-  const broken = yield* Continuity.check(log, slot.projection, cursor, program.compacted)
-  return broken === undefined ? reader : yield* new Stuck(broken)
-})
-
 /** Starts a fresh consumer after the claim's marker. */
 export const open = Effect.fnUntraced(function* (job: Job, claim: Claim): Effect.fn.Return<Inbox, Crash, Scope.Scope> {
   const { log, slot, program } = job
-  const readers = yield* ScopedRef.fromAcquire(read(job, claim.cursor, claim.epoch))
+  const readers = yield* ScopedRef.fromAcquire(Subscription.open(job, claim.cursor, claim.epoch))
   let reader = yield* ScopedRef.get(readers)
   let messages: ReadonlyArray<Message> = []
   let folded = 0
@@ -63,6 +52,7 @@ export const open = Effect.fnUntraced(function* (job: Job, claim: Claim): Effect
   let reached = claim.cursor.position
   let pending = Infinity
 
+  const hasRoom = (): boolean => messages.length - folded < LOOK_AHEAD
   const refill = Effect.gen(function* () {
     const delivery = yield* reader.poll
     // A gap in the middle is counted at the commit. One at the start means that retention overtook us.
@@ -76,11 +66,12 @@ export const open = Effect.fnUntraced(function* (job: Job, claim: Claim): Effect
 
   return {
     receive: Effect.fnUntraced(function* (limit, upTo) {
-      if (folded === messages.length) yield* refill
+      const next = messages[folded]
+      if (next === undefined || (next.position > upTo && hasRoom())) yield* refill
       const batch = messages.slice(folded, folded + limit)
       return (batch.at(-1)?.position ?? 0) <= upTo ? batch : batch.filter(({ position }) => position <= upTo)
     }),
-    arrival: Effect.suspend(() => (folded === messages.length ? reader.ready : Effect.never)),
+    arrival: Effect.suspend(() => (hasRoom() ? reader.ready : Effect.never)),
     advance: (count) => (folded += count),
     forget: () => {
       forgotten = messages[folded - 1]?.position ?? forgotten
@@ -90,7 +81,7 @@ export const open = Effect.fnUntraced(function* (job: Job, claim: Claim): Effect
     rewind: Effect.fnUntraced(function* (cursor) {
       folded = 0
       if (forgotten <= cursor.position) return
-      yield* ScopedRef.set(readers, read(job, cursor, claim.epoch))
+      yield* ScopedRef.set(readers, Subscription.open(job, cursor, claim.epoch))
       reader = yield* ScopedRef.get(readers)
       ;[messages, forgotten, reached, pending] = [[], 0, cursor.position, Infinity]
     }),
@@ -101,6 +92,8 @@ export const open = Effect.fnUntraced(function* (job: Job, claim: Claim): Effect
       reader.ack(position)
     },
     next: () => messages[folded]?.position,
+    unfolded: (after) =>
+      messages.slice(Math.max(folded, messages.findLastIndex(({ position }) => position <= after) + 1)),
     passed: () => (messages[folded]?.position ?? reached + 1) - 1,
     remaining: () => pending + messages.length - folded,
     isDrained: () => pending === 0 && folded === messages.length

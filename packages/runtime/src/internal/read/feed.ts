@@ -1,0 +1,204 @@
+import type { BrokerError } from "#core/Errors"
+import type { Cursor } from "#core/internal/records/records"
+import type { Delivery, Message, Reader } from "#core/ports/Broker"
+import { Effect, Latch } from "effect"
+import { SharedMessage } from "./shared-message.ts"
+
+// Actors of one node that stand together on a stream share a feed: the deliveries of one of their consumers. Whoever
+// runs out of messages polls it for all, so it goes at the pace of the fastest.
+
+/** An actor that has this much waiting is left behind. */
+const BUFFER = { messages: 20_000, bytes: 32 * 1024 * 1024 }
+/** It takes about this many messages at a time, so that one that is left behind holds few. */
+const PORTION = 2000
+/** Behind a backlog, a feed joins one that is up to this many positions behind it. */
+const DETOUR = 100_000
+
+/** How far a stream has been read, and the last message there. */
+export type Point = Pick<Cursor, "position" | "anchor">
+
+const isSame = (a: Point["anchor"], b: Point["anchor"]): boolean => a?.position === b?.position && a?.stamp === b?.stamp
+
+const beyond = <M extends Message>(position: number, messages: ReadonlyArray<M>): ReadonlyArray<M> =>
+  (messages[0]?.position ?? Infinity) > position ? messages : messages.filter((each) => each.position > position)
+
+/** A delivery that waits for an actor. */
+interface Queued extends Point {
+  readonly messages: ReadonlyArray<Message>
+  readonly pending: number
+  readonly bytes: number
+}
+
+/** One actor's place in a feed. */
+export class Seat {
+  feed: Feed
+  /** Open when there is something to take, or the feed has changed. */
+  readonly news: Latch.Latch = Latch.makeUnsafe(true)
+  #queue: Array<Queued> = []
+  #messages = 0
+  #bytes = 0
+  #taken: Point
+  #pending = Infinity
+  /** Whether the feed has had the very message that it stands at. If not, that may be reading another stream. */
+  #isProven = true
+
+  constructor(feeds: Set<Feed>, from: Point) {
+    this.#taken = from
+    this.feed = new Feed(feeds, this, from, false)
+  }
+
+  get isEmpty(): boolean {
+    return this.#queue.length === 0
+  }
+
+  get #end(): Point {
+    return this.#queue.at(-1) ?? this.#taken
+  }
+
+  take(): Delivery {
+    let count = 0
+    const beyondPortion = this.#queue.findIndex(({ messages }) => (count += messages.length) >= PORTION) + 1
+    const taken = this.#queue.splice(0, beyondPortion || this.#queue.length)
+    for (const { messages, bytes, position, anchor, pending } of taken) {
+      this.#messages -= messages.length
+      this.#bytes -= bytes
+      this.#taken = { position, anchor }
+      this.#pending = pending
+    }
+    if (this.isEmpty) this.news.closeUnsafe()
+    return {
+      messages: taken.length === 1 ? (taken[0]?.messages ?? []) : taken.flatMap(({ messages }) => messages),
+      reached: this.#taken.position,
+      pending: this.isEmpty ? this.#pending : this.#messages + (this.#queue.at(-1)?.pending ?? 0)
+    }
+  }
+
+  moveTo(feed: Feed): void {
+    const { anchor } = this.#end
+    this.feed = feed
+    this.#isProven = anchor === null || isSame(anchor, feed.anchor)
+    if (this.#isProven) this.#queue.push({ ...this.#end, messages: [], pending: feed.pending, bytes: 0 })
+  }
+
+  /** Queues what is new to it in a delivery. False if it cannot stay in the feed. */
+  offer(delivery: Queued): boolean {
+    const end = this.#end
+    this.#isProven ||= delivery.messages.some((message) => isSame(message, end.anchor))
+    if (!this.#isProven) return delivery.position < (end.anchor?.position ?? 0) && delivery.pending > 0
+    if (Math.max(this.#messages, this.#queue.length) > BUFFER.messages || this.#bytes > BUFFER.bytes) return false
+    const messages = beyond(end.position, delivery.messages)
+    const { position, anchor } = delivery.position < end.position ? end : delivery
+    this.#queue.push({ position, anchor, messages, pending: delivery.pending, bytes: delivery.bytes })
+    this.#messages += messages.length
+    this.#bytes += delivery.bytes
+    return true
+  }
+
+  /** Gives up what waits for it, and goes on alone from what it has taken. */
+  fallBehind(feeds: Set<Feed>): void {
+    this.feed.release(this)
+    ;[this.#queue, this.#messages, this.#bytes, this.#isProven] = [[], 0, 0, true]
+    this.feed = new Feed(feeds, this, this.#taken, true)
+  }
+}
+
+let opened = 0
+
+/** The actors that read through one consumer. */
+export class Feed implements Point {
+  position: number
+  anchor: Point["anchor"]
+  pending = Infinity
+  /** The actor whose consumer it reads, or will read once that is open. */
+  lender: Seat | undefined
+  reader: Reader | undefined
+  failure: BrokerError | undefined
+  /** The feeds of the same stream and subject that have a reader. */
+  readonly #feeds: Set<Feed>
+  readonly #seats: Set<Seat>
+  /** Set from when its actor was left behind until it is at the head. Nobody makes a detour for it. */
+  #isSlow: boolean
+  #age = 0
+
+  constructor(feeds: Set<Feed>, seat: Seat, { position, anchor }: Point, isSlow: boolean) {
+    ;[this.position, this.anchor, this.#feeds, this.#seats, this.#isSlow] = [
+      position,
+      anchor,
+      feeds,
+      new Set([seat]),
+      isSlow
+    ]
+  }
+
+  /** Has its actors look at it again. */
+  readonly wake: Effect.Effect<void> = Effect.suspend(() => wake([...this.#seats]))
+
+  /** Reads on from a consumer that starts at or before its position, in a stream that has its anchor. */
+  use(reader: Reader): Effect.Effect<void> {
+    const seats = [...this.#seats]
+    ;[this.reader, this.#age] = [reader, ++opened]
+    this.#feeds.add(this)
+    return wake([...seats, ...this.#regroup()])
+  }
+
+  #close(): void {
+    this.#feeds.delete(this)
+    ;[this.lender, this.reader] = [undefined, undefined]
+  }
+
+  /** Lets an actor go, and with it the consumer if that is its own. */
+  release(seat: Seat): void {
+    this.#seats.delete(seat)
+    if (seat === this.lender) this.#close()
+  }
+
+  /** Ends it. Each of its actors starts again from its marker. */
+  fail(error: BrokerError): Effect.Effect<void> {
+    this.#close()
+    this.failure = error
+    return this.wake
+  }
+
+  /** Passes on what the consumer has delivered. */
+  spread({ messages: all, reached, pending }: Delivery): Effect.Effect<void> {
+    const fresh = beyond(this.position, all)
+    if (reached <= this.position && pending === this.pending) return Effect.void
+    const [last, seats] = [fresh.at(-1), [...this.#seats]]
+    if (last !== undefined) this.anchor = { position: last.position, stamp: last.stamp }
+    ;[this.position, this.pending] = [Math.max(this.position, reached), pending]
+    this.#isSlow &&= pending > 0
+    const isShared = seats.length > 1
+    const messages = isShared ? fresh.map((message) => new SharedMessage(message)) : fresh
+    const bytes = isShared ? fresh.reduce((sum, { body }) => sum + body.length, 0) : 0
+    const delivery = { position: this.position, anchor: this.anchor, messages, pending, bytes }
+    for (const seat of seats) if (!seat.offer(delivery)) seat.fallBehind(this.#feeds)
+    return wake([...seats, ...this.#regroup()])
+  }
+
+  #canJoin(other: Feed): boolean {
+    const { position, anchor, pending } = this
+    // One that has read nothing has no proof, but a consumer newer than its own cannot be of an older stream.
+    if (anchor === null) return position === other.position && other.anchor === null && other.#age > this.#age
+    if (position === other.position) return isSame(anchor, other.anchor) && other.#age < this.#age
+    const isWorthIt = pending < Infinity && position - other.position <= Math.min(pending, DETOUR)
+    return other.position < anchor.position && isWorthIt && !other.#isSlow
+  }
+
+  /** Merges it with a feed that stands near. Gives the actors that have moved. */
+  #regroup(): Array<Seat> {
+    for (const other of this.reader === undefined ? [] : this.#feeds) {
+      const [from, to] = this.#canJoin(other) ? [this, other] : other.#canJoin(this) ? [other, this] : []
+      if (from === undefined || to === undefined) continue
+      const seats = [...from.#seats]
+      from.#seats.clear()
+      from.#close()
+      for (const seat of seats) to.#seats.add(seat)
+      for (const seat of seats) seat.moveTo(to)
+      return seats
+    }
+    return []
+  }
+}
+
+const wake = (seats: ReadonlyArray<Seat>): Effect.Effect<void> =>
+  Effect.forEach(seats, ({ news }) => news.open, { discard: true })

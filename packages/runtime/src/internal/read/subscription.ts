@@ -1,0 +1,101 @@
+import { BrokerError } from "#core/Errors"
+import * as Continuity from "#core/internal/events/continuity"
+import { consumerPrefix } from "#core/internal/records/keys"
+import type { Cursor } from "#core/internal/records/records"
+import type { Reader } from "#core/ports/Broker"
+import { Effect, type Scope, ScopedRef, Semaphore } from "effect"
+import { type Crash, type Job, Stuck } from "../program/job.ts"
+import { type Feed, Seat } from "./feed.ts"
+
+/** How often a resting consumer is made anew at the marker, in milliseconds. All of a node together do so twice a second. */
+const RENEWAL = { least: 2000, perActor: 500 }
+
+/** The feeds of each node, by stream and subject. */
+const nodes = new WeakMap<object, Map<string, Set<Feed>>>()
+
+const feedsOf = ({ environment: { mirror }, log, program }: Job): Set<Feed> => {
+  const [streams, key] = [nodes.get(mirror) ?? new Map<string, Set<Feed>>(), `${log.name} ${program.subject ?? ""}`]
+  const feeds = streams.get(key) ?? new Set()
+  nodes.set(mirror, streams.set(key, feeds))
+  return feeds
+}
+
+/** Reads after a marker: through the actor's own durable consumer, or that of another which stands with it. */
+export const open = Effect.fnUntraced(function* (
+  job: Job,
+  cursor: Cursor,
+  epoch: number
+): Effect.fn.Return<Reader, Crash, Scope.Scope> {
+  const { log, program, slot, role, environment } = job
+  const durable = { name: `${consumerPrefix(slot.projection, slot.generation)}p${slot.partition}`, epoch }
+  const consumerAfter = (after: number): Effect.Effect<Reader, BrokerError, Scope.Scope> =>
+    log.open({ after, subject: program.subject, durable, keepsInterest: role !== "scratch" })
+  const own = yield* ScopedRef.fromAcquire(consumerAfter(cursor.position))
+  // Checked once the consumer exists: had the stream changed before, it would be reading the new one.
+  const broken = yield* Continuity.check(log, slot.projection, cursor, program.compacted)
+  if (broken !== undefined) return yield* new Stuck(broken)
+
+  const seat = new Seat(feedsOf(job), cursor)
+  const turn = Semaphore.makeUnsafe(1)
+  let [committed, start] = [cursor.position, cursor.position]
+  yield* Effect.addFinalizer(() => (seat.feed.release(seat), seat.feed.wake))
+  seat.feed.lender = seat
+  yield* seat.feed.use(ScopedRef.getUnsafe(own))
+
+  // A consumer's start cannot be moved. It is never past the marker, as a stream may keep messages only for it.
+  const renew = (after: number): Effect.Effect<void, BrokerError> =>
+    Effect.map(ScopedRef.set(own, Effect.interruptible(consumerAfter(after))), () => void (start = after))
+
+  const lend = Effect.fnUntraced(function* (feed: Feed) {
+    feed.lender = seat
+    yield* turn.withPermit(renew(Math.min(committed, feed.position)))
+    const { position, anchor } = feed
+    const broken = yield* Continuity.check(log, slot.projection, { position, anchor, eventId: null }, true)
+    if (broken !== undefined)
+      return yield* new BrokerError({ message: `Stream ${log.name} has changed while it was read.`, isRetryable: true })
+    yield* feed.use(ScopedRef.getUnsafe(own))
+  })
+
+  const fill = (feed: Feed): Effect.Effect<void, BrokerError> =>
+    feed.failure !== undefined
+      ? Effect.fail(feed.failure)
+      : Effect.tapError(
+          feed.reader !== undefined
+            ? Effect.flatMap(feed.reader.poll, (delivery) => feed.spread(delivery))
+            : feed.lender === undefined
+              ? Effect.andThen(
+                  lend(feed),
+                  Effect.suspend(() => fill(seat.feed))
+                )
+              : Effect.void,
+          (error) => feed.fail(error)
+        )
+
+  // NATS's own tools would otherwise show a resting consumer as ever further behind.
+  yield* Effect.suspend(() => Effect.sleep(Math.max(RENEWAL.least, RENEWAL.perActor * environment.actorCount()))).pipe(
+    Effect.andThen(
+      turn.withPermit(
+        Effect.suspend(() => (seat.feed.lender === seat || start === committed ? Effect.void : renew(committed)))
+      )
+    ),
+    Effect.ignore,
+    Effect.forever,
+    Effect.forkScoped
+  )
+
+  return {
+    poll: Effect.map(
+      Effect.suspend(() => (seat.isEmpty ? fill(seat.feed) : Effect.void)),
+      () => seat.take()
+    ),
+    ready: Effect.suspend(() => {
+      const { reader, lender } = seat.feed
+      if (lender === undefined || seat.news.isOpen()) return Effect.void
+      return reader === undefined ? seat.news.await : Effect.raceFirst(reader.ready, seat.news.await)
+    }),
+    ack: (position) => {
+      committed = position
+      ScopedRef.getUnsafe(own).ack(position)
+    }
+  }
+})
