@@ -65,6 +65,16 @@ async function project(emmett, url, events, batchSize) {
   return events.length / seconds
 }
 
+/** Readside's catch-up of `order_summaries` on a PostgreSQL server. Gives events per second. */
+export async function readsideOn(server, deploy, lines) {
+  const test = await deploy({ viewsUrl: server.url })
+  await heldNode(test, "orders", { BENCH: "orders" }, ...APP)
+  await load(test, parsed(lines))
+  const seconds = await catchUp(test, "orders")
+  await assertViews(test, foldAll(parsed(lines)), [OrderSummaries])
+  return lines.length / seconds
+}
+
 /** One view on one PostgreSQL server, by Emmett and by Readside. */
 export async function emmett({ deploy, lines, defer }) {
   const library = install()
@@ -76,10 +86,6 @@ export async function emmett({ deploy, lines, defer }) {
   const theirs = Math.max(...rates)
   report("Emmett 0.42.0 on PostgreSQL", rate(theirs))
 
-  const test = await deploy({ viewsUrl: server.url })
-  await heldNode(test, "orders", { BENCH: "orders" }, ...APP)
-  await load(test, parsed(lines))
-  const ours = lines.length / (await catchUp(test, "orders"))
-  await assertViews(test, foldAll(parsed(lines)), [OrderSummaries])
+  const ours = await readsideOn(server, deploy, lines)
   judge("PostgreSQL catch-up", `${rate(ours)}, ${Math.round(ours / theirs)} times Emmett`, "30", ours >= 30 * theirs)
 }

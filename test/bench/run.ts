@@ -4,6 +4,7 @@ import { Effect, Exit, Scope } from "effect"
 import { parseArgs } from "node:util"
 import { Embedded } from "readside/embedded"
 import { deploy } from "../support/deployment.ts"
+import { axon } from "./axon.ts"
 import { idle, partitions } from "./cluster.ts"
 import { emmett } from "./emmett.ts"
 import { latency, reads } from "./latency.ts"
@@ -11,7 +12,7 @@ import { stolen } from "./report.ts"
 import { history, memory, random } from "./throughput.ts"
 import { linesOf } from "./workload.ts"
 
-const parts = { history, latency, reads, idle, partitions, emmett, random, memory }
+const parts = { history, latency, reads, idle, partitions, emmett, axon, random, memory }
 const { values, positionals } = parseArgs({ options: { only: { type: "string" } }, allowPositionals: true })
 const chosen = values.only?.split(",") ?? Object.keys(parts)
 const unknown = chosen.find((name) => !Object.hasOwn(parts, name))
