@@ -4,6 +4,7 @@ import { Effect, Exit, Scope } from "effect"
 import { parseArgs } from "node:util"
 import { Embedded } from "readside/embedded"
 import { deploy } from "../support/deployment.ts"
+import { axon } from "./axon.ts"
 import { idle, partitions } from "./cluster.ts"
 import { emmett } from "./emmett.ts"
 import { latency, reads } from "./latency.ts"
@@ -12,7 +13,7 @@ import { eight, neighbours, trickle, twenty } from "./sharing.ts"
 import { history, memory, random } from "./throughput.ts"
 import { linesOf } from "./workload.ts"
 
-const parts = { history, latency, reads, idle, partitions, twenty, trickle, eight, neighbours, emmett, random, memory }
+const parts = { history, latency, reads, idle, partitions, twenty, trickle, eight, neighbours, emmett, axon, random, memory }
 const { values, positionals } = parseArgs({ options: { only: { type: "string" } }, allowPositionals: true })
 const chosen = values.only?.split(",") ?? Object.keys(parts)
 const unknown = chosen.find((name) => !Object.hasOwn(parts, name))
