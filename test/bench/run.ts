@@ -13,7 +13,21 @@ import { eight, neighbours, trickle, twenty } from "./sharing.ts"
 import { history, memory, random } from "./throughput.ts"
 import { linesOf } from "./workload.ts"
 
-const parts = { history, latency, reads, idle, partitions, twenty, trickle, eight, neighbours, emmett, axon, random, memory }
+const parts = {
+  history,
+  latency,
+  reads,
+  idle,
+  partitions,
+  twenty,
+  trickle,
+  eight,
+  neighbours,
+  emmett,
+  axon,
+  random,
+  memory
+}
 const { values, positionals } = parseArgs({ options: { only: { type: "string" } }, allowPositionals: true })
 const chosen = values.only?.split(",") ?? Object.keys(parts)
 const unknown = chosen.find((name) => !Object.hasOwn(parts, name))

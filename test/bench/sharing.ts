@@ -139,7 +139,8 @@ export async function neighbours({ deploy }) {
   await caughtUp()
   const publish = (type, data) => {
     events.push(nth(events.length, type, data))
-    return Events.publish(events.at(-1))
+    const { aggregateId, data: whole } = events.at(-1)
+    return Events.publish(kinds[type].event.make(aggregateId, whole))
   }
   const probe = () => {
     const type = events.length % LAST

@@ -47,6 +47,16 @@ const operations = {
       refute([`a read that waited for event ${event.position} lacks it`], system)
   },
 
+  /** A wait for an event that moves no marker by itself must cover the one before it. */
+  async readPast(model, system, aggregate, key) {
+    const drafts = ["good", "unrelated"].map((kind) => ({ kind, aggregate, key }))
+    const [event, next] = await publish(model, system, drafts)
+    if ((await system.readAfter(next, model.keyOf(event), 400)).error !== undefined) return
+    const { position } = await system.status("sums")
+    if (position < next.position && !model.mayGoBack)
+      refute([`a wait for ${next.position} ended at ${position}`], system)
+  },
+
   setHandler(model, system, isFixed) {
     system.world.isFixed = isFixed
     model.wasFixed ||= isFixed
@@ -129,6 +139,7 @@ const weighted = (weights) =>
 const [aggregate, key] = [fc.constantFrom(...AGGREGATES), fc.constantFrom(...KEYS)]
 const kind = weighted({
   good: 12,
+  unrelated: 5,
   slow: 3,
   failing: 4,
   undecodable: 3,
@@ -145,6 +156,7 @@ const MIX = {
   check: [4],
   linger: [3, fc.constantFrom(30, 300, 1100)],
   readOwnWrite: [2, aggregate, key],
+  readPast: [2, aggregate, key],
   setHandler: [3, fc.constantFrom(true, true, false)],
   setSchema: [2, fc.constantFrom(true, true, false), fc.constantFrom(9, 1)],
   retry: [4, fc.constantFrom(0, 0, 1)],

@@ -51,6 +51,7 @@ export class Model {
   }
 
   #canBeApplied({ kind }) {
+    if (kind === "unrelated") return false
     return kind === "failing" ? this.wasFixed : UNDECODABLE.includes(kind) ? this.wasWide : !HOPELESS.includes(kind)
   }
 
@@ -65,7 +66,7 @@ export class Model {
 
   /** Whether a projection's views must have an event that is not held up: "yes", "no" or "maybe". */
   #isDue(event, projection) {
-    if (HOPELESS.includes(event.kind)) return "no"
+    if (HOPELESS.includes(event.kind) || event.kind === "unrelated") return "no"
     if (event.gone && !event.keptBy.includes(projection)) return "no"
     if (event.gone && this.shape.compacted) return "maybe"
     if (projection === "copies") return "yes"
@@ -128,6 +129,7 @@ export class Model {
     const events = letters.map(({ position }) => this.at(position))
     for (const [index, event] of events.entries()) {
       const { state, position } = letters[index]
+      if (event.kind === "unrelated") yield `event ${position}, which concerns nobody, is a dead letter`
       if (event.discarded === true) yield `discarded event ${position} is a dead letter`
       if (state === "failed" && ["good", "slow", "repeated"].includes(event.kind)) yield `good event ${position} failed`
       const isBehind = (early) =>

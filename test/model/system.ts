@@ -11,12 +11,14 @@ import { databases } from "./databases.ts"
 export const AGGREGATES = ["a0", "a1", "a2", "a3"]
 export const KEYS = ["k0", "k1", "k2", "k3"]
 
+const typeOf = (kind) => (kind === "unrelated" ? "Noted" : "Added")
+
 const bodyOf = ({ kind, id, serial, aggregate, key }) =>
   kind === "garbage"
     ? `{"serial": ${serial}`
     : JSON.stringify({
         eventId: id,
-        eventType: "Added",
+        eventType: typeOf(kind),
         aggregateId: aggregate,
         timestamp: kind === "misdated" ? "the day before yesterday" : undefined,
         data: {
@@ -92,7 +94,7 @@ export class System {
   async publish(event) {
     const stream = this.origins?.[event.serial % 2] ?? this.stream
     const carried = headers()
-    carried.set("Kind", "Added")
+    carried.set("Kind", typeOf(event.kind))
     const { seq } = await this.js.publish(`${stream}.Sum.${event.aggregate}`, bodyOf(event), { headers: carried })
     event.receipt = { stream, position: seq, eventId: event.id }
     if (this.origins === undefined) return seq

@@ -36,7 +36,7 @@ export const step = Effect.fnUntraced(function* (
   const fold = new Fold({ job, memory, policy, refusals, maxBytes: batchSize.bytes })
   const started = job.environment.now()
 
-  for (let isGrowing = true; isGrowing; ) {
+  for (let isGrowing = true; isGrowing;) {
     const messages = yield* inbox.receive(Math.min(bisection.limit, fatal.limit), upTo)
     for (const chunk of fold.chunks(messages))
       yield* fatal.guard(chunk[0]?.position ?? 0, foldChunk(job, memory, fold, chunk))

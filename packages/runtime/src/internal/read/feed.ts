@@ -34,6 +34,8 @@ export class Seat {
   feed: Feed
   /** Open when there is something to take, or the feed has changed. */
   readonly news: Latch.Latch = Latch.makeUnsafe(true)
+  /** Open when a feed has just ceased to read its consumer, which may still be fetching. */
+  readonly relieved: Latch.Latch = Latch.makeUnsafe(false)
   #queue: Array<Queued> = []
   #messages = 0
   #bytes = 0
@@ -189,11 +191,12 @@ export class Feed implements Point {
     for (const other of this.reader === undefined ? [] : this.#feeds) {
       const [from, to] = this.#canJoin(other) ? [this, other] : other.#canJoin(this) ? [other, this] : []
       if (from === undefined || to === undefined) continue
-      const seats = [...from.#seats]
+      const [seats, { lender }] = [[...from.#seats], from]
       from.#seats.clear()
       from.#close()
       for (const seat of seats) to.#seats.add(seat)
       for (const seat of seats) seat.moveTo(to)
+      lender?.relieved.openUnsafe()
       return seats
     }
     return []

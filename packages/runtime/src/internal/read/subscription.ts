@@ -72,16 +72,14 @@ export const open = Effect.fnUntraced(function* (
         )
 
   // NATS's own tools would otherwise show a resting consumer as ever further behind.
-  yield* Effect.suspend(() => Effect.sleep(Math.max(RENEWAL.least, RENEWAL.perActor * environment.actorCount()))).pipe(
-    Effect.andThen(
-      turn.withPermit(
-        Effect.suspend(() => (seat.feed.lender === seat || start === committed ? Effect.void : renew(committed)))
-      )
-    ),
-    Effect.ignore,
-    Effect.forever,
-    Effect.forkScoped
+  const refresh = Effect.suspend(() => {
+    const isStale = seat.relieved.closeUnsafe() || start < committed
+    return isStale && seat.feed.lender !== seat ? Effect.ignore(renew(committed)) : Effect.void
+  })
+  const due = Effect.suspend(() =>
+    Effect.timeoutOption(seat.relieved.await, Math.max(RENEWAL.least, RENEWAL.perActor * environment.actorCount()))
   )
+  yield* Effect.forkScoped(Effect.forever(Effect.andThen(due, turn.withPermit(refresh))))
 
   return {
     poll: Effect.map(
