@@ -87,18 +87,19 @@ export const open = Effect.fnUntraced(function* (
   const unacknowledged: Array<{ readonly position: number; readonly reply: string }> = []
   let messages: Array<Message> = []
   let bytes = 0
-  let isPolled = false
+  let [isPolled, isAnnounced] = [false, false]
   let reached = options.after
   let pending = consumer.info.num_pending
   let reply: string | undefined
   let failure: BrokerError | undefined
+  const hasRoom = (): boolean => isPolled && messages.length < BUFFERED_MESSAGES && bytes < BUFFERED_BYTES
 
   const madeRoom = yield* Pull.start(
     connection,
     // Only a heartbeat tells a filtered reader how far the stream has moved on without it.
     { consumer, heartbeat: options.subject === undefined ? 2000 : 250 },
     {
-      hasRoom: () => isPolled && messages.length < BUFFERED_MESSAGES && bytes < BUFFERED_BYTES,
+      hasRoom,
       receive: (pulled) => {
         if (pulled.sequence <= reached) return
         messages.push(new Delivered(pulled, traits))
@@ -106,8 +107,11 @@ export const open = Effect.fnUntraced(function* (
         reached = pulled.sequence
         pending = pulled.pending
         reply = pulled.message.reply
+        // Behind a backlog more is on its way, and each delivery costs every actor that shares it a turn.
+        if (isAnnounced || (pending >= BUFFERED_MESSAGES && hasRoom())) return
+        isAnnounced = true
         // Opening the latch resumes the waiter at once; let the rest of this socket read arrive first.
-        if (messages.length === 1) queueMicrotask(() => messages.length > 0 && news.openUnsafe())
+        queueMicrotask(() => messages.length > 0 && news.openUnsafe())
       },
       idle: (sequence) => {
         if (sequence <= reached && pending === 0) return
@@ -133,7 +137,7 @@ export const open = Effect.fnUntraced(function* (
       }
       messages = []
       bytes = 0
-      isPolled = true
+      ;[isPolled, isAnnounced] = [true, false]
       news.closeUnsafe()
       madeRoom()
       return Effect.succeed(delivery)

@@ -38,8 +38,8 @@ export const step = Effect.fnUntraced(function* (
 
   for (let isGrowing = true; isGrowing;) {
     const messages = yield* inbox.receive(Math.min(bisection.limit, fatal.limit), upTo)
-    for (const chunk of fold.chunks(messages))
-      yield* fatal.guard(chunk[0]?.position ?? 0, foldChunk(job, memory, fold, chunk))
+    fold.begin(messages)
+    while (fold.next !== undefined) yield* fatal.guard(fold.next, foldChunk(job, memory, fold))
     inbox.advance(fold.done)
     const isMoving = fold.done === messages.length && (fold.done > 0 || inbox.next() === undefined)
     isGrowing = isMoving && (yield* awaitBacklog(pipeline, fold, started))
@@ -61,10 +61,10 @@ export const step = Effect.fnUntraced(function* (
   return "idle"
 })
 
-const foldChunk = Effect.fnUntraced(function* (job: Job, memory: Memory, fold: Fold, chunk: ReadonlyArray<Message>) {
-  const items = chunk.map((message) => admit(job, memory.parked, message))
-  yield* Load.ahead(job, memory.workspace, items)
-  yield* fold.apply(items)
+const foldChunk = Effect.fnUntraced(function* (job: Job, memory: Memory, fold: Fold) {
+  const chunk = fold.decode((message) => admit(job, memory.parked, message))
+  yield* Load.ahead(job, memory.workspace, chunk.items)
+  yield* fold.apply(chunk)
 })
 
 /** Decodes a message, unless it has been discarded. */

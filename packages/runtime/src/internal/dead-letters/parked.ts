@@ -84,7 +84,11 @@ export class Parked {
   }
 
   isDiscarded(message: Identity): boolean {
-    return this.#discards.has(message.position) && this.#discards.get(message.position) === message.stamp
+    return (
+      this.#discards.size > 0 &&
+      this.#discards.has(message.position) &&
+      this.#discards.get(message.position) === message.stamp
+    )
   }
 
   #store(letter: Letter): void {

@@ -47,6 +47,13 @@ export interface Terms {
   readonly maxBytes: number
 }
 
+/** The next messages of a delivery, up to an index: those that are for this partition, each with its index. */
+export interface Chunk {
+  readonly items: ReadonlyArray<Item>
+  readonly indexes: ReadonlyArray<number>
+  readonly end: number
+}
+
 /** One batch, folded into memory a delivery at a time and within that a chunk at a time. */
 export class Fold implements Folded {
   count = 0
@@ -80,17 +87,33 @@ export class Fold implements Folded {
     return this.#done
   }
 
-  /** Gives a delivery in chunks, each of which is to be passed to `apply`, until the batch is cut. */
-  *chunks(messages: ReadonlyArray<Message>): Generator<ReadonlyArray<Message>> {
+  /** The position of the delivery's first unfolded message, unless there is none or the batch is cut. */
+  get next(): number | undefined {
+    return this.isCut ? undefined : this.#messages[this.#done]?.position
+  }
+
+  /** Goes on with another delivery. */
+  begin(messages: ReadonlyArray<Message>): void {
     const { job, memory } = this.#terms
     ;[this.#messages, this.#done, this.isCut] = [messages, 0, false]
     ;[this.#started, this.#loads] = [job.environment.now(), memory.workspace.loads]
     this.#breathed = this.#started
-    while (this.#done < messages.length && !this.isCut) {
-      const isCold = memory.workspace.loads > this.#loads || job.verdicts !== undefined
-      this.#loads = memory.workspace.loads
-      yield messages.slice(this.#done, this.#done + (isCold ? CHUNK.cold : CHUNK.warm))
+  }
+
+  /** Decodes the next chunk, which is then to be passed to `apply`. */
+  decode(admit: (message: Message) => Item | undefined): Chunk {
+    const [{ job, memory }, messages] = [this.#terms, this.#messages]
+    const size = memory.workspace.loads > this.#loads || job.verdicts !== undefined ? CHUNK.cold : CHUNK.warm
+    this.#loads = memory.workspace.loads
+    const [items, indexes]: [Array<Item>, Array<number>] = [[], []]
+    let end = this.#done
+    for (let message = messages[end]; message !== undefined && items.length < size; message = messages[++end]) {
+      const item = admit(message)
+      if (item === undefined) continue
+      items.push(item)
+      indexes.push(end)
     }
+    return { items, indexes, end }
   }
 
   /** An event that cannot be read fails at once, unless it is a reaction's or its own key is held up. */
@@ -106,41 +129,44 @@ export class Fold implements Folded {
     return reason === undefined ? undefined : { kind: "final", reason }
   }
 
-  #passed(item: Item | undefined, tracedFrom: number): void {
-    this.last = this.#messages[this.#done++]
-    this.count++
-    const traceparent = item?.envelope?.traceparent
-    if (item === undefined || traceparent === undefined) return
-    if (this.traces.length < MAX_TRACES && millisOf(item.message) > tracedFrom) this.traces.push(traceparent)
+  /** Counts the messages before an index as folded. */
+  #reach(index: number): void {
+    if (index <= this.#done) return
+    this.count += index - this.#done
+    this.last = this.#messages[index - 1]
+    this.#done = index
   }
 
-  /** Folds a decoded chunk, in order. Its documents should have been loaded. */
-  apply(items: ReadonlyArray<Item | undefined>): Effect.Effect<void, StoreError> {
-    return Fold.#apply(this, items)
+  #noteTrace({ envelope, message }: Item, tracedFrom: number): void {
+    if (envelope?.traceparent === undefined) return
+    if (this.traces.length < MAX_TRACES && millisOf(message) > tracedFrom) this.traces.push(envelope.traceparent)
+  }
+
+  /** Folds a chunk, in order. Its documents should have been loaded. */
+  apply(chunk: Chunk): Effect.Effect<void, StoreError> {
+    return chunk.items.length === 0 ? Effect.sync(() => this.#reach(chunk.end)) : Fold.#apply(this, chunk)
   }
 
   // Made once: a generator function for each chunk would keep its items alive until a full collection.
   static readonly #apply = Effect.fnUntraced(function* (
     self: Fold,
-    items: ReadonlyArray<Item | undefined>
+    { items, indexes, end }: Chunk
   ): Effect.fn.Return<void, StoreError> {
     const { job, memory, policy } = self.#terms
     const [{ workspace, parked }, { now }] = [memory, job.environment]
     const tracedFrom = (yield* Clock.currentTimeMillis) - MAX_TRACE_AGE
-    const [first, last] = [items.find(Boolean)?.message.position, items.findLast(Boolean)?.message.position]
+    const [first, last] = [items[0]?.message.position, items.at(-1)?.message.position]
     const judge =
       job.verdicts && first !== undefined && last !== undefined
         ? yield* job.verdicts.between(first - 1, last)
         : undefined
     let trialsPay = true
-    self.isConcerned ||= first !== undefined
+    self.isConcerned = true
 
-    for (const item of items) {
-      const verdict = item && judge?.(item)
-      if (item === undefined || verdict === "skip") {
-        self.#passed(undefined, tracedFrom)
-        continue
-      }
+    for (let nth = 0, item = items[0]; item !== undefined; item = items[++nth]) {
+      self.#reach(indexes[nth] ?? end)
+      const verdict = judge?.(item)
+      if (verdict === "skip") continue
       if (self.#mustWait(item, verdict)) self.hold = yield* policy.queue(parked, item)
       else {
         let failure = self.#knownFailure(item)
@@ -159,7 +185,10 @@ export class Fold implements Folded {
         }
         if (failure !== undefined) self.hold = yield* policy.failed(parked, item, failure)
       }
-      if (self.hold === undefined) self.#passed(item, tracedFrom)
+      if (self.hold === undefined) {
+        self.#reach(self.#done + 1)
+        self.#noteTrace(item, tracedFrom)
+      }
 
       const time = now()
       self.isCut = self.hold !== undefined || time - self.#started > BATCH_TIME || self.isFull
@@ -169,6 +198,7 @@ export class Fold implements Folded {
         self.#breathed = now()
       }
     }
+    self.#reach(end)
   })
 }
 
@@ -179,6 +209,6 @@ export const foldOne = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Hold | undefined, StoreError> {
   const fold = new Fold({ ...terms, maxBytes: Infinity })
   yield* Load.ahead(terms.job, terms.memory.workspace, [item])
-  yield* fold.apply([item])
+  yield* fold.apply({ items: [item], indexes: [0], end: 1 })
   return fold.hold
 })

@@ -13,13 +13,15 @@ const TRIAL_ALLOWANCE = 10
 const QUERY_COST = 0.5
 
 const loadAll = (workspace: Workspace, wanted: Wanted): Effect.Effect<void, StoreError> =>
-  Effect.forEach(wanted, ([table, ids]) => workspace.load(table, ids), { concurrency: "unbounded", discard: true })
+  wanted.size === 0
+    ? Effect.void
+    : Effect.forEach(wanted, ([table, ids]) => workspace.load(table, ids), { concurrency: "unbounded", discard: true })
 
 /** Loads the documents that folds name and those that general handlers usually want, with one query per view. */
 export const ahead = (
   job: FoldJob,
   workspace: Workspace,
-  items: ReadonlyArray<Item | undefined>
+  items: ReadonlyArray<Item>
 ): Effect.Effect<void, StoreError> => {
   const wanted: Wanted = new Map()
   const want = (table: Table | undefined, id: Id | undefined): void => {
@@ -29,7 +31,7 @@ export const ahead = (
     ids.push(id)
   }
   for (const item of items) {
-    if (item === undefined || item.problem !== undefined) continue
+    if (item.problem !== undefined) continue
     want(job.program.seen, item.seen)
     workspace.habits.get(item.event.eventType)?.forEach((table) => want(table, toId([item.event.aggregateId])))
     item.steps.forEach((step, index) => step.kind === "fold" && want(step.table, item.targets[index]))

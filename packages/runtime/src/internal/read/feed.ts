@@ -17,6 +17,8 @@ const DETOUR = 100_000
 /** How far a stream has been read, and the last message there. */
 export type Point = Pick<Cursor, "position" | "anchor">
 
+const NONE: ReadonlyArray<Message> = []
+
 const isSame = (a: Point["anchor"], b: Point["anchor"]): boolean => a?.position === b?.position && a?.stamp === b?.stamp
 
 const beyond = <M extends Message>(position: number, messages: ReadonlyArray<M>): ReadonlyArray<M> =>
@@ -69,7 +71,7 @@ export class Seat {
     }
     if (this.isEmpty) this.news.closeUnsafe()
     return {
-      messages: taken.length === 1 ? (taken[0]?.messages ?? []) : taken.flatMap(({ messages }) => messages),
+      messages: NONE.concat(...taken.map(({ messages }) => messages)),
       reached: this.#taken.position,
       pending: this.isEmpty ? this.#pending : this.#messages + (this.#queue.at(-1)?.pending ?? 0)
     }
