@@ -29,19 +29,31 @@ export const areDue = (job: Job, { absent }: Cursor): boolean =>
 export const areTooMany = ({ absent }: Cursor): boolean =>
   absent !== undefined && absent.reduce((sum, { ids }) => sum + ids.length, 0) >= MAX_PENDING
 
+/** Looks documents up, and names one that another partition has made. */
+export const findForeign = Effect.fnUntraced(function* (
+  { environment, program, slot }: Job,
+  absent: ReadonlyArray<Absence>
+): Effect.fn.Return<string | undefined, Crash> {
+  for (const table of absent.length === 0 ? [] : program.tables) {
+    const keys = new Set(absent.flatMap(({ view, ids }) => (view === table.name ? ids : [])))
+    const ids = Array.from(keys, (key) => table.id(parseId(table, key)))
+    const found = ids.length === 0 ? [] : yield* environment.store.load(table, slot, ids)
+    const foreign = found.find(({ partition }) => partition !== slot.partition)
+    if (foreign !== undefined) return trespass(table, foreign, slot.partition)
+  }
+  return undefined
+})
+
 /** Looks up those that are due, and gives the rest. Fails if another partition has made one of the documents. */
 export const confirm = Effect.fnUntraced(function* (
   job: Job,
   absent: ReadonlyArray<Absence>
 ): Effect.fn.Return<Array<Absence>, Crash> {
-  const [reached, { environment, program, slot }] = [othersAt(job), job]
-  const due = absent.filter(({ upTo }) => upTo <= reached)
-  for (const table of program.tables) {
-    const keys = new Set(due.flatMap(({ view, ids }) => (view === table.name ? ids : [])))
-    const ids = Array.from(keys, (key) => table.id(parseId(table, key)))
-    const found = ids.length === 0 ? [] : yield* environment.store.load(table, slot, ids)
-    const foreign = found.find(({ partition }) => partition !== slot.partition)
-    if (foreign !== undefined) return yield* new Stuck({ message: trespass(table, foreign, slot.partition) })
-  }
+  const reached = othersAt(job)
+  const message = yield* findForeign(
+    job,
+    absent.filter(({ upTo }) => upTo <= reached)
+  )
+  if (message !== undefined) return yield* new Stuck({ message })
   return absent.filter(({ upTo }) => upTo > reached)
 })

@@ -18,6 +18,8 @@ export interface Sealed {
   readonly fleeting: ReadonlyArray<Fleeting>
   /** What it has found absent. */
   readonly absent: ReadonlyArray<Absence>
+  /** What of that it may have taken for absent without asking. */
+  readonly assumed: ReadonlyArray<Absence>
   /** The trace contexts that its commit joins. */
   readonly traces: ReadonlyArray<string>
 }
@@ -42,7 +44,8 @@ export const seal = (
   const [size, fleeting] = [workspace.growth, workspace.fleeting()]
   const absent = workspace.absent().map((each) => ({ ...each, after: before.position, upTo: cursor.position }))
   const batch = { cursor, writes: workspace.seal(), ...parked.seal() }
-  return { batch, letters: parked.summary(), size, fleeting, absent, traces }
+  const assumed = absent.filter(({ view }) => workspace.wereEmpty.some(({ name }) => name === view))
+  return { batch, letters: parked.summary(), size, fleeting, absent, assumed, traces }
 }
 
 /** The batch with a marker that has the absences which are still to be confirmed. */
@@ -63,6 +66,9 @@ export const commit = Effect.fnUntraced(function* (
   sealed: Sealed
 ): Effect.fn.Return<Pick<Landed, "batch" | "millis"> | { readonly refusal: string }, Crash> {
   const { size, fleeting, traces } = sealed
+  // After a refusal the events are folded again, and then load what they use.
+  const foreign = yield* Absences.findForeign(job, sealed.assumed)
+  if (foreign !== undefined) return { refusal: foreign }
   const batch = yield* withAbsences(job, sealed)
   const clash = yield* findClash(job, fleeting)
   if (clash !== undefined) return { refusal: clash }

@@ -50,9 +50,13 @@ export class Workspace {
   /** Starts a handler at once, with the services of whoever opened the workspace. */
   readonly fork: Fork
 
+  /** The views that were empty at its start. It takes a document of those for absent unless it has written it. */
+  readonly wereEmpty: ReadonlyArray<Table>
+
   constructor(job: FoldJob, empty: ReadonlyArray<Table>, fork: Fork) {
     this.#job = job
     this.fork = fork
+    this.wereEmpty = empty
     for (const table of job.program.tables) this.#caches.set(table, Cache.make(table, empty.includes(table)))
   }
 
@@ -205,10 +209,10 @@ export class Workspace {
   }
 }
 
-/** An empty workspace. A sole owner that starts on empty tables knows every document without asking. */
+/** An empty workspace. A partition that starts on empty tables knows all its documents without asking. */
 export const open = Effect.fnUntraced(function* (job: FoldJob): Effect.fn.Return<Workspace, StoreError> {
   const isEmpty = (table: Table): Effect.Effect<boolean, StoreError> =>
     Effect.map(scan(job.environment.store, table, job.slot, 1), (found) => found.length === 0)
-  const empty = job.partitions === 1 ? yield* Effect.filter(job.program.tables, isEmpty) : []
+  const empty = yield* Effect.filter(job.program.tables, isEmpty)
   return new Workspace(job, empty, Effect.runForkWith(yield* Effect.context()))
 })
