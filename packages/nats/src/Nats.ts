@@ -5,6 +5,7 @@ import { Config, Effect, Layer } from "effect"
 import * as Connection from "./internal/connection/connection.ts"
 import type { Options } from "./internal/connection/options.ts"
 import * as Bucket from "./internal/kv/bucket.ts"
+import * as Presence from "./internal/requests/presence.ts"
 import * as Requests from "./internal/requests/requests.ts"
 import * as Logs from "./internal/stream/log.ts"
 
@@ -26,6 +27,7 @@ export const layer = (options: Options): Layer.Layer<Broker, BrokerError> =>
         },
         isConnected: connection.isConnected,
         board: yield* Bucket.make(connection),
+        presence: Presence.make(connection),
         switchboard: Requests.make(connection)
       })
     })

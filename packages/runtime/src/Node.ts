@@ -9,7 +9,7 @@ import * as Stores from "#core/internal/stores"
 import { Broker } from "#core/ports/Broker"
 import type { Journal } from "#core/ports/Journal"
 import type { Store, StoreService } from "#core/ports/Store"
-import { Clock, Context, Duration, Effect, Fiber, Layer, Exit, Scope, Semaphore } from "effect"
+import { Clock, Context, Deferred, Duration, Effect, Fiber, Layer, Exit, Scope, Semaphore } from "effect"
 import { supervise } from "./internal/actor/supervisor.ts"
 import { type Actors, host, type Work } from "./internal/cluster/host.ts"
 import * as Membership from "./internal/cluster/membership.ts"
@@ -141,6 +141,11 @@ const start = Effect.fnUntraced(function* (
   const watch = StoreWatch.make(stores.values(), chosen.length)
   const objections = new Map<string, Upkeep.Objection>()
   const timings = chosen.flatMap(timingsOf)
+  // It listens before its first heartbeat shows, or it would look absent.
+  const answers = yield* Deferred.make<(request: string) => Effect.Effect<string>>()
+  yield* broker.switchboard.serve(shared.instance, (request) =>
+    Effect.flatMap(Deferred.await(answers), (answer) => answer(request))
+  )
   // A node that has failed must not stay a member, or it would be given partitions.
   const asMember = yield* Scope.fork(yield* Effect.scope)
   const membership = yield* Membership.join(shared, Duration.toMillis(options.leaseTtl ?? "2 seconds"), () => ({
@@ -152,7 +157,7 @@ const start = Effect.fnUntraced(function* (
     hosts: chosen.map((hosted) => ({ ...describeHost(hosted), error: objections.get(hosted.name) ?? null }))
   })).pipe(Scope.provide(asMember))
   const projections = new Map(chosen.map((hosted) => [hosted.name, hosted]))
-  yield* broker.switchboard.serve(shared.instance, Answers.make({ shared, membership, ownership, projections, actors }))
+  yield* Deferred.succeed(answers, Answers.make({ shared, membership, ownership, projections, actors }))
 
   const upkeeps = all.map(({ hosted, environment }): Upkeep.Upkeep => ({
     environment,

@@ -164,6 +164,14 @@ export interface Switchboard {
   serve(instance: string, answer: (request: string) => Effect.Effect<string>): Effect.Effect<void, never, Scope.Scope>
 }
 
+/** What the broker knows of who is connected to it. */
+export interface Presence {
+  /** Whether a node answers. It is absent if the broker says that nobody within reach serves its requests. */
+  ping(instance: string): Effect.Effect<"present" | "absent" | "unknown">
+  /** A number that grows whenever this process loses its connection. */
+  breaks(): number
+}
+
 /** All that a broker adapter implements. */
 export interface BrokerService {
   /** A stream by name, or the default one. */
@@ -172,6 +180,8 @@ export interface BrokerService {
   isConnected(): boolean
   readonly board: Board
   readonly switchboard: Switchboard
+  /** Without it, a node's death shows only when its heartbeat expires. */
+  readonly presence?: Presence | undefined
 }
 
 /** Where events, leases and checkpoints live. */

@@ -83,7 +83,10 @@ export const make = ({ client, names, inbox: newInbox, listen, onDenial }: Conne
           Effect.raceFirst(Effect.sync(() => send(request, MORE)).pipe(Effect.delay(KEEP_ALIVE), Effect.forever)),
           Effect.map((text) => reply(request, text))
         )
-      yield* keepListening(`${prefix}.${instance}`, (request) => run(handle(request)))
+      // An empty request is a ping.
+      yield* keepListening(`${prefix}.${instance}`, (request) =>
+        request.data.length === 0 ? send(request, LAST) : run(handle(request))
+      )
     })
   }
 }

@@ -1,9 +1,11 @@
 import type { BrokerError, ClusterError } from "#core/Errors"
-import { members } from "#core/internal/records/keys"
+import { isMixed, members } from "#core/internal/records/keys"
 import { FORMAT, type Member } from "#core/internal/records/records"
 import { refused } from "#core/internal/records/refusals"
-import { Deferred, Effect, Option, type Scope } from "effect"
+import type { Mirrored } from "#core/ports/Broker"
+import { Deferred, Effect, type Scope } from "effect"
 import type { Shared } from "../program/job.ts"
+import * as FailureDetector from "./failure-detector.ts"
 import * as Liveness from "./liveness.ts"
 
 const BEATS_PER_TTL = 5
@@ -22,14 +24,33 @@ export interface Membership {
   readonly evicted: Effect.Effect<never, ClusterError>
 }
 
+/** Waits for whoever had this node's id to be gone, and says whether it is. */
+const outlastNamesake = Effect.fnUntraced(function* ({ id, broker: { presence }, mirror }: Shared) {
+  const current = (): Mirrored | undefined => mirror.entries().get(members.key(id))
+  const [earlier, namesake] = [current(), members.decode(current())]
+  if (earlier === undefined || namesake === undefined || earlier.age() >= namesake.ttl) return true
+  // A frozen predecessor and a running namesake look alike, until the namesake's next heartbeat.
+  yield* Effect.raceAll([
+    mirror.until(() => current()?.revision !== earlier.revision || undefined),
+    Effect.sleep(namesake.ttl - earlier.age()),
+    // The heartbeats of the first release may be far apart.
+    presence === undefined || isMixed([namesake])
+      ? Effect.never
+      : FailureDetector.awaitAbsence(presence, namesake, earlier)
+  ])
+  return (current()?.revision ?? earlier.revision) === earlier.revision
+})
+
 /** Announces a node until the scope closes. Its leases last as long as these heartbeats. */
 export const join = Effect.fnUntraced(function* (
-  { id, instance, broker: { board }, mirror, now }: Shared,
+  shared: Shared,
   ttl: number,
   describeSelf: () => Pick<Member, "since" | "ready" | "relays" | "warnings" | "hosts">
 ): Effect.fn.Return<Membership, BrokerError | ClusterError, Scope.Scope> {
+  const { id, instance, broker, mirror, now } = shared
+  const { board, presence } = broker
   const key = members.key(id)
-  const interval = ttl / BEATS_PER_TTL
+  const interval = Math.min(ttl / BEATS_PER_TTL, FailureDetector.BEAT)
   const taken = refused(`Another running node has the id ${id}. Give each node its own --id.`)
   const eviction = yield* Deferred.make<never, ClusterError>()
   let silences: Liveness.Silences = new Map()
@@ -38,13 +59,7 @@ export const join = Effect.fnUntraced(function* (
   const joined = now()
   let beaten = joined
 
-  // A killed predecessor and a running namesake look alike, until the namesake's next heartbeat.
-  const earlier = mirror.entries().get(key)
-  const remaining = (members.decode(earlier)?.ttl ?? 0) - (earlier?.age() ?? 0)
-  if (remaining > 0) {
-    const changed = mirror.until(() => (mirror.entries().get(key)?.revision === earlier?.revision ? undefined : true))
-    if (Option.isSome(yield* Effect.timeoutOption(changed, remaining)) && mirror.entries().has(key)) return yield* taken
-  }
+  if (!(yield* outlastNamesake(shared))) return yield* taken
   let revision = mirror.entries().get(key)?.revision ?? 0
 
   const beat = Effect.gen(function* () {
@@ -80,14 +95,17 @@ export const join = Effect.fnUntraced(function* (
     Effect.forkScoped
   )
 
+  const runningNow = (): ReadonlyArray<Member> => {
+    if (observed === mirror.changes(members.prefix)) return running
+    observed = mirror.changes(members.prefix)
+    const beats = members.all(mirror.entries())
+    silences = Liveness.observe(silences, beats, instance, interval)
+    return (running = Liveness.running(silences, beats, instance))
+  }
+  if (presence !== undefined) yield* Effect.forkScoped(FailureDetector.run(shared, presence, runningNow))
+
   return {
-    running: () => {
-      if (observed === mirror.changes(members.prefix)) return running
-      observed = mirror.changes(members.prefix)
-      const beats = members.all(mirror.entries())
-      silences = Liveness.observe(silences, beats, instance, interval)
-      return (running = Liveness.running(silences, beats, instance))
-    },
+    running: runningNow,
     isConnected: () => now() - beaten < ttl && (mirror.entries().get(key)?.age() ?? now() - joined) < DEAF * ttl,
     evicted: Deferred.await(eviction)
   }
