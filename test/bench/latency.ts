@@ -53,7 +53,7 @@ export async function latency({ deploy }) {
   })
   const median = percentile(times, 0.5)
   const figure = `median ${ms(median)}, ${(median / base).toFixed(1)} times bare; p99 ${ms(percentile(times, 0.99))}`
-  judge("Publish to visible read", figure, "3", median <= 3 * base)
+  judge("Publish to visible read", figure, "2.5", median <= 2.5 * base)
 }
 
 /** Reads through the library and through the driver, in turns. */

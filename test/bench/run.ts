@@ -7,6 +7,7 @@ import { deploy } from "../support/deployment.ts"
 import { axon } from "./axon.ts"
 import { idle, partitions } from "./cluster.ts"
 import { emmett } from "./emmett.ts"
+import { failover } from "./failover.ts"
 import { latency, reads } from "./latency.ts"
 import { stolen } from "./report.ts"
 import { eight, neighbours, trickle, twenty } from "./sharing.ts"
@@ -23,6 +24,7 @@ const parts = {
   trickle,
   eight,
   neighbours,
+  failover,
   emmett,
   axon,
   random,

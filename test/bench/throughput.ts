@@ -46,8 +46,8 @@ export async function history({ deploy, lines }) {
   judge(
     "Rebuild",
     `${rate(rebuilt)}, ${Math.round((100 * rebuilt) / best)}% of the floor`,
-    "60%",
-    rebuilt >= 0.6 * best
+    "70%",
+    rebuilt >= 0.7 * best
   )
   report("Peak memory through the rebuilds", `${usage(node).peak} MB`)
 }
