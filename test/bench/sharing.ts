@@ -22,8 +22,8 @@ function* first(count) {
   for (let n = 0; n < count; n++) yield nth(n)
 }
 
-async function assertTotals(test, events, count = TYPES) {
-  for (const [index, documents] of expected(events).slice(0, count).entries()) {
+async function assertTotals(test, events) {
+  for (const [index, documents] of expected(events).entries()) {
     const found = await test.run(Stream.runCollect(Views.of(kinds[index].view).stream()))
     assert.deepEqual(new Map(found.map((each) => [each.id, { ...each }])), documents)
   }
@@ -132,7 +132,7 @@ export async function eight({ deploy, lines }) {
 
 /** From publish to visible read in nineteen projections, while the twentieth is in trouble. */
 export async function neighbours({ deploy }) {
-  const [RATE, SAMPLES, LAST] = [50, 1000, TYPES - 1]
+  const [RATE, SAMPLES, LAST] = [50, 600, TYPES - 1]
   const { test, caughtUp } = await start(deploy, "troubled")
   const events = [...first(EVENTS)]
   await load(test, events)
@@ -154,26 +154,39 @@ export async function neighbours({ deploy }) {
     const [times] = await Promise.all([sample().finally(() => (isOn = false)), trouble(() => isOn)])
     return times
   }
-  await sample(4 * RATE)
-  const before = await sample()
-  const troubles = {
-    rebuilding: await during(async (isOn) => {
-      while (isOn()) await test.run(test.cluster.rebuild(`p${LAST}`))
-    })
+  const last = `p${LAST}`
+  const states = {
+    usual: sample,
+    // Ten events a second of 200 ms each.
+    slow: () => during((isOn) => paced(10, isOn, () => test.run(publish(LAST, { note: "slow" })))),
+    blocked: async () => {
+      const { position } = await test.run(publish(LAST, { amount: -1 }))
+      const halting = events.length - 1
+      await until("it is blocked", async () => (await test.status(last)).state === "blocked")
+      const times = await sample()
+      await test.run(test.cluster.discard(last, position))
+      events.splice(halting, 1)
+      return times
+    },
+    rebuilding: () =>
+      during(async (isOn) => {
+        while (isOn()) await test.run(test.cluster.rebuild(last))
+      })
   }
-  const usual = percentile([...before, ...(await sample())], 0.99)
-  // Ten events a second of 200 ms each.
-  troubles.slow = await during((isOn) => paced(10, isOn, () => test.run(publish(LAST, { note: "slow" }))))
-  await test.caughtUp(`p${LAST}`)
+  for (let round = 0; round < ROUNDS; round++) await sample(4 * RATE)
+  const times = Object.fromEntries(Object.keys(states).map((name) => [name, []]))
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const [name, measure] of Object.entries(states)) {
+      times[name].push(...(await measure()))
+      await caughtUp()
+    }
+  }
   await assertTotals(test, events)
-  await test.run(publish(LAST, { amount: -1 }))
-  await until("the twentieth is blocked", async () => (await test.status(`p${LAST}`)).state === "blocked")
-  troubles.blocked = await sample()
-  await assertTotals(test, events, LAST)
-  report("Latency of nineteen projections", `median ${ms(median(before))}, p99 ${ms(usual)}`)
-  for (const [name, times] of Object.entries(troubles)) {
-    const p99 = percentile(times, 0.99)
-    const figure = `median ${ms(median(times))}, p99 ${ms(p99)}, ${(p99 / usual).toFixed(1)} times the usual`
-    judge(`  while the twentieth is ${name}`, figure, "2", p99 <= 2 * usual)
+  const { usual, ...troubles } = times
+  const [figure, p99] = [(all) => `median ${ms(median(all))}, p99 ${ms(p99(all))}`, (all) => percentile(all, 0.99)]
+  report("Latency of nineteen projections", figure(usual))
+  for (const [name, all] of Object.entries(troubles)) {
+    const ratio = p99(all) / p99(usual)
+    judge(`  while the twentieth is ${name}`, `${figure(all)}, ${ratio.toFixed(1)} times the usual`, "2", ratio <= 2)
   }
 }

@@ -24,7 +24,7 @@ const folding = (projection, { event, view }) => projection.fold(event, view, { 
 
 export const one = (options) => kinds.reduce(folding, Projection.make("all", options))
 
-/** With `lastWaits`, the last one's handler takes that many milliseconds, and halts at a negative amount. */
+/** With `lastWaits`, the last one takes that many milliseconds for a fresh "slow" event, and halts at a negative amount. */
 export const twenty = (lastWaits) =>
   kinds.map((kind, index) =>
     index < TYPES - 1 || lastWaits === undefined
@@ -32,7 +32,7 @@ export const twenty = (lastWaits) =>
       : Projection.make(`p${index}`, { views: [kind.view], onFailure: "halt" }).handle(kind.event, (event, tx) =>
           Effect.gen(function* () {
             if (event.data.amount < 0) return yield* Effect.die("A negative amount")
-            if (event.data.note === "slow") yield* Effect.sleep(lastWaits)
+            if (event.data.note === "slow" && Date.now() - event.timestamp < 25_000) yield* Effect.sleep(lastWaits)
             yield* tx.upsert(kind.view, next(yield* tx.get(kind.view, event.aggregateId), event))
           })
         )

@@ -22,6 +22,7 @@ import * as Copier from "./internal/migrate/copier.ts"
 import * as Relay from "./internal/outbox/relay.ts"
 import { inStore, logOf, type Shared } from "./internal/program/job.ts"
 import { compile, describeHost, timingsOf } from "./internal/program/program.ts"
+import { RightOfWay } from "./internal/program/right-of-way.ts"
 import { Watchdog } from "./internal/program/watchdog.ts"
 import { Ownership } from "./internal/rebuild/ownership.ts"
 import { declareSync, register } from "./internal/rebuild/register.ts"
@@ -86,6 +87,7 @@ const share = Effect.fnUntraced(function* (
     isForeign: (catalog) => ownership.isForeign(catalog),
     watchdog: yield* Watchdog,
     alone: Semaphore.makeUnsafe(1),
+    rightOfWay: new RightOfWay(),
     actorCount: () => actors.size,
     cacheShare: () => (options.cacheBytes ?? 48 * 1024 * 1024) / Math.max(actors.size, 1)
   }

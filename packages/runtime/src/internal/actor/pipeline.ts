@@ -39,7 +39,10 @@ export const step = Effect.fnUntraced(function* (
   for (let isGrowing = true; isGrowing;) {
     const messages = yield* inbox.receive(Math.min(bisection.limit, fatal.limit), upTo)
     fold.begin(messages)
-    while (fold.next !== undefined) yield* fatal.guard(fold.next, foldChunk(job, memory, fold))
+    for (let position = fold.next; position !== undefined; position = fold.next) {
+      if (inbox.remaining() >= Backlog.BACKLOG) yield* job.environment.rightOfWay.give
+      yield* fatal.guard(position, foldChunk(job, memory, fold))
+    }
     inbox.advance(fold.done)
     const isMoving = fold.done === messages.length && (fold.done > 0 || inbox.next() === undefined)
     isGrowing = isMoving && (yield* awaitBacklog(pipeline, fold, started))
@@ -49,7 +52,7 @@ export const step = Effect.fnUntraced(function* (
   if (!(yield* writer.land)) return "busy"
   const position = Math.max(Math.min(inbox.passed(), upTo), writer.cursor.position)
   if (position > writer.cursor.position || writer.isAhead) {
-    const hasChanges = fold.isConcerned || memory.parked.hasChanges || fatal.limit < Infinity
+    const hasChanges = fold.events > 0 || memory.parked.hasChanges || fatal.limit < Infinity
     if (hasChanges || writer.leeway(awaited()) <= 0) yield* writer.commit(fold, position)
     else writer.pass(fold, position)
   }

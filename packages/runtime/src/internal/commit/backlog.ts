@@ -1,7 +1,7 @@
 // Behind a backlog, a batch takes delivery after delivery, so that a busy document is written once for all of them.
 
 /** This many messages are a backlog. */
-const BACKLOG = 1000
+export const BACKLOG = 1000
 /** How many milliseconds a batch goes on: in the live generation, and in one that nobody reads. */
 const LONGEST = { live: 1000, unread: 3000 }
 /** Nothing is folded during the last commit. To keep it small, a long batch ends when a quarter as many events remain. */

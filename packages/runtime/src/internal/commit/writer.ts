@@ -112,7 +112,11 @@ export class Writer {
   /** Starts to commit what was folded, up to a position. None may be in flight. */
   commit(folded: Folded, position: number): Effect.Effect<void> {
     return Effect.map(
-      Effect.suspend(() => Effect.forkDetach(this.#store(moved(this.cursor, position, folded), folded.traces))),
+      Effect.suspend(() => {
+        const { job, inbox } = this.#parts
+        const store = this.#store(moved(this.cursor, position, folded), folded.traces)
+        return Effect.forkDetach(job.environment.rightOfWay.take(folded.events + inbox.remaining(), store))
+      }),
       (fiber) => void (this.#flight = { folded, fiber })
     )
   }

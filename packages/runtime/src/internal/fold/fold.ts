@@ -11,6 +11,8 @@ import type { Workspace } from "./workspace.ts"
 
 /** Events are decoded this many at a time: many if that saves queries, and otherwise few, so that they die young. */
 const CHUNK = { cold: 2000, warm: 100 }
+/** A chunk also ends after this many times as many messages, so that passing others' does not hold the thread. */
+const SPAN = 4
 /** A batch ends early after this many milliseconds, so that slow events still show progress. */
 const BATCH_TIME = 400
 /** It also ends when it has found this many documents absent, as their ids go into the marker. */
@@ -30,6 +32,8 @@ export interface Memory {
 /** The events of a batch. */
 export interface Folded {
   readonly count: number
+  /** How many of those were for this partition. */
+  readonly events: number
   readonly last: Message | undefined
   /** The event that the partition stays at. */
   readonly hold: Hold | undefined
@@ -57,13 +61,12 @@ export interface Chunk {
 /** One batch, folded into memory a delivery at a time and within that a chunk at a time. */
 export class Fold implements Folded {
   count = 0
+  events = 0
   last: Message | undefined
   hold: Hold | undefined
   readonly traces: Array<string> = []
   /** Whether it stopped in the midst of a delivery: at a hold, or for its size or its time. */
   isCut = false
-  /** Whether any of its messages was for this partition. */
-  isConcerned = false
 
   readonly #terms: Terms
   #messages: ReadonlyArray<Message> = []
@@ -106,8 +109,9 @@ export class Fold implements Folded {
     const size = memory.workspace.loads > this.#loads || job.verdicts !== undefined ? CHUNK.cold : CHUNK.warm
     this.#loads = memory.workspace.loads
     const [items, indexes]: [Array<Item>, Array<number>] = [[], []]
+    const limit = this.#done + SPAN * size
     let end = this.#done
-    for (let message = messages[end]; message !== undefined && items.length < size; message = messages[++end]) {
+    for (let message = messages[end]; message && items.length < size && end < limit; message = messages[++end]) {
       const item = admit(message)
       if (item === undefined) continue
       items.push(item)
@@ -161,7 +165,7 @@ export class Fold implements Folded {
         ? yield* job.verdicts.between(first - 1, last)
         : undefined
     let trialsPay = true
-    self.isConcerned = true
+    self.events += items.length
 
     for (let nth = 0, item = items[0]; item !== undefined; item = items[++nth]) {
       self.#reach(indexes[nth] ?? end)

@@ -6,6 +6,7 @@ import type { BrokerService, Log, Message, Mirror } from "#core/ports/Broker"
 import type { Slot, StoreService } from "#core/ports/Store"
 import { Data, type Effect, Predicate, type Semaphore } from "effect"
 import type { Program } from "./program.ts"
+import type { RightOfWay } from "./right-of-way.ts"
 import type { Watchdog } from "./watchdog.ts"
 
 /** What everything in a node shares. */
@@ -28,6 +29,7 @@ export interface Environment {
   readonly watchdog: Watchdog
   /** Held while an event runs that may kill the node. */
   readonly alone: Semaphore.Semaphore
+  readonly rightOfWay: RightOfWay
 }
 
 /** What a node has before a store is chosen. */
