@@ -86,7 +86,8 @@ export async function twenty({ deploy }) {
 
 /** Starts something on a fixed schedule for as long as `isOn` says, and gives the results. */
 async function paced(perSecond, isOn, operation) {
-  const [from, running] = [performance.now(), []]
+  const from = performance.now()
+  const running = []
   for (let index = 0; isOn(index); index++) {
     await setTimeout(Math.max(0, from + (index * 1000) / perSecond - performance.now()))
     running.push(operation())

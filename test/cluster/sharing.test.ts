@@ -2,6 +2,7 @@ import { Broker } from "#core/ports/Broker"
 import { Clock, Context, Deferred, Effect, Layer, Schema } from "effect"
 import { App, Event, Events, Projection, View, Views } from "readside"
 import { describe, expect, it } from "vitest"
+import { partitionOf } from "../../packages/runtime/src/internal/read/decode.ts"
 import { load } from "../bench/workload.ts"
 import { until } from "../support/process.ts"
 import { aroundStore, rig } from "../support/rig.ts"
@@ -100,6 +101,25 @@ describe("a shared read", () => {
     await test.publish(events)
     await expectTally(test, "keyed", "A", events)
     expect(format.calls).toBe(200)
+  })
+
+  it("commits nothing that rests on taking another partition's document for absent", async () => {
+    const test = await rig()
+    const view = viewOf("peeks")
+    const peeks = Projection.make("peeks", { views: [view], partitions: 2 }).handle(
+      typed("A"),
+      ({ aggregateId: id, data }, tx) =>
+        Effect.flatMap(tx.get(view, data.key ?? id), (found) => tx.upsert(view, step(found, id, data.n)))
+    )
+    await host(test, [peeks])
+    const other = upTo(5).find((n) => partitionOf(`a${n}`, 2) !== partitionOf("a0", 2))
+    await test.publish(event("A", 0))
+    await test.caughtUp("peeks")
+    await test.publish(event("A", other, { key: "a0" }))
+    await expect
+      .poll(() => test.status("peeks"))
+      .toMatchObject({ state: "blocked", error: expect.stringContaining("both use document") })
+    expect((await test.documents("peeks")).map(({ id }) => id)).toEqual(["a0"])
   })
 
   it("gives each projection data of its own to change", async () => {

@@ -106,8 +106,6 @@ export class Seat {
   }
 }
 
-let opened = 0
-
 /** The actors that read through one consumer. */
 export class Feed implements Point {
   position: number
@@ -122,7 +120,8 @@ export class Feed implements Point {
   readonly #seats: Set<Seat>
   /** Set from when its actor was left behind until it is at the head. Nobody makes a detour for it. */
   #isSlow: boolean
-  #age = 0
+  /** Higher for a feed whose consumer is newer. */
+  #serial = 0
 
   constructor(feeds: Set<Feed>, seat: Seat, { position, anchor }: Point, isSlow: boolean) {
     ;[this.position, this.anchor, this.#feeds, this.#seats, this.#isSlow] = [
@@ -140,7 +139,8 @@ export class Feed implements Point {
   /** Reads on from a consumer that starts at or before its position, in a stream that has its anchor. */
   use(reader: Reader): Effect.Effect<void> {
     const seats = [...this.#seats]
-    ;[this.reader, this.#age] = [reader, ++opened]
+    this.reader = reader
+    this.#serial = 1 + Math.max(0, ...Array.from(this.#feeds, (other) => other.#serial))
     this.#feeds.add(this)
     return wake([...seats, ...this.#regroup()])
   }
@@ -182,8 +182,8 @@ export class Feed implements Point {
   #canJoin(other: Feed): boolean {
     const { position, anchor, pending } = this
     // One that has read nothing has no proof, but a consumer newer than its own cannot be of an older stream.
-    if (anchor === null) return position === other.position && other.anchor === null && other.#age > this.#age
-    if (position === other.position) return isSame(anchor, other.anchor) && other.#age < this.#age
+    if (anchor === null) return position === other.position && other.anchor === null && other.#serial > this.#serial
+    if (position === other.position) return isSame(anchor, other.anchor) && other.#serial < this.#serial
     const isWorthIt = pending < Infinity && position - other.position <= Math.min(pending, DETOUR)
     return other.position < anchor.position && isWorthIt && !other.#isSlow
   }
