@@ -265,6 +265,7 @@ export class Model {
 
   /** How a wait for an event must end, at rest: in "success", as a "dead-letter", or either way. */
   outcomeOf(event, { documents }) {
+    if (event.kind === "unrelated") return "success"
     if (this.#isDisputed(event) || this.#isDue(event, "sums") === "maybe" || this.#twinsOf(event).length > 0)
       return undefined
     return documents.some(({ serials }) => serials.includes(event.serial)) ? "success" : "dead-letter"
