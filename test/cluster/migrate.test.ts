@@ -388,6 +388,26 @@ onlyLong.describe("migrate, at length", () => {
       expect(await test.run(Views.of(Notes).get("x"))).toEqual({ id: "x", notes: ["1: old", "2: new"] })
     })
 
+    it("leaves a dependent's copy to a node that was written against the live version", async (context) => {
+      const test = await start(context)
+      const Notes = View.make("notes", { id: "id", fields: { id: Schema.String } })
+      const notes = (version, followed) => {
+        const projection = Projection.make("notes", { version, dependsOn: [followed] }).fold(Paid, Notes, {
+          apply: (_, { aggregateId: id }) => ({ id })
+        })
+        return appOf(followed, version === 1 ? projection : projection.migrate(1, Notes, (old) => old))
+      }
+      await test.host(notes(1, first()))
+      await test.pay(["x"])
+      await test.caughtUp("notes")
+      await test.host(notes(2, second()), { only: ["notes"] })
+      await test.expect
+        .poll(async () => (await test.status("notes")).error)
+        .toContain("waits until the versions that it depends on")
+      await test.host(notes(2, first()))
+      await test.expect.poll(() => test.status("notes")).toMatchObject({ version: 2, rebuild: null, error: null })
+    })
+
     it("starts over if the catalog loses its fields in mid-copy, as the last release drops them", async (context) => {
       const test = await start(context)
       await test.begin(accounts(40))

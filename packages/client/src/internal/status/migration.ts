@@ -1,4 +1,4 @@
-import { checkpoints, type Entries, hostsOf } from "#core/internal/records/keys"
+import { checkpoints, type Entries, followsLive, hostsOf } from "#core/internal/records/keys"
 import type { Catalog, Member } from "#core/internal/records/records"
 import type * as Status from "../../Status.ts"
 
@@ -15,9 +15,14 @@ export const describe = (
   const said = checkpoints.get(entries, { projection: name, generation: rebuild.generation, partition: 0 })
   const { copied = 0, rate = 0, error = null } = said ?? {}
   const left = Math.max(0, (documents ?? Infinity) - copied)
-  const unattended = hostsOf(running, name).some(({ migrates }) => migrates === code)
-    ? null
-    : `No running node has the code of the migration of ${name} to version ${rebuild.version}.`
+  const able = hostsOf(running, name).filter(({ migrates }) => migrates === code)
+  const what = `the migration of ${name} to version ${rebuild.version}`
+  const unattended =
+    able.length === 0
+      ? `No running node has the code of ${what}.`
+      : isCopying || able.some((host) => followsLive(entries, host))
+        ? null
+        : `The code of ${what} waits until the versions that it depends on are live.`
   return {
     ...rebuild,
     progress: copied === 0 ? 0 : copied / (copied + left),

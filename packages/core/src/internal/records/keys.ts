@@ -138,6 +138,10 @@ export const isMixed = (running: ReadonlyArray<Records.Member>): boolean =>
 export const isLiveAt = (entries: Entries, projection: string, version: number): boolean =>
   catalogs.get(entries, projection)?.live.version === version
 
+/** Whether the versions that a node's code of a projection depends on are the live ones. */
+export const followsLive = (entries: Entries, host: Records.Member["hosts"][number] | undefined): boolean =>
+  Object.entries(host?.follows ?? {}).every(([name, version]) => isLiveAt(entries, name, version))
+
 /** Removes a key whatever its revision. */
 export const clear = (board: Board, key: string): Effect.Effect<void, BrokerError> =>
   Effect.flatMap(board.get(key), (entry) => (entry === undefined ? Effect.void : board.remove(key, entry.revision)))

@@ -2,7 +2,7 @@ import { Metrics, record } from "#core/internal/metrics"
 import {
   catalogs,
   type Entries,
-  isLiveAt,
+  followsLive,
   isMixed,
   leases,
   members,
@@ -33,10 +33,6 @@ type Host = Member["hosts"][number]
 const preferring = <A>(all: ReadonlyArray<A>, test: (one: A) => boolean): ReadonlyArray<A> =>
   all.some(test) ? all.filter(test) : all
 
-/** Whether the versions that a node's code depends on are the live ones. */
-const canFollow = (entries: Entries, host: Host | undefined): boolean =>
-  Object.entries(host?.follows ?? {}).every(([name, version]) => isLiveAt(entries, name, version))
-
 const demandsOf = (entries: Entries, running: ReadonlyArray<Member>): Array<Demand & { readonly of: Slot }> => {
   const demand = (slot: Slot, isAble: (member: Member) => boolean, isApt = isAble): Demand & { readonly of: Slot } => {
     const able = running.filter(isAble)
@@ -55,7 +51,8 @@ const demandsOf = (entries: Entries, running: ReadonlyArray<Member>): Array<Dema
       const hostOf = ({ hosts }: Member): Host | undefined =>
         hosts.find((host) => host.name === catalog.name && host.version === version && (host.reacts || !forReactions))
       // All nodes must come to the same placement, and the first release does not look at dependencies.
-      const isApt = (member: Member): boolean => forReactions || isMixed(running) || canFollow(entries, hostOf(member))
+      const isApt = (member: Member): boolean =>
+        forReactions || isMixed(running) || followsLive(entries, hostOf(member))
       return demand(slot, (member) => hostOf(member) !== undefined, isApt)
     })
   )

@@ -33,7 +33,7 @@ const assigned = (switcher: Switcher): number | undefined => {
   const number = catalog?.building?.generation.number
   if (number === undefined || !isUnderWay(catalog, number) || pauses.get(entries, hosted.name)) return undefined
   const mayBegin = canFollow(switcher) && !isMixed(membership.running())
-  const isChosen = copierOf(membership.running(), catalog)?.instance === environment.instance
+  const isChosen = copierOf(entries, membership.running(), catalog)?.instance === environment.instance
   return isChosen && (mayBegin || catalog.building?.phase === "sealing") ? number : undefined
 }
 

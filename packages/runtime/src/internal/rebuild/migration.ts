@@ -1,6 +1,6 @@
 import type { BrokerError, ClusterError, StoreError } from "#core/Errors"
 import * as Continuity from "#core/internal/events/continuity"
-import { isMixed, recentMembers } from "#core/internal/records/keys"
+import { type Entries, followsLive, isMixed, recentMembers } from "#core/internal/records/keys"
 import * as Letters from "#core/internal/records/letters"
 import { markersOf } from "#core/internal/records/markers"
 import type { Migrated } from "#core/internal/records/migration"
@@ -82,17 +82,23 @@ export const begin = Effect.fnUntraced(function* (
   return Generations.rebuilding(catalog, hosted, { partitions, start, gaps, forced, discards, migration })
 })
 
-/** The node that should copy: of those with the code, the one that has run longest. Markers fence a wrong choice. */
-export const copierOf = (running: ReadonlyArray<Member>, { name, building }: Catalog): Member | undefined => {
+/** The node that should copy: of those with the code that can begin, the one that has run longest. Markers fence a wrong choice. */
+export const copierOf = (
+  entries: Entries,
+  running: ReadonlyArray<Member>,
+  { name, building }: Catalog
+): Member | undefined => {
   const hasCode = (host: Member["hosts"][number]): boolean =>
     host.name === name && host.version === building?.generation.version && host.migrates === building.migration?.code
   const able = building?.migration === undefined ? [] : running.filter(({ hosts }) => hosts.some(hasCode))
-  return able.toSorted((a, b) => Number(b.ready) - Number(a.ready) || (a.since ?? 0) - (b.since ?? 0))[0]
+  const rank = ({ ready, hosts }: Member): number =>
+    2 * Number(ready) + Number(followsLive(entries, hosts.find(hasCode)))
+  return able.toSorted((a, b) => rank(b) - rank(a) || (a.since ?? 0) - (b.since ?? 0))[0]
 }
 
 /** Whether a node should begin its migration again, as the generation being built will never be one. */
 export const isLost = Effect.fnUntraced(function* (
-  { store, instance }: Environment,
+  { store, instance, mirror }: Environment,
   hosted: Hosted,
   catalog: Catalog,
   running: ReadonlyArray<Member>
@@ -108,7 +114,7 @@ export const isLost = Effect.fnUntraced(function* (
   const { failure, code } = migration
   // A failed one is tried once more for each deployment.
   return failure === undefined
-    ? code !== hosted.migrates && copierOf(running, catalog) === undefined
+    ? code !== hosted.migrates && copierOf(mirror.entries(), running, catalog) === undefined
     : failure.instance !== instance && !running.some((member) => member.instance === failure.instance)
 })
 

@@ -110,13 +110,14 @@ const flip = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog, bounds
 
 /** A migration switches as soon as its copy is whole, as it then stands exactly where the live generation stopped. */
 const awaitCopy = Effect.fnUntraced(function* (watch: Watch, catalog: Catalog) {
-  const [{ store, broker, now }, { name, live }] = [watch.environment, catalog]
+  const [{ store, broker, mirror, now }, { name, live }] = [watch.environment, catalog]
   const running = watch.membership.running()
   const markers = watch.hasCode ? yield* markersOf(store, name, watch.generation) : []
   const positions = markers.flatMap((marker) => marker?.migrated?.position ?? [])
   if (positions.length === live.partitions)
     return yield* flip(watch, catalog, yield* broker.log(catalog.stream).bounds, Math.max(...positions))
-  if (watch.attended === undefined || Migration.copierOf(running, catalog) !== undefined) watch.attended = now()
+  if (watch.attended === undefined || Migration.copierOf(mirror.entries(), running, catalog) !== undefined)
+    watch.attended = now()
   // Once the live generation moves again, what was copied is worthless.
   const isGivenUp = watch.hosted.version === live.version && now() - watch.attended > LONGEST_ABSENCE
   return isGivenUp ? yield* startOver(watch, catalog) : undefined
