@@ -3,7 +3,7 @@ import { MongoClient } from "mongodb"
 import { readFileSync, rmSync } from "node:fs"
 import { createServer } from "node:net"
 import { expect, inject, it, onTestFinished } from "vitest"
-import { isLong, LONG } from "../support/length.ts"
+import { isLong, LONG, onlyLong } from "../support/length.ts"
 import { readside } from "../support/process.ts"
 import { scratchFolder } from "../support/servers.ts"
 
@@ -21,7 +21,7 @@ function inFolder(env) {
   return { dev, cli: (args, input) => readside(args, { cwd, input }).done }
 }
 
-it("keeps its data over a kill and a change of ports, and leaves no server behind", LONG, async () => {
+onlyLong.it("keeps its data over a kill and a change of ports, and leaves no server behind", async () => {
   const { dev, cli } = inFolder()
   const first = await dev()
   const events = [
@@ -44,7 +44,6 @@ it("keeps its data over a kill and a change of ports, and leaves no server behin
   })
   await first.kill()
   await expect.poll(first.listening).toEqual([false, false])
-  if (!isLong) return
 
   const squatter = createServer((socket) => socket.destroy()).listen(first.ports[1], "127.0.0.1")
   onTestFinished(() => void squatter.close())

@@ -70,7 +70,10 @@ const leases = (test) => Promise.all([0, 1, 2].map((partition) => revision(test,
 /** Waits until exactly some nodes own the partitions, and gives the revisions of the leases. */
 async function ownedBy(test, ...ids) {
   const owners = async () => new Set((await test.status("ledger"))?.partitions.map(({ owner }) => owner))
-  await expect.poll(owners).toEqual(new Set(ids))
+  await until(
+    `${ids.join()} own the partitions`,
+    async () => (await owners()).symmetricDifference(new Set(ids)).size === 0
+  )
   return leases(test)
 }
 

@@ -1,7 +1,7 @@
 import { existsSync, rmSync, writeFileSync } from "node:fs"
 import { expect, it } from "vitest"
 import { add, AMOUNTS } from "../fixtures/sums.ts"
-import { length, LONG } from "../support/length.ts"
+import { length, LONG, onlyLong } from "../support/length.ts"
 import { fixture, until } from "../support/process.ts"
 import { rig } from "../support/rig.ts"
 import { column, reaches, sumsNode } from "../support/sums.ts"
@@ -45,7 +45,7 @@ it("ends a node whose handler holds the thread past the timeout", async () => {
   expect(await node.done).toMatchObject({ code: 1, stderr: expect.stringContaining("held the thread") })
 })
 
-it("does not blame an event that nodes are killed at", LONG, async () => {
+onlyLong.it("does not blame an event that nodes are killed at", async () => {
   const test = await rig()
   const folder = test.folder()
   const env = { GATE: `${folder}/gate`, STARTED: `${folder}/started` }
