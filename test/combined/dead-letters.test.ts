@@ -1,3 +1,5 @@
+import { members } from "#core/internal/records/keys"
+import { Broker } from "#core/ports/Broker"
 import { Effect, Schedule, Schema } from "effect"
 import { Projection, View } from "readside"
 import { describe, expect, it } from "vitest"
@@ -10,6 +12,29 @@ const Wide = added(Schema.Union([Schema.Int, Schema.String]))
 const options = { partitions: 4, byAccount: true }
 
 describe("an event whose key cannot be read", () => {
+  it("is counted out by the partition that gave it up, though the retry is cut off", async () => {
+    const test = await rig()
+    const narrow = await test.host(appOf(sums(options)))
+    for (const account of accounts) await raw(test, `of-${account}`, { amount: "1", account })
+    await test.caughtUp("sums")
+    await narrow.stop()
+    await test.host(appOf(sums({ ...options, event: Wide })), { id: "wide" })
+    await reaches(test, "sums", { state: "live", deadLetters: 12 })
+    const { instance } = members.decode(await test.run(Broker.use(({ board }) => board.get(members.key("wide")))))
+    // Only the first of the three rounds of a retry.
+    for (const partition of [0, 1, 2, 3]) {
+      const order = {
+        _tag: "settle",
+        slot: { projection: "sums", generation: 1, partition },
+        action: "retry",
+        position: null
+      }
+      await test.run(Broker.use(({ switchboard }) => switchboard.ask(instance, JSON.stringify(order))))
+    }
+    expect(await test.letters("sums")).toEqual([])
+    await reaches(test, "sums", { deadLetters: 0 })
+  })
+
   it("is applied by its own partition once the schema is widened, before the events that came after it", async () => {
     const test = await rig()
     const narrow = await test.host(appOf(sums(options)))

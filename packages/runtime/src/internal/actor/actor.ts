@@ -36,7 +36,12 @@ export const run = Effect.fnUntraced(
     const pipeline = yield* Pipeline.open(job, claim, announce, { batchSize, fatal })
     const { inbox, writer } = pipeline
     const rest = Rest.make(job, claim, checkpointer, mailbox)
-    const releases: Releases = { policy: Policy.make(job), hold: undefined, onChange: () => mailbox.retries++ }
+    const releases: Releases = {
+      policy: Policy.make(job),
+      hold: undefined,
+      hasGivenUp: false,
+      onChange: () => mailbox.retries++
+    }
     const prompter = new Following.Prompter(job, inbox)
     let hold: Hold | undefined
     let heard: string | undefined
@@ -65,9 +70,10 @@ export const run = Effect.fnUntraced(
         continue
       }
       if (hasNews() || releases.hold !== undefined) {
-        const isDue = heard === undefined || releases.hold !== undefined
+        const isDue = heard === undefined || releases.hold !== undefined || releases.hasGivenUp
         heard = Following.revision(job)
         const again = yield* release(paused(), isDue)
+        if (isDue) yield* say(writer.memory.parked.summary())
         if (again !== undefined) {
           yield* rest.held(again, () => false)
           continue

@@ -36,6 +36,8 @@ export interface Releases {
   readonly policy: Policy
   /** Set if one of them is to be tried again. The others wait for it. */
   hold: Hold | undefined
+  /** Whether it still counts letters that it has left for other partitions to adopt. */
+  hasGivenUp: boolean
   /** Called before a dead letter is applied or dropped. */
   onChange(): void
 }

@@ -165,6 +165,7 @@ export const retry = Effect.fnUntraced(function* (
   yield* Stream.runForEach(own(job), (letter) =>
     Effect.map(retryOne(pass, letter), (left) => left && pass.holds.tally(left, 1))
   )
+  actor.releases.hasGivenUp = pass.result.moved > 0
   const heldAt = hold?.item.message.position
   if (hold !== undefined && order?.action === "discard" && order.position === heldAt)
     yield* discardHeld(pass, hold.item)
