@@ -162,10 +162,13 @@ export const retry = Effect.fnUntraced(function* (
   // Another generation may have discarded events, and another partition adopted letters.
   yield* writer.reload
   if (order !== undefined && job.partitions > 1) yield* adopt(actor)
-  yield* Stream.runForEach(own(job), (letter) =>
-    Effect.map(retryOne(pass, letter), (left) => left && pass.holds.tally(left, 1))
-  )
-  actor.releases.hasGivenUp = pass.result.moved > 0
+  let unseen = writer.memory.parked.count
+  yield* Stream.runForEach(own(job), (letter) => {
+    unseen--
+    return Effect.map(retryOne(pass, letter), (left) => left && pass.holds.tally(left, 1))
+  })
+  // One that is counted and was not met has been adopted since the reload.
+  actor.releases.hasGivenUp = pass.result.moved > 0 || unseen > 0
   const heldAt = hold?.item.message.position
   if (hold !== undefined && order?.action === "discard" && order.position === heldAt)
     yield* discardHeld(pass, hold.item)
