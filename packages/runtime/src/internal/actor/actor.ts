@@ -52,6 +52,11 @@ export const run = Effect.fnUntraced(
     const limit = (): number => (Absences.areTooMany(writer.cursor) ? writer.cursor.position : Following.ceiling(job))
     const isWanted = (upTo: number): boolean => limit() > upTo || hasNews() || Absences.areDue(job, writer.cursor)
     const awaited = (): number => (job.role === "views" ? mailbox.awaited : 0)
+    // It decodes events, which runs the app's code.
+    const prompt = job.environment.watchdog(
+      job.program,
+      Effect.suspend(() => prompter.prompt(awaited(), fatal.limit < Infinity))
+    )
     const idle = (upTo: number): Effect.Effect<void, Crash> => {
       if (writer.isAhead) return rest.ahead(inbox, writer.leeway(awaited()), () => isWanted(upTo))
       const isLevel = job.program.follows.length > 0 && inbox.next() !== undefined && !prompter.isWaiting
@@ -82,7 +87,7 @@ export const run = Effect.fnUntraced(
       if (!writer.isBusy && Absences.areDue(job, writer.cursor)) yield* writer.flush
       const upTo = limit()
       const outcome = yield* Pipeline.step(pipeline, upTo, awaited)
-      if (job.program.follows.length > 0) yield* prompter.prompt(awaited(), fatal.limit < Infinity)
+      if (job.program.follows.length > 0) yield* prompt
       hold = typeof outcome === "object" ? outcome : undefined
       if (hold !== undefined) yield* rest.held(hold, () => isWanted(Infinity))
       else yield* fatal.review(outcome === "idle" && inbox.isDrained())

@@ -47,7 +47,7 @@ export class Prompter {
   /** Looks at the messages that have arrived, and passes on what the job's own readers wait for. */
   prompt(awaited: number, isWary: boolean): Effect.Effect<void> {
     const { environment, program } = this.#job
-    const fresh = program.follows.length === 0 ? [] : this.#inbox.unfolded(this.#seen)
+    const fresh = this.#inbox.unfolded(this.#seen)
     // An event that may kill the node is decoded only where that is noted.
     const isBlind = isWary || this.#inbox.remaining() >= LOOK_AHEAD
     const own = fresh.findLast((message) => isBlind || decode(this.#job, message) !== undefined)
