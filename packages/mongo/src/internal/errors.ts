@@ -1,4 +1,5 @@
 import { StoreError } from "#core/Errors"
+import { Refusal } from "#core/internal/intents"
 import { describe } from "#core/internal/text"
 import { Effect } from "effect"
 import { BSON, MongoError, MongoServerError } from "mongodb"
@@ -32,9 +33,6 @@ const REFUSALS = new Set<unknown>([
   17419, // the document is too large after an update
   17420
 ])
-
-/** Content that this adapter refuses before MongoDB sees it. */
-export class Refusal extends Error {}
 
 /** Whether the server answered with one of some codes. */
 export const hasCode = (error: unknown, ...codes: ReadonlyArray<number>): boolean =>

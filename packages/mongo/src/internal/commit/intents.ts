@@ -1,21 +1,19 @@
-import { at } from "#core/internal/documents/row"
-import type { Table } from "#core/internal/documents/table"
-import { uniqueKeys } from "#core/internal/documents/unique"
+import { at, type Row } from "#core/internal/documents/row"
+import type { Id, Index, Table } from "#core/internal/documents/table"
+import * as Intents from "#core/internal/intents"
 import { slotName } from "#core/internal/records/keys"
 import { FORMAT } from "#core/internal/records/records"
-import type { Batch, Slot, Write } from "#core/ports/Store"
+import type { Batch, Slot } from "#core/ports/Store"
 import { Array as Arr } from "effect"
 import { BSON, type Collection, type Document, MongoBulkWriteError } from "mongodb"
 import { fromDocument, toBson, toDocument, toKey } from "../bson.ts"
 import { collectionPrefix, type Connection, TOMBSTONE } from "../connection.ts"
-import { Code, Refusal } from "../errors.ts"
+import { Code } from "../errors.ts"
 import { IDS_PER_QUERY } from "../query/documents.ts"
 import { toRecord } from "./letters.ts"
 import { checkSize } from "./writes.ts"
 
-// Commits without transactions. A batch's final documents are stored as an intent, and one fenced update of the
-// marker commits it. Then they are applied, by the owner or by whoever takes over. Each write carries the batch's
-// serial number and replaces only an older one, and a removal leaves a tombstone, so a late write changes nothing.
+// A standalone server has no transactions, so it commits by intents. These are its sides of them.
 
 const PART_BYTES = 8 * 1024 * 1024
 const SERIAL = "_serial"
@@ -38,17 +36,14 @@ const colliding = (write: Promise<unknown>): Promise<Array<number>> =>
     }
   )
 
-/** Takes the ids of new documents with tombstones, so that no other partition can take them before they are written. */
 const reserve = async (
   collection: Collection,
   table: Table,
   { partition }: Slot,
-  writes: ReadonlyArray<Write>
-): Promise<void> => {
-  const fresh = writes
-    .filter(({ stored, existed }) => stored !== undefined && !existed)
-    .map(({ id }) => toKey(table, id))
-  for (const ids of Arr.chunksOf(fresh, IDS_PER_QUERY)) {
+  fresh: ReadonlyArray<Id>
+): Promise<string | undefined> => {
+  for (const some of Arr.chunksOf(fresh, IDS_PER_QUERY)) {
+    const ids = some.map((id) => toKey(table, id))
     const taken = await colliding(
       collection.insertMany(
         ids.map((_id) => ({ _id, [TOMBSTONE]: true, _partition: partition })),
@@ -60,33 +55,35 @@ const reserve = async (
       $or: [{ [TOMBSTONE]: null }, { _partition: { $ne: partition } }]
     }
     const rival = taken.length === 0 ? null : await collection.findOne(filter)
-    if (rival !== null)
-      throw new Refusal(
-        `duplicate key in ${table.name}: ${JSON.stringify(table.idOf(fromDocument(table, rival).row).key)} exists, or is another partition's`
-      )
+    if (rival !== null) return table.idOf(fromDocument(table, rival).row).key
   }
+  return undefined
 }
 
-const checkUnique = async (collection: Collection, table: Table, writes: ReadonlyArray<Write>): Promise<void> => {
-  const rows = writes.flatMap(({ stored }) => (stored === undefined ? [] : [stored.row]))
-  const written = new Set(writes.map(({ id }) => id.key))
-  const others = new Map<string, (typeof rows)[number]>()
-  for (const { fields } of table.indexes.filter(({ unique }) => unique)) {
-    for (const some of Arr.chunksOf(rows, 1000)) {
-      const filter = Object.fromEntries(
-        fields.map(({ path }) => [path, { $in: some.flatMap((row) => at(row, path.split(".")) ?? []).map(toBson) }])
-      )
-      for (const found of await collection.find(filter).toArray()) {
-        const { row } = fromDocument(table, found)
-        if (!written.has(table.idOf(row).key)) others.set(table.idOf(row).key, row)
-      }
-    }
+const holders = async (
+  collection: Collection,
+  table: Table,
+  { fields }: Index,
+  rows: ReadonlyArray<Row>
+): Promise<Array<Row>> => {
+  const filter = Object.fromEntries(
+    fields.map(({ path }) => [path, { $in: rows.flatMap((row) => at(row, path.split(".")) ?? []).map(toBson) }])
+  )
+  return (await collection.find(filter).toArray()).map((found) => fromDocument(table, found).row)
+}
+
+const lastSerial = async (connection: Connection, { projection, generation }: Slot, batch: Batch): Promise<number> => {
+  const highest = async (collection: Collection, owner: Document, positions: Array<number>): Promise<number> => {
+    if (positions.length === 0) return 0
+    const options = { sort: { [SERIAL]: -1 }, projection: { [SERIAL]: 1 } } as const
+    return Number((await collection.findOne({ ...owner, position: { $in: positions } }, options))?.[SERIAL] ?? 0)
   }
-  const taken = new Set([...others.values()].flatMap((row) => uniqueKeys(table, row)))
-  for (const key of rows.flatMap((row) => uniqueKeys(table, row))) {
-    if (taken.has(key)) throw new Refusal(`duplicate key in ${table.name}: ${key}`)
-    taken.add(key)
-  }
+  const letters = [...batch.settled, ...batch.letters.map(({ message }) => message.position)]
+  const discards = batch.discards.map(({ position }) => position)
+  return Math.max(
+    await highest(connection.letters, { projection, generation }, letters),
+    await highest(connection.discards, { projection }, discards)
+  )
 }
 
 const stepsOf = (connection: Connection, slot: Slot, { writes, letters, settled, discards }: Batch): Array<Step> => {
@@ -136,59 +133,50 @@ const apply = async ({ db }: Connection, steps: ReadonlyArray<Step>, serial: num
   }
 }
 
-const finish = async (
-  { markers, intents }: Connection,
-  slot: Slot,
-  { id, serial, cursor }: Document
-): Promise<void> => {
-  await markers.updateOne({ _id: slotName(slot), "intent.id": id }, { $set: { cursor }, $unset: { intent: 1 } })
-  await intents.deleteMany({ ...slot, serial: { $lte: serial } })
+const decode = (parts: ReadonlyArray<Uint8Array>): Array<Step> => {
+  const bytes = Buffer.concat(parts)
+  const steps: Array<Step> = []
+  for (let from = 0; from < bytes.length; from += bytes.readInt32LE(from)) {
+    steps.push(BSON.deserialize(bytes.subarray(from, from + bytes.readInt32LE(from)), { useBigInt64: true }) as Step)
+  }
+  return steps
 }
 
-/** Commits a batch, if the marker still is as `held` says. Throws `Refusal` before anything is visible. */
-export const commit = async (
+const siteOf = (connection: Connection, slot: Slot): Intents.Site<Step> => ({
+  loadParts: async ({ id }) =>
+    (await connection.intents.find({ intent: id }, { sort: { part: 1 } }).toArray()).map((part) => part["bytes"]),
+  decode,
+  apply: (steps, serial) => apply(connection, steps, serial),
+  finish: async ({ id, serial, cursor }) => {
+    const change = { $set: { cursor }, $unset: { intent: 1 } } as const
+    await connection.markers.updateOne({ _id: slotName(slot), "intent.id": id }, change)
+    await connection.intents.deleteMany({ ...slot, serial: { $lte: serial } })
+  }
+})
+
+/** The commits of an owner. Each takes place only if the marker still is as `held` says. */
+export const committer = (
   connection: Connection,
   slot: Slot,
-  held: Document,
-  serial: number,
-  batch: Batch
-): Promise<boolean> => {
-  const steps = stepsOf(connection, slot, batch)
-  if ((await connection.markers.findOne(held)) === null) return false
-  for (const [table, writes] of batch.writes) {
-    await checkUnique(connection.documents(table.name, slot), table, writes)
-    await reserve(connection.documents(table.name, slot), table, slot, writes)
+  held: () => Document,
+  serial: number
+): ((batch: Batch) => Promise<boolean>) => {
+  const { markers, intents } = connection
+  const owner: Intents.Owner<Step> = {
+    ...siteOf(connection, slot),
+    partBytes: PART_BYTES,
+    isHeld: async () => (await markers.findOne(held())) !== null,
+    stepsOf: (batch) => stepsOf(connection, slot, batch),
+    holders: (table, index, rows) => holders(connection.documents(table.name, slot), table, index, rows),
+    reserve: (table, ids) => reserve(connection.documents(table.name, slot), table, slot, ids),
+    lastSerial: (batch) => lastSerial(connection, slot, batch),
+    encode: (steps) => Buffer.concat(steps.map((step) => BSON.serialize(step))),
+    savePart: async ({ id, serial }, part, bytes) =>
+      void (await intents.insertOne({ format: FORMAT, ...slot, serial, intent: id, part, bytes })),
+    record: async (intent) =>
+      (await markers.updateOne(held(), { $set: { intent, serial: intent.serial } })).matchedCount === 1
   }
-  const bytes = Buffer.concat(steps.map((step) => BSON.serialize(step)))
-  const intent = { id: crypto.randomUUID(), serial, cursor: batch.cursor, parts: Math.ceil(bytes.length / PART_BYTES) }
-  for (let part = 0; part < intent.parts; part++) {
-    await connection.intents.insertOne({
-      format: FORMAT,
-      ...slot,
-      serial,
-      intent: intent.id,
-      part,
-      bytes: bytes.subarray(part * PART_BYTES, (part + 1) * PART_BYTES)
-    })
-  }
-  if ((await connection.markers.updateOne(held, { $set: { intent, serial } })).matchedCount === 0) return false
-  await apply(connection, steps, serial)
-  await finish(connection, slot, intent)
-  return true
-}
-
-const redo = async (connection: Connection, slot: Slot, intent: Document): Promise<void> => {
-  const parts = await connection.intents.find({ intent: intent["id"] }, { sort: { part: 1 } }).toArray()
-  // Parts are only removed once the intent has been applied, as its owner may just have done.
-  if (parts.length === intent["parts"]) {
-    const bytes = Buffer.concat(parts.map((part) => part["bytes"]))
-    const steps: Array<Step> = []
-    for (let from = 0; from < bytes.length; from += bytes.readInt32LE(from)) {
-      steps.push(BSON.deserialize(bytes.subarray(from, from + bytes.readInt32LE(from)), { useBigInt64: true }) as Step)
-    }
-    await apply(connection, steps, intent["serial"])
-  }
-  await finish(connection, slot, intent)
+  return Intents.committer(owner, serial)
 }
 
 /** A server that has become a replica set needs no tombstones, and its transactions would trip over them. */
@@ -204,7 +192,7 @@ const clearTombstones = async ({ db, letters, markers }: Connection, slot: Slot)
 /** Completes what a marker's former owner had committed, and gives the marker as it then stands. */
 export const recover = async (connection: Connection, slot: Slot, marker: Document): Promise<Document> => {
   const { intent, serial } = marker
-  if (intent !== undefined) await redo(connection, slot, intent)
+  if (intent !== undefined) await Intents.redo(siteOf(connection, slot), intent)
   if (serial !== undefined && connection.hasTransactions) await clearTombstones(connection, slot)
   return intent === undefined ? marker : { ...marker, cursor: intent.cursor }
 }

@@ -1,4 +1,5 @@
 import { StoreError } from "#core/Errors"
+import { isEmpty } from "#core/internal/intents"
 import { slotName } from "#core/internal/records/keys"
 import { FORMAT, readCursor, startingAt } from "#core/internal/records/records"
 import { describe } from "#core/internal/text"
@@ -70,13 +71,12 @@ const toClaim = (
 ): Claim => {
   const { markers, read, witness } = connection
   const [epoch, cursor] = [Number(marker["epoch"]), readCursor(marker)]
-  let serial = Number(marker["serial"] ?? 0)
   let position = cursor.position
   const held = (): Document => ({ _id: slotName(slot), ...owner, epoch, "cursor.position": position })
+  const byIntent = Intents.committer(connection, slot, held, Number(marker["serial"] ?? 0))
 
   const write = async (batch: Batch): Promise<boolean> => {
-    const isEmpty = batch.writes.size + batch.letters.length + batch.settled.length + batch.discards.length === 0
-    if (!isEmpty && !connection.hasTransactions) return Intents.commit(connection, slot, held(), ++serial, batch)
+    if (!isEmpty(batch) && !connection.hasTransactions) return byIntent(batch)
     const steps = plan(connection, slot, batch)
     const move = async (): Promise<boolean> =>
       (await markers.updateOne(held(), { $set: { cursor: batch.cursor } }, { session })).matchedCount === 1

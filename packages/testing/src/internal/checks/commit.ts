@@ -153,6 +153,17 @@ export const commitChecks: Readonly<Record<string, Check>> = {
     ])
   }),
 
+  "lets a partition adopt the dead letter of one that has committed more often": Effect.fnUntraced(function* ({
+    store
+  }) {
+    const [busy, calm] = [yield* claimed(store, [Items]), yield* claimed(store, [Items], { ...SLOT, partition: 1 })]
+    for (const position of [2, 3, 4]) yield* expectOutcome(busy, batchOf(position, [], { letters: [letter(2, "old")] }))
+    yield* expectOutcome(calm, batchOf(4, [], { letters: [letter(2, "adopted")] }))
+    assert.deepEqual(yield* store.letters({ ...SLOT, partition: 1, limit: 10 }), [letter(2, "adopted")])
+    yield* expectOutcome(calm, batchOf(4, [], { settled: [2] }))
+    assert.deepEqual(yield* store.letters({ ...SLOT, partition: undefined, limit: 10 }), [])
+  }),
+
   "keeps dead letters whole and in order, and discards beyond their generation": Effect.fnUntraced(function* ({
     store
   }) {

@@ -1,0 +1,127 @@
+import { Array as Arr } from "effect"
+import type { Batch, Write } from "../ports/Store.ts"
+import type { Row } from "./documents/row.ts"
+import type { Id, Index, Table } from "./documents/table.ts"
+import { uniqueKeys } from "./documents/unique.ts"
+import type { Cursor } from "./records/records.ts"
+
+// Commits without transactions. A batch's final documents are stored as an intent, and one fenced update of the
+// marker commits it. Then they are applied, by the owner or by whoever takes over. Each write carries the batch's
+// serial number and replaces only an older one, and a removal leaves a tombstone, so a late write changes nothing.
+
+const ROWS_PER_QUERY = 1000
+
+/** Content that can never be stored. It is thrown before anything of its batch is visible. */
+export class Refusal extends Error {}
+
+/** What a marker holds of a batch that is committed, but perhaps not applied. */
+export interface Intent {
+  readonly id: string
+  readonly serial: number
+  readonly cursor: Cursor
+  /** How many parts its steps are stored in. */
+  readonly parts: number
+}
+
+/** What a store does for anyone who has taken a slot over. A step is one document to put in place. */
+export interface Site<Step> {
+  /** Those parts of an intent that are still stored, in order. */
+  loadParts(intent: Intent): Promise<ReadonlyArray<Uint8Array>>
+  decode(parts: ReadonlyArray<Uint8Array>): ReadonlyArray<Step> | Promise<ReadonlyArray<Step>>
+  /** Puts each document in place, unless it has this serial number or a later one. Readers then see them. */
+  apply(steps: ReadonlyArray<Step>, serial: number): Promise<void>
+  /** Moves the marker, if it still has this intent, and then removes the parts. */
+  finish(intent: Intent): Promise<void>
+}
+
+/** What it does besides for the slot's owner. */
+export interface Owner<Step> extends Site<Step> {
+  /** The most bytes in one part. */
+  readonly partBytes: number
+  isHeld(): Promise<boolean>
+  /** Throws `Refusal`. */
+  stepsOf(batch: Batch): ReadonlyArray<Step>
+  /** Throws `Refusal` if the store would not take one of the steps. Once they are committed, it is too late for that. */
+  check?(steps: ReadonlyArray<Step>): Promise<void>
+  /** The stored documents that may have the values of some rows in an index. */
+  holders(table: Table, index: Index, rows: ReadonlyArray<Row>): Promise<ReadonlyArray<Row>>
+  /** Puts a tombstone at each id that has nothing. Gives the key of one that has a document, or another partition's tombstone. */
+  reserve(table: Table, ids: ReadonlyArray<Id>): Promise<string | undefined>
+  /** The highest serial number of the dead letters and discards that a batch replaces, or 0. */
+  lastSerial(batch: Batch): Promise<number>
+  encode(steps: ReadonlyArray<Step>): Uint8Array | Promise<Uint8Array>
+  savePart(intent: Intent, part: number, bytes: Uint8Array): Promise<void>
+  /** Writes an intent and its serial number into the marker. False if the claim no longer holds. */
+  record(intent: Intent): Promise<boolean>
+}
+
+const checkUnique = async (
+  owner: Pick<Owner<never>, "holders">,
+  table: Table,
+  writes: ReadonlyArray<Write>
+): Promise<void> => {
+  const indexes = table.indexes.filter(({ unique }) => unique)
+  if (indexes.length === 0) return
+  const rows = writes.flatMap(({ stored }) => (stored === undefined ? [] : [stored.row]))
+  const written = new Set(writes.map(({ id }) => id.key))
+  const taken = new Set<string>()
+  for (const index of indexes) {
+    for (const some of Arr.chunksOf(rows, ROWS_PER_QUERY)) {
+      for (const row of await owner.holders(table, index, some))
+        if (!written.has(table.idOf(row).key)) for (const key of uniqueKeys(table, row)) taken.add(key)
+    }
+  }
+  for (const key of rows.flatMap((row) => uniqueKeys(table, row))) {
+    if (taken.has(key)) throw new Refusal(`duplicate key in ${table.name}: ${key}`)
+    taken.add(key)
+  }
+}
+
+/** Takes the ids of new documents, so that no other partition can take them before they are written. */
+const reserve = async (
+  owner: Pick<Owner<never>, "reserve">,
+  table: Table,
+  writes: ReadonlyArray<Write>
+): Promise<void> => {
+  const fresh = writes.filter(({ stored, existed }) => stored !== undefined && !existed).map(({ id }) => id)
+  const rival = fresh.length === 0 ? undefined : await owner.reserve(table, fresh)
+  if (rival !== undefined)
+    throw new Refusal(`duplicate key in ${table.name}: ${JSON.stringify(rival)} exists, or is another partition's`)
+}
+
+/** Whether a batch only moves the marker, which takes no intent. */
+export const isEmpty = ({ writes, letters, settled, discards }: Batch): boolean =>
+  writes.size + letters.length + settled.length + discards.length === 0
+
+/** The commits of an owner whose marker has some serial number. Each says whether the claim held, or throws `Refusal`. */
+export const committer = <Step>(owner: Owner<Step>, from: number): ((batch: Batch) => Promise<boolean>) => {
+  let serial = from
+  return async (batch) => {
+    const steps = owner.stepsOf(batch)
+    if (!(await owner.isHeld())) return false
+    await owner.check?.(steps)
+    for (const [table, writes] of batch.writes) {
+      await checkUnique(owner, table, writes)
+      await reserve(owner, table, writes)
+    }
+    // Each slot counts for itself, but a dead letter passes between partitions, and a discard between generations.
+    const hasRecords = batch.letters.length + batch.settled.length + batch.discards.length > 0
+    serial = Math.max(serial, hasRecords ? await owner.lastSerial(batch) : 0) + 1
+    const [bytes, size] = [await owner.encode(steps), owner.partBytes]
+    const intent = { id: crypto.randomUUID(), serial, cursor: batch.cursor, parts: Math.ceil(bytes.length / size) }
+    for (let part = 0; part < intent.parts; part++)
+      await owner.savePart(intent, part, bytes.subarray(part * size, (part + 1) * size))
+    if (!(await owner.record(intent))) return false
+    await owner.apply(steps, intent.serial)
+    await owner.finish(intent)
+    return true
+  }
+}
+
+/** Completes what a marker's former owner had committed. */
+export const redo = async <Step>(site: Site<Step>, intent: Intent): Promise<void> => {
+  const parts = await site.loadParts(intent)
+  // Parts are only removed once the intent has been applied, as its owner may just have done.
+  if (parts.length === intent.parts) await site.apply(await site.decode(parts), intent.serial)
+  await site.finish(intent)
+}
