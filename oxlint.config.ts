@@ -18,7 +18,8 @@ const STAGES = {
   ],
   core: ["documents", "records", "events", "query", "definitions", "debezium"],
   client: ["status", "wait", "read", "write", "control"],
-  nats: ["connection", "consumer", "stream", "kv", "requests", "doctor"]
+  nats: ["connection", "consumer", "stream", "kv", "requests", "doctor"],
+  opensearch: ["connection", "documents", "indexes", "query", "commit"]
 }
 
 const DRIVERS = {
@@ -42,7 +43,7 @@ const BOUNDS = Object.fromEntries([
     { group: [...driversBut(), ...PACKAGES, "node:*"], message: "core does no I/O and imports no other package" }
   ],
   ...["runtime", "client"].map((name) => knowsCore(name, "runtime and client know core's ports, never a driver")),
-  ...["nats", "mongo", "sql", "redis", "memory"].map((name) =>
+  ...["nats", "mongo", "sql", "redis", "opensearch", "memory"].map((name) =>
     knowsCore(name, "an adapter knows core, secrets and its own driver", "!\\#secrets/**")
   )
 ])

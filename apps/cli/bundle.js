@@ -6,7 +6,7 @@ import { build } from "rolldown"
 /** What only the commands with an app import. bin.js never runs those from the bundle. */
 const NEEDS_AN_APP = [
   /^\.\.\/(app\/node|app\/ddl|app\/doctor|dev\/dev)\.js$/,
-  /^readside\/(mongo|postgres|redis|sqlite)$/
+  /^readside\/(mongo|opensearch|postgres|redis|sqlite)$/
 ]
 
 const licence = readFileSync(new URL("LICENSE", import.meta.resolve("effect/package.json")), "utf8")

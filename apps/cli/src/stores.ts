@@ -14,7 +14,10 @@ const NAMED_VARIABLE = /^READSIDE_STORE_URL_(\w+)$/
 
 /** The flags that say where the stores are. */
 export const flags = {
-  url: secret("store-url", "The default store: mongodb://host/db, postgres://..., sqlite:PATH or redis://..."),
+  url: secret(
+    "store-url",
+    "The default store: mongodb://host/db, postgres://..., sqlite:PATH, redis://... or opensearch+https://..."
+  ),
   named: Flag.String("store").pipe(
     Flag.withMetavar("NAME=URL"),
     Flag.withDescription("A further store; may be repeated [READSIDE_STORE_URL_NAME, or READSIDE_STORE_URL_NAME_FILE]"),
@@ -50,18 +53,26 @@ export const fromFlagsAlone = (settings: Settings): Settings => ({
 const wrong = (message: string): WrongUsage => new WrongUsage({ message })
 
 /** Which kind of store is at an address. */
-export const kindOf = (url: string): Effect.Effect<"MongoDB" | "PostgreSQL" | "Redis" | "SQLite", WrongUsage> => {
+export const kindOf = (
+  url: string
+): Effect.Effect<"MongoDB" | "OpenSearch" | "PostgreSQL" | "Redis" | "SQLite", WrongUsage> => {
   if (/^mongodb(\+srv)?:/.test(url)) return Effect.succeed("MongoDB")
   if (/^postgres(ql)?:/.test(url)) return Effect.succeed("PostgreSQL")
   if (/^rediss?:/.test(url)) return Effect.succeed("Redis")
+  if (/^(open|elastic)search\b/.test(url)) return Effect.succeed("OpenSearch")
   if (pathOf(url) !== undefined) return Effect.succeed("SQLite")
-  return Effect.fail(wrong("A store's address starts with mongodb://, postgres://, sqlite: or redis://."))
+  return Effect.fail(
+    wrong(
+      "A store's address starts with mongodb://, postgres://, sqlite:, redis://, opensearch+https:// or elasticsearch+https://."
+    )
+  )
 }
 
 /** The store at an address. Only its driver is loaded. */
 export const at = (url: string, name?: string, autoDdl?: boolean): Layer.Layer<Store, StoreError | WrongUsage> => {
   const load = {
     MongoDB: async () => (await import("readside/mongo")).Mongo.layer({ url, name }),
+    OpenSearch: async () => (await import("readside/opensearch")).OpenSearch.layer({ url, name }),
     PostgreSQL: async () => (await import("readside/postgres")).Postgres.layer({ url, name, autoDdl }),
     Redis: async () => (await import("readside/redis")).Redis.layer({ url, name }),
     SQLite: async () => (await import("readside/sqlite")).Sqlite.layer({ path: pathOf(url) ?? "", name, autoDdl })

@@ -80,6 +80,7 @@ const streamsOf = (hosted: ReadonlyArray<Hosted>, main: string): Array<StreamNee
 const examineStore = (url: string, needs: Needs): Effect.Effect<ReadonlyArray<Finding>> => {
   const load = {
     MongoDB: async () => (await import("#mongo/internal/doctor")).examine(url, needs),
+    OpenSearch: async () => (await import("#opensearch/internal/doctor")).examine(url, needs),
     PostgreSQL: async () => (await import("#sql/internal/postgres/doctor")).examine(url, needs),
     Redis: async () => (await import("#redis/internal/doctor")).examine(url, needs),
     SQLite: async () => (await import("#sql/internal/sqlite/doctor")).examine(pathOf(url) ?? "")

@@ -5,7 +5,7 @@ const MAX_DESCRIPTION = 2000
 
 const LOGIN = /(:\/\/)[^\s/]*@/g
 /** MongoDB's `authMechanismProperties` may hold a session token. */
-const SECRET_PARAMETER = /([?&]\w{0,40}(?:password|secret|token|authMechanismProperties)=)[^\s&"\\]+/gi
+const SECRET_PARAMETER = /([?&]\w{0,40}(?:password|secret|token|api_?key|authMechanismProperties)=)[^\s&"\\]+/gi
 
 /** Hides the credentials of every URL in a text, before its host or among its parameters. */
 export const redact = (text: string): string => text.replace(LOGIN, "$1***@").replace(SECRET_PARAMETER, "$1***")

@@ -60,8 +60,12 @@ export type OrderKey =
   | { readonly by: "field"; readonly field: Field; readonly descending: boolean }
   /** Nearest first. */
   | { readonly by: "distance"; readonly field: Field; readonly point: Geo.Point }
-  /** Highest first, by the sum of the weights of the terms that a document has. */
-  | { readonly by: "relevance"; readonly weights: ReadonlyArray<readonly [term: string, weight: number]> }
+  /** Highest first, by the sum of the weights of the terms that a document has. `text` is what was searched for. */
+  | {
+      readonly by: "relevance"
+      readonly weights: ReadonlyArray<readonly [term: string, weight: number]>
+      readonly text?: string
+    }
 
 /** Which documents a query is about, and the milliseconds that it may take. */
 export interface Filter {

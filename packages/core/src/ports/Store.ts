@@ -94,6 +94,8 @@ export interface StoreService {
   readonly kind: string
   /** Set if documents expire, so that an owner must not remember them. */
   readonly expires?: boolean | undefined
+  /** Set if it orders by a relevance of its own, and not by the sum of the weights. */
+  readonly ranks?: boolean | undefined
   /** Set if `find` needs no shape: for a table whose one id field has this name, it gives whole documents with it. */
   readonly rawIdField?: string | undefined
   /** Missing if the store cannot take commands. */

@@ -77,7 +77,7 @@ const toSearch = (
   )
   return {
     where: search.match === "all" && has.length > 0 ? and(...has) : or(...has),
-    order: [{ by: "relevance", weights }]
+    order: [{ by: "relevance", weights, text: search.text }]
   }
 }
 

@@ -1,0 +1,59 @@
+import type { QueryError, StoreError, ViewNotBuilt } from "#core/Errors"
+import * as Raw from "#core/internal/query/raw"
+import * as Stores from "#core/internal/stores"
+import type { Store } from "#core/ports/Store"
+import type * as View from "#core/View"
+import * as Secrets from "#secrets/Secrets"
+import { type Config, Effect, Layer, type Redacted } from "effect"
+import * as Letters from "./internal/commit/letters.ts"
+import * as Markers from "./internal/commit/markers.ts"
+import * as Address from "./internal/connection/address.ts"
+import * as Connection from "./internal/connection/connection.ts"
+import * as Catalogs from "./internal/indexes/catalogs.ts"
+import * as Generations from "./internal/indexes/generations.ts"
+import * as Queries from "./internal/query/queries.ts"
+
+/** How to reach OpenSearch or Elasticsearch. */
+export interface Options {
+  /**
+   * `opensearch+https://user:password@host:9200/prefix`, or the same with `elasticsearch` or `http`. It takes the
+   * parameters `api_key`, `cacert`, `cert`, `key` and `refresh`.
+   */
+  readonly url: string | Redacted.Redacted
+  /** The name by which projections pick this store, if it is not the default one. */
+  readonly name?: string | undefined
+}
+
+/** Stores views in OpenSearch or Elasticsearch, which take no commands. Fails if the server cannot be reached at the start. */
+export const layer = ({ url, name }: Options): Layer.Layer<Store, StoreError> =>
+  Stores.layer(
+    name,
+    Effect.map(Effect.flatMap(Address.read(url), Connection.open), (connection) => ({
+      kind: connection.kind,
+      ranks: true,
+      ...Catalogs.make(connection),
+      ...Generations.make(connection),
+      ...Markers.make(connection),
+      ...Queries.make(connection),
+      ...Letters.make(connection)
+    }))
+  )
+
+/** `layer` with the address in `READSIDE_STORE_URL`. */
+export const layerConfig: Layer.Layer<Store, StoreError | Config.ConfigError> = Layer.unwrap(
+  Effect.map(Secrets.config("READSIDE_STORE_URL"), (url) => layer({ url }))
+)
+
+/** A view's live generation, for queries that Readside cannot express. Ask anew for each use, as a rebuild replaces it. */
+export const raw = (
+  view: View.Any
+): Effect.Effect<
+  {
+    /** The generation's alias, which hides tombstones. Never write to it. */
+    readonly index: string
+    /** Sends the body of a `_search` request, and gives the server's answer. */
+    search<Answer = unknown>(body: object): Effect.Effect<Answer, StoreError | QueryError>
+  },
+  StoreError | ViewNotBuilt | QueryError,
+  Store
+> => Raw.open(view, ...Address.KINDS)

@@ -1,0 +1,1 @@
+export * as OpenSearch from "./OpenSearch.ts"

@@ -1,0 +1,140 @@
+import { at, type Row } from "#core/internal/documents/row"
+import type { Id, Index, Table } from "#core/internal/documents/table"
+import type * as Intents from "#core/internal/intents"
+import { fieldOf } from "#core/internal/query/attribute"
+import { TRUSTED } from "#core/internal/query/plan"
+import { and, type Predicate } from "#core/ports/Selection"
+import type { Batch, Slot } from "#core/ports/Store"
+import * as Bulk from "../connection/bulk.ts"
+import type { Connection } from "../connection/connection.ts"
+import { CONFLICT, hasType } from "../connection/errors.ts"
+import * as Read from "../connection/read.ts"
+import { OWN } from "../documents/fields.ts"
+import { idOf } from "../documents/keys.ts"
+import * as Source from "../documents/source.ts"
+import * as Records from "../indexes/records.ts"
+import { find } from "../query/find.ts"
+import * as Letters from "./letters.ts"
+import * as Steps from "./steps.ts"
+
+// The servers have no transactions, so they commit by intents. These are their sides of them.
+
+const PART_BYTES = 2 * 1024 * 1024
+const PART = "part"
+
+/** What intents do to a slot's marker. */
+export interface Marking extends Pick<Intents.Owner<never>, "isHeld" | "record"> {
+  /** Moves it, if it still has this intent. */
+  move(intent: Intents.Intent): Promise<void>
+}
+
+const partId = ({ id }: Intents.Intent, part: number): string => `${PART}:${id}:${part}`
+const partIds = (intent: Intents.Intent): Array<string> =>
+  Array.from({ length: intent.parts }, (_, part) => partId(intent, part))
+
+const documentSteps = ({ names }: Connection, slot: Slot, { writes }: Batch): Array<Steps.Step> =>
+  [...writes].flatMap(([table, all]) => {
+    const index = names.documents(table.name, slot)
+    return all
+      .filter(({ stored, existed }) => stored !== undefined || existed)
+      .map(({ id, stored }) => ({
+        index,
+        id: idOf(id),
+        source: stored === undefined ? Source.tombstone(slot.partition) : Source.encode(table, stored)
+      }))
+  })
+
+const reserve = async (
+  connection: Connection,
+  slot: Slot,
+  table: Table,
+  fresh: ReadonlyArray<Id>
+): Promise<string | undefined> => {
+  const [index, source] = [connection.names.documents(table.name, slot), Source.tombstone(slot.partition)]
+  const items = fresh.map((id): Bulk.Item => ({ action: "create", id: idOf(id), source }))
+  const errors = await Bulk.write(connection, index, items)
+  for (const error of errors) if (error !== undefined && !hasType(error, CONFLICT)) throw error
+  const taken = new Map(fresh.filter((_, at) => errors[at] !== undefined).map((id) => [idOf(id), id.key]))
+  const found = await Read.get<Source.Source>(connection, index, [...taken.keys()], "latest")
+  const rival = found.find(({ _source }) => !Source.isTombstone(_source) || _source[OWN]?.partition !== slot.partition)
+  return rival && taken.get(rival._id)
+}
+
+const holders = async (
+  connection: Connection,
+  slot: Slot,
+  table: Table,
+  { fields }: Index,
+  rows: ReadonlyArray<Row>
+): Promise<Array<Row>> => {
+  const among = fields.map(({ path }): Predicate => {
+    const field = fieldOf(table, path)
+    return { op: "in", field, values: rows.map((row) => at(row, field.path)).filter((value) => value !== undefined) }
+  })
+  const selection = { where: and(...among), order: [], offset: 0, limit: Infinity, timeLimit: TRUSTED.timeLimit }
+  return (await find(connection, table, slot, selection)).map(({ row }) => row)
+}
+
+const lastSerial = async (connection: Connection, slot: Slot, batch: Batch): Promise<number> => {
+  const found = await Steps.byIndex(Letters.stepsOf(connection, slot, batch), (index, steps) =>
+    Read.get(
+      connection,
+      index,
+      steps.map(({ id }) => id),
+      "latest"
+    )
+  )
+  return found.flat().reduce((highest, { _version }) => Math.max(highest, Steps.serialOf(_version)), 0)
+}
+
+/** For whoever has taken a slot over. */
+export const siteOf = (connection: Connection, { move }: Pick<Marking, "move">): Intents.Site<Steps.Step> => ({
+  loadParts: async (intent) =>
+    (await Records.getAll<{ readonly bytes: string }>(connection, partIds(intent))).map(({ _source }) =>
+      Buffer.from(_source.bytes, "base64")
+    ),
+  decode: Steps.decode,
+  apply: (steps, serial) => Steps.apply(connection, steps, serial, "successor"),
+  finish: async (intent) => {
+    await move(intent)
+    await Records.remove(connection, partIds(intent))
+  }
+})
+
+/** For its owner. */
+export const ownerOf = (connection: Connection, slot: Slot, marking: Marking): Intents.Owner<Steps.Step> => {
+  const { names } = connection
+  const unprepared = new Set([names.letters(slot), names.discards(slot.projection)])
+  return {
+    ...siteOf(connection, marking),
+    partBytes: PART_BYTES,
+    isHeld: marking.isHeld,
+    record: marking.record,
+    stepsOf: (batch) => [...documentSteps(connection, slot, batch), ...Letters.stepsOf(connection, slot, batch)],
+    check: async (steps) => {
+      for (const index of unprepared) {
+        if (!steps.some((step) => step.index === index)) continue
+        await Letters.prepare(connection, index)
+        unprepared.delete(index)
+      }
+      await Steps.check(connection, steps)
+    },
+    holders: (table, index, rows) => holders(connection, slot, table, index, rows),
+    reserve: (table, ids) => reserve(connection, slot, table, ids),
+    lastSerial: (batch) => lastSerial(connection, slot, batch),
+    encode: Steps.encode,
+    savePart: async (intent, part, bytes) => {
+      const record = { kind: PART, ...slot, serial: intent.serial, bytes: Buffer.from(bytes).toString("base64") }
+      if (!(await Records.swap(connection, partId(intent, part), undefined, record)))
+        throw new Error("a part of its intent was sent twice")
+    },
+    apply: (steps, serial) => Steps.apply(connection, steps, serial, "owner")
+  }
+}
+
+/** Removes the parts that former owners have left, up to a serial number that has been applied. */
+export const sweep = (connection: Connection, slot: Slot, serial: number): Promise<void> => {
+  const { projection, generation, partition } = slot
+  const applied = { range: { serial: { lte: serial } } }
+  return Records.removeWhere(connection, { kind: PART, projection, generation, partition }, applied)
+}

@@ -1,0 +1,93 @@
+import { StoreError } from "#core/Errors"
+import { describe } from "#core/internal/text"
+import { Effect, Predicate, type Scope } from "effect"
+import { setTimeout } from "node:timers/promises"
+import type { Address } from "./address.ts"
+import { Denial, hasType, isForbidden, refuse, toError } from "./errors.ts"
+import * as Http from "./http.ts"
+import * as Names from "./names.ts"
+
+/** The first versions that take GeoJSON points. */
+const OLDEST = { OpenSearch: [2, 4], Elasticsearch: [8, 2] } as const
+
+/** The pauses before a read is tried again, in milliseconds. */
+const PAUSES = [0, 20, 50, 100, 200, 400, 800, 1600]
+const GREETING_TIME = "10 seconds"
+
+/** The server, and the names of Readside's indexes in it. */
+export interface Connection extends Pick<Address, "kind" | "refresh">, Pick<Http.Client, "send"> {
+  readonly names: Names.Names
+  /** The product and its version, unless the user may not ask. */
+  readonly version: string | undefined
+  /** Runs requests, and puts what they throw in the port's terms. */
+  attempt<A>(action: string, run: () => Promise<A>): Effect.Effect<A, StoreError>
+}
+
+const isStarting = (error: unknown): boolean =>
+  hasType(error, "no_shard_available_action_exception", "illegal_index_shard_state_exception") ||
+  (error instanceof Denial && error.status === 503 && hasType(error, "search_phase_execution_exception"))
+
+/** Runs a read again while a new index's shard is starting, and once if an idle connection turns out to be closed. */
+export const patiently = async <A>(read: () => Promise<A>, tries = 0): Promise<A> => {
+  try {
+    return await read()
+  } catch (error) {
+    const isReset = tries === 0 && Predicate.hasProperty(error, "code") && error.code === "ECONNRESET"
+    if (tries === PAUSES.length || !(isReset || isStarting(error))) throw error
+    await setTimeout(PAUSES[tries])
+    return patiently(read, tries + 1)
+  }
+}
+
+const unreachable = ({ kind, host, port, tls }: Address, error: unknown): StoreError => {
+  if (error instanceof StoreError || (error instanceof Denial && error.status === 401))
+    return toError(kind, "answer", error)
+  const [where, cause] = [`${kind} at ${host}:${port}`, describe(error)]
+  if (tls !== undefined && /certificate|\bTLS\b|SSL/i.test(cause))
+    return refuse(`TLS with ${where} failed: ${cause}. Check +https, cacert, cert and key in the address.`)
+  // A server that requires TLS hangs up without a word.
+  const hint = /hang up|ECONNRESET|Parse Error/.test(cause) ? ", and whether it needs +https" : ""
+  return refuse(`Cannot reach ${where}: ${cause}. Check the store's address${hint}.`, true)
+}
+
+/** Makes sure that the server will do, and gives its version. */
+const greet = async (client: Http.Client, { kind, host, port }: Address): Promise<string | undefined> => {
+  type Greeting = { readonly version?: { readonly number?: unknown; readonly distribution?: unknown } }
+  const greeting = await client.send<Greeting>("GET", "/").catch((error: unknown) => {
+    if (!isForbidden(error) || !hasType(error, "security_exception")) throw error
+  })
+  if (greeting === undefined) return undefined
+  const { number, distribution } = greeting.version ?? {}
+  if (typeof number !== "string")
+    throw refuse(`The server at ${host}:${port} is not ${kind}. Check the store's address.`)
+  // OpenSearch can be told to give this version, for old clients.
+  if (kind === "OpenSearch" && number === "7.10.2") return undefined
+  const product = distribution === "opensearch" ? "OpenSearch" : "Elasticsearch"
+  const [[major = 0, minor = 0], oldest] = [number.split(".").map(Number), OLDEST[product]]
+  if (major < oldest[0] || (major === oldest[0] && minor < oldest[1]))
+    throw refuse(`${product} at ${host}:${port} is too old. Upgrade to ${oldest.join(".")} or later.`)
+  return `${product} ${number}`
+}
+
+/** Connects for the life of the scope. */
+export const open = Effect.fnUntraced(function* (
+  address: Address
+): Effect.fn.Return<Connection, StoreError, Scope.Scope> {
+  const { kind, refresh, prefix } = address
+  const failed = (error: unknown): StoreError => unreachable(address, error)
+  const client = yield* Effect.acquireRelease(Effect.try({ try: () => Http.make(address), catch: failed }), (client) =>
+    Effect.sync(client.close)
+  )
+  const version = yield* Effect.timeoutOrElse(Effect.tryPromise({ try: () => greet(client, address), catch: failed }), {
+    duration: GREETING_TIME,
+    orElse: () => failed(`it did not answer in ${GREETING_TIME}`)
+  })
+  return {
+    kind,
+    refresh,
+    version,
+    send: client.send,
+    names: Names.make(prefix),
+    attempt: (action, run) => Effect.tryPromise({ try: run, catch: (error) => toError(kind, action, error) })
+  }
+})

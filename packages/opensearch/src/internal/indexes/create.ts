@@ -1,0 +1,46 @@
+import { hash } from "#core/internal/hash"
+import { FORMAT } from "#core/internal/records/records"
+import type { Connection } from "../connection/connection.ts"
+import { Denial, ignoring, NO_INDEX, refuse } from "../connection/errors.ts"
+import { aliasOf } from "../connection/names.ts"
+import { Own } from "../documents/fields.ts"
+import type { Properties } from "./mapping.ts"
+
+/** The filter of every alias. */
+export const NO_TOMBSTONES = { bool: { must_not: { term: { [Own.removed]: true } } } }
+
+/** The longest pattern of `ilike`, as a regular expression, is far below this. */
+const MAX_REGEXP = 50_000
+const MAX_FIELDS = 10_000
+
+/** Creates an index with its alias, or adds the fields that it lacks. Harmless to repeat or to race. */
+export const ensure = async (
+  { send, refresh }: Connection,
+  index: string,
+  properties: Properties,
+  more: object = {}
+): Promise<void> => {
+  const _meta = { format: FORMAT, fields: hash(JSON.stringify(properties)) }
+  const mappings = { dynamic: false, _meta, properties }
+  type Answer = Readonly<Record<string, { readonly mappings: { readonly _meta?: typeof _meta } }>>
+  const found = (await send<Answer>("GET", `/${index}/_mapping`).catch(ignoring(NO_INDEX)))?.[index]?.mappings
+  if (found === undefined) {
+    const settings = {
+      // Only one shard counts facets exactly, and shows the writes of a commit in their order.
+      number_of_shards: 1,
+      auto_expand_replicas: "0-1",
+      refresh_interval: `${refresh}ms`,
+      "translog.durability": "request",
+      "mapping.total_fields.limit": MAX_FIELDS,
+      max_regex_length: MAX_REGEXP,
+      ...more
+    }
+    const body = { settings, mappings, aliases: { [aliasOf(index)]: { filter: NO_TOMBSTONES } } }
+    await send("PUT", `/${index}`, body).catch(ignoring("resource_already_exists_exception"))
+  } else if (found._meta?.fields !== _meta.fields) {
+    await send("PUT", `/${index}/_mapping`, mappings).catch((error: unknown) => {
+      if (!(error instanceof Denial) || error.status !== 400) throw error
+      throw refuse(`The index ${index} does not fit its view: ${error.message}. Raise the projection's version.`)
+    })
+  }
+}

@@ -1,0 +1,70 @@
+import type { Value } from "#core/internal/documents/row"
+import type { Table } from "#core/internal/documents/table"
+import { Tally } from "#core/internal/query/tally"
+import type { Filter, Group, Grouping } from "#core/ports/Selection"
+import type { Place } from "#core/ports/Store"
+import { BigDecimal } from "effect"
+import type { Connection } from "../connection/connection.ts"
+import * as Fields from "../documents/fields.ts"
+import { fromSortable } from "../documents/keys.ts"
+import { regexpOf } from "./dsl.ts"
+import { checkComputable, mappedOf } from "./filter.ts"
+import { askingOf, directly, matches } from "./matches.ts"
+
+interface Buckets {
+  readonly values: { readonly buckets: ReadonlyArray<{ readonly key: string | number; readonly doc_count: number }> }
+}
+
+/** How many documents match. */
+export const count = async (connection: Connection, table: Table, at: Place, filter: Filter): Promise<number> => {
+  const asking = askingOf(connection, table, at, filter)
+  const found = await directly(asking, { size: 0, track_total_hits: true })
+  if (found !== undefined) return found.hits.total?.value ?? 0
+  let total = 0
+  for await (const page of matches(asking)) total += page.length
+  return total
+}
+
+const valueOf = (kind: Fields.Kind, key: string | number): Value => {
+  switch (kind) {
+    case "boolean":
+      return key === 1
+    case "date":
+      return new Date(key)
+    case "decimal":
+      return fromSortable(`${key}`)
+    case "int64":
+      return BigDecimal.scale(fromSortable(`${key}`), 0).value
+    default:
+      return key
+  }
+}
+
+/** The most frequent values of a field among the matches. */
+export const group = async (
+  connection: Connection,
+  table: Table,
+  at: Place,
+  grouping: Grouping
+): Promise<Array<Group>> => {
+  const { limit, pattern } = grouping
+  checkComputable(connection.kind, grouping.field)
+  const [asking, field] = [askingOf(connection, table, at, grouping), mappedOf(table, grouping.field)]
+  if (field !== undefined) {
+    const order = [{ _count: "desc" }, { _key: "asc" }]
+    const terms = {
+      field: Fields.exactOf(field),
+      size: limit,
+      shard_size: limit,
+      order,
+      include: pattern && regexpOf(pattern)
+    }
+    const body = { size: 0, track_total_hits: false, aggs: { values: { terms } } }
+    const found = await directly<Buckets>(asking, body, field.kind === "text" ? [field.name] : [])
+    const buckets = found && (found.aggregations?.values.buckets ?? [])
+    if (buckets) return buckets.map(({ key, doc_count }) => ({ value: valueOf(field.kind, key), count: doc_count }))
+  }
+  const tally = new Tally(table, grouping)
+  for await (const page of matches(asking)) for (const { stored } of page) tally.add(stored.row)
+  return tally.groups()
+}

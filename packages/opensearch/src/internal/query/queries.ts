@@ -1,0 +1,68 @@
+import { InvalidDocument, QueryError, type StoreError } from "#core/Errors"
+import type { Table } from "#core/internal/documents/table"
+import { invalid, tooCostly, tookTooLong } from "#core/internal/query/attribute"
+import { describe } from "#core/internal/text"
+import type { Filter } from "#core/ports/Selection"
+import type { StoreService } from "#core/ports/Store"
+import { Effect } from "effect"
+import type { Connection } from "../connection/connection.ts"
+import { Denial, hasType, toError } from "../connection/errors.ts"
+import { aliasOf } from "../connection/names.ts"
+import * as Read from "../connection/read.ts"
+import { idOf } from "../documents/keys.ts"
+import * as Source from "../documents/source.ts"
+import { count, group } from "./counts.ts"
+import { find } from "./find.ts"
+
+const TOO_COSTLY = /too_many_(nested_)?clauses|too_complex_to_determinize|too_many_buckets|automaton is too large/
+
+const failureOf = ({ kind }: Connection, table: Table, error: unknown): StoreError | QueryError => {
+  if (error instanceof QueryError) return error
+  if (error instanceof Denial && TOO_COSTLY.test(`${error.types.join()} ${error.message}`))
+    return tooCostly(`${kind} finds the query too complex: ${describe(error)}`)
+  if (error instanceof Denial && error.status === 400 && !hasType(error, "index_closed_exception"))
+    return invalid(`${kind} refuses the query: ${describe(error)}`)
+  return toError(kind, `query ${table.name}`, error)
+}
+
+/** Reads documents. */
+export const make = (connection: Connection): Pick<StoreService, "load" | "find" | "count" | "group" | "native"> => {
+  const { names } = connection
+  const asking = <A>(
+    table: Table,
+    { timeLimit }: Filter,
+    run: () => Promise<A>
+  ): Effect.Effect<A, StoreError | QueryError> =>
+    Effect.tryPromise({
+      try: run,
+      catch: (error) => {
+        if (error instanceof Read.TimedOut) return tookTooLong(table, timeLimit)
+        return error instanceof InvalidDocument ? invalid(error.message) : failureOf(connection, table, error)
+      }
+    })
+
+  return {
+    // A commit returns only when searches see it. Reading anything newer here would let a following search go back.
+    load: (table, at, ids) =>
+      connection.attempt(`read ${table.name}`, async () => {
+        const [index, wanted] = [names.documents(table.name, at), [...new Set(ids.map(idOf))]]
+        const found = await Read.get<Source.Source>(connection, index, wanted, "searchable")
+        return found.flatMap(({ _source }) => (Source.isTombstone(_source) ? [] : [Source.decode(table, _source)]))
+      }),
+    find: (table, at, selection) => asking(table, selection, () => find(connection, table, at, selection)),
+    count: (table, at, filter) => asking(table, filter, () => count(connection, table, at, filter)),
+    group: (table, at, grouping) => asking(table, grouping, () => group(connection, table, at, grouping)),
+
+    native: (table, at) => {
+      const index = names.documents(table.name, at)
+      return {
+        index: aliasOf(index),
+        search: (body: object) =>
+          Effect.tryPromise({
+            try: () => Read.request(connection, index, body),
+            catch: (error) => failureOf(connection, table, error)
+          })
+      }
+    }
+  }
+}
