@@ -5,7 +5,7 @@ import type { Table } from "./internal/documents/table.ts"
 import * as Unique from "./internal/documents/unique.ts"
 import * as Raw from "./internal/query/raw.ts"
 import * as Scanning from "./internal/query/scanning.ts"
-import { termsOf } from "./internal/query/words.ts"
+import { termsOf } from "./internal/query/terms.ts"
 import * as Records from "./internal/records/records.ts"
 import * as Stores from "./internal/stores.ts"
 import type { Place, Store, Stored, StoreService } from "./ports/Store.ts"
@@ -57,7 +57,7 @@ export const readCatalog: (parsed: unknown) => Records.Catalog = Records.readCat
 export const uniqueKeys: (table: Table, row: Row) => ReadonlyArray<string> = Unique.uniqueKeys
 
 /** A document's search terms: what the predicates `term` and `term_like`, and the order by relevance, look at. */
-export const searchTerms = (table: Table, row: Row): ReadonlyArray<string> => termsOf(row, table.search.keys())
+export const searchTerms = (table: Table, row: Row): ReadonlyArray<string> => termsOf(table, row)
 
 /** Answers queries as the memory store does, by looking at all the documents of a view. It refuses geo predicates. */
 export const scanning: (

@@ -54,6 +54,27 @@ type Computeds<D = never> = { readonly [name: string]: Computed<D> }
 type Operators = { readonly [name: string]: Operator }
 type None = Record<never, never>
 
+/** A language to search in. `"simple"` folds accents and widths, and the others also reduce words to their stems. */
+export type Language =
+  | "simple"
+  | "arabic"
+  | "danish"
+  | "dutch"
+  | "english"
+  | "finnish"
+  | "french"
+  | "german"
+  | "greek"
+  | "hungarian"
+  | "italian"
+  | "norwegian"
+  | "portuguese"
+  | "romanian"
+  | "russian"
+  | "spanish"
+  | "swedish"
+  | "turkish"
+
 /** Any view. */
 export interface Any {
   readonly name: string
@@ -64,6 +85,7 @@ export interface Any {
   readonly computed: Computeds
   readonly operators: Operators
   readonly search: { readonly [path: string]: number | undefined }
+  readonly language?: Language | undefined
   readonly orderBy: ReadonlyArray<string>
   readonly limit: number
   readonly filterable: "all" | ReadonlyArray<string> | undefined
@@ -130,6 +152,8 @@ export interface Options<F extends Fields, I, Refs, C, Ops> {
   readonly operators?: Ops
   /** The text fields that `search` and `suggest` look at, each with its weight in the ranking. */
   readonly search?: { readonly [P in Path<Data<NoInfer<F>>>]?: number }
+  /** The language of the searched fields. Setting or changing it takes a new version of the projection. */
+  readonly language?: Language | undefined
   /** The order of a query that names none. By id by default. */
   readonly orderBy?: ReadonlyArray<Order<Path<Data<NoInfer<F>>>>>
   /** The limit of a query that names none. 100 by default. */
@@ -162,6 +186,7 @@ export const make = <
   computed: options.computed ?? ({} as C),
   operators: options.operators ?? ({} as Ops),
   search: options.search ?? {},
+  ...(options.language === undefined ? {} : { language: options.language }),
   orderBy: options.orderBy ?? [],
   limit: options.limit ?? 100,
   filterable: options.filterable,

@@ -4,6 +4,7 @@ import { Effect, type Layer } from "effect"
 import type { Feature } from "./Feature.ts"
 import { commitChecks } from "./internal/checks/commit.ts"
 import { journalChecks } from "./internal/checks/journal.ts"
+import { languageChecks } from "./internal/checks/language.ts"
 import { lifecycleChecks } from "./internal/checks/lifecycle.ts"
 import { queryChecks } from "./internal/checks/query.ts"
 import { valueChecks } from "./internal/checks/value.ts"
@@ -24,6 +25,7 @@ const checks: Readonly<Record<string, Check>> = {
   ...lifecycleChecks,
   ...valueChecks,
   ...queryChecks,
+  ...languageChecks,
   ...journalChecks
 }
 

@@ -1,7 +1,7 @@
 import * as Decimal from "#core/internal/documents/decimal"
 import { isRow, put, type Row, type Value } from "#core/internal/documents/row"
 import type { Id, Table } from "#core/internal/documents/table"
-import { termsOf } from "#core/internal/query/words"
+import { termsOf } from "#core/internal/query/terms"
 import type { Stored } from "#core/ports/Store"
 import { BigDecimal } from "effect"
 import { Decimal128, type Document } from "mongodb"
@@ -71,7 +71,7 @@ export const toDocument = (table: Table, id: Id, { row, version, eventId, partit
   const document = copyInto({ _id: toKey(table, id) }, row)
   document["_version"] = version
   document["_last_event_id"] = eventId
-  if (table.search.size > 0) document[TERMS] = termsOf(row, table.search.keys())
+  if (table.search.size > 0) document[TERMS] = termsOf(table, row)
   if (partition !== 0) document["_partition"] = partition
   return document
 }

@@ -3,6 +3,7 @@ import * as Tables from "#core/internal/documents/table"
 import type { Table } from "#core/internal/documents/table"
 import * as Locator from "#core/internal/query/locator"
 import { scan } from "#core/internal/query/scan"
+import { withLanguages } from "#core/internal/records/languages"
 import { type Catalog, FORMAT } from "#core/internal/records/records"
 import type { Batch, Claim, Outcome, Slot, StoreService, Write } from "#core/ports/Store"
 import type * as View from "#core/View"
@@ -34,7 +35,7 @@ export const catalogOf = (views: ReadonlyArray<View.Any>, name = SLOT.projection
   live: {
     number: 1,
     version: 1,
-    fingerprint: "",
+    fingerprint: withLanguages("", views),
     partitions: 1,
     views: views.map((view) => view.name),
     sync: {},

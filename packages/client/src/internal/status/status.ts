@@ -13,6 +13,7 @@ import {
   RELAY_SLOT,
   slotsOf
 } from "#core/internal/records/keys"
+import { canWrite, firstDifference } from "#core/internal/records/languages"
 import type { Catalog, Generation, Member } from "#core/internal/records/records"
 import { type BrokerService, millisOf, type Mirror, type Source } from "#core/ports/Broker"
 import type { Slot } from "#core/ports/Store"
@@ -83,10 +84,20 @@ const lowest = (partitions: ReadonlyArray<Status.Partition>): number =>
 const firstOf = (partitions: ReadonlyArray<Status.Partition>, field: "error" | "lastError"): string | null =>
   partitions.find((partition) => partition[field] !== null)?.[field] ?? null
 
-const unhosted = (facts: Facts, { name }: Catalog, { version }: Generation): string | null =>
-  hostsOf(facts.running, name).some((host) => host.version === version)
-    ? null
-    : `No running node hosts version ${version} of ${name}.`
+/** Why code of a generation's version stands by all the same, if it does. */
+const otherLanguage = (name: string, generation: Generation, fingerprint: string): string | undefined => {
+  const difference = firstDifference(generation, fingerprint)
+  return difference && `${difference} Raise the version of ${name}, or run \`readside rebuild ${name}\`.`
+}
+
+const unhosted = (facts: Facts, { name }: Catalog, generation: Generation): string | null => {
+  const hosts = hostsOf(facts.running, name).filter(({ version }) => version === generation.version)
+  if (hosts.some((host) => canWrite(host, generation))) return null
+  return (
+    (hosts[0] && otherLanguage(name, generation, hosts[0].fingerprint)) ??
+    `No running node hosts version ${generation.version} of ${name}.`
+  )
+}
 
 /** Why a projection's nodes cannot move it on, if they have said. */
 export const objection = (running: ReadonlyArray<Member>, { name, revision, building }: Catalog): string | null =>
@@ -120,6 +131,8 @@ const rebuildOf = (facts: Facts, catalog: Catalog): Status.Rebuild | null => {
 
 const warningsOf = (facts: Facts, { name, live, building }: Catalog): Array<string> =>
   hostsOf(facts.running, name).flatMap(({ id, version, fingerprint }) => {
+    const language = version === live.version ? otherLanguage(name, live, fingerprint) : undefined
+    if (language !== undefined) return [`Node ${id} stands by. ${language}`]
     if (version === live.version && fingerprint !== live.fingerprint) {
       return [
         `Node ${id} has changed handlers or views under the same version ${version}. Raise the version, or run \`readside rebuild ${name}\`.`

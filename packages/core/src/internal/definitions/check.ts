@@ -7,6 +7,7 @@ import * as Shapes from "../documents/shape.ts"
 import * as Table from "../documents/table.ts"
 import * as Origins from "../events/origins.ts"
 import { canonicalVersion } from "../events/payload.ts"
+import { problemOf } from "../language/grammars.ts"
 import { MAX_PARTITIONS, STORE_NAME, TOKEN } from "../limits.ts"
 import { EVERYTHING, isOrdered, isTextual } from "../query/attribute.ts"
 import { compile } from "../query/compile.ts"
@@ -40,6 +41,11 @@ function* queryProblems(table: Table.Table): Generator<string> {
     if (shape === undefined || !isTextual(shape))
       yield `search names ${quote(path)}, which is neither text nor a list of texts`
     if (!isWhole(weight, 1000)) yield `the search weight of ${path} must be a whole number from 1 to 1000`
+  }
+  if (view.language !== undefined) {
+    const problem = problemOf(view.language)
+    if (problem !== undefined) yield problem
+    if (table.search.size === 0) yield "it has a language, but lists no field under `search`"
   }
   for (const [name, { shape }] of table.computed) {
     if (name in view.fields || !FIELD_NAME.test(name))

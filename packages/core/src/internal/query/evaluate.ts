@@ -2,7 +2,8 @@ import type { Field, OrderKey, Predicate } from "../../ports/Selection.ts"
 import { at, compare, equals, isRow, pack, type Row, type Value } from "../documents/row.ts"
 import type { Id, Table } from "../documents/table.ts"
 import { unsupported } from "./attribute.ts"
-import { isLike, termsOf, wordsOf } from "./words.ts"
+import { termsOf } from "./terms.ts"
+import { isLike, wordsOf } from "./words.ts"
 
 // The meaning of a query, as code. The memory store runs it, and the conformance suite holds the others to it.
 
@@ -79,19 +80,30 @@ export const checkEvaluable = (where: Predicate): Predicate => {
   return where
 }
 
+type Terms = (row: Row | undefined) => ReadonlyArray<string>
+
+/** Keeps the terms of the last document, which each word of a search asks for in turn. */
+const remembering = (table: Table): Terms => {
+  let last: readonly [Row | undefined, ReadonlyArray<string>] = [undefined, []]
+  return (row) => (last[0] === row ? last : (last = [row, termsOf(table, row ?? {})]))[1]
+}
+
 /** A predicate as a function of a document, or of a missing one. */
-export const evaluate = (table: Table, predicate: Predicate): ((row: Row | undefined) => boolean) => {
-  const terms = (row: Row | undefined): Array<string> => termsOf(row ?? {}, table.search.keys())
+export const evaluate = (
+  table: Table,
+  predicate: Predicate,
+  terms: Terms = remembering(table)
+): ((row: Row | undefined) => boolean) => {
   switch (predicate.op) {
     case "and":
     case "or": {
-      const parts = predicate.of.map((part) => evaluate(table, part))
+      const parts = predicate.of.map((part) => evaluate(table, part, terms))
       return predicate.op === "and"
         ? (row) => parts.every((part) => part(row))
         : (row) => parts.some((part) => part(row))
     }
     case "not": {
-      const inner = evaluate(table, predicate.of)
+      const inner = evaluate(table, predicate.of, terms)
       return (row) => !inner(row)
     }
     case "term":
@@ -119,7 +131,7 @@ export const sort = <A extends { readonly row: Row }>(
   const keyOf = (key: OrderKey, row: Row): Value | undefined => {
     if (key.by === "field") return valueOf(table, key.field, row)
     if (key.by === "distance") throw unsupported("memory", "near")
-    const terms = new Set(termsOf(row, table.search.keys()))
+    const terms = new Set(termsOf(table, row))
     return -key.weights.reduce((score, [term, weight]) => score + (terms.has(term) ? weight : 0), 0)
   }
   const signs = order.map((key) => (key.by === "field" && key.descending ? -1 : 1))

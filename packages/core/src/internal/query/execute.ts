@@ -1,6 +1,6 @@
 import { Effect, Option, Stream } from "effect"
 import { InvalidDocument, QueryError, type StoreError, type ViewNotBuilt } from "../../Errors.ts"
-import { and, type Group, type Predicate } from "../../ports/Selection.ts"
+import { and, type Predicate } from "../../ports/Selection.ts"
 import type { Stored } from "../../ports/Store.ts"
 import { type Row, unpack, type Value } from "../documents/row.ts"
 import { inOrder, type Table } from "../documents/table.ts"
@@ -10,10 +10,13 @@ import type { Locator } from "./locator.ts"
 import { scalar } from "./operand.ts"
 import { MAX_VALUES, searchWords } from "./operators.ts"
 import { type Plan, plan, type Request, type Rules } from "./plan.ts"
-import { literal, term, wordsOf } from "./words.ts"
+import { completes, hasBeginning, hasWord } from "./search.ts"
+import { literal } from "./words.ts"
 
 const STREAM_PAGE = 1000
 const MAX_GROUPS = 1000
+/** How many values a suggestion in a language looks at, in its first try and in its second. */
+const CANDIDATES = [MAX_GROUPS, 50_000]
 const MAX_RANGES = 32
 
 /** Why a read fails. */
@@ -239,23 +242,23 @@ export const suggest = Effect.fnUntraced(function* (
     if (!table.search.has(attribute))
       throw invalid(`To suggest values of ${attribute}, list it under \`search\` in view ${table.name}.`)
     checkGroups(most)
-    return [fieldOf(table, attribute), searchWords(typed, "The text to complete")] as const
+    return [fieldOf(table, attribute), searchWords(table, typed, "The text to complete")] as const
   })
-  const prefix = words.pop()
-  if (prefix === undefined) return []
-  const whole = words.map((word): Predicate => ({ op: "term", terms: [term(word, attribute)] }))
-  const where = and((yield* prepare(asking)).where, ...whole, { op: "term_like", prefix, suffix: term("", attribute) })
-  const pattern = ["run" as const, ...literal(prefix, true), "run" as const]
-  const groups = yield* locator.read(table, (store, at) =>
-    store.group(table, at, { where, field, pattern, limit: MAX_GROUPS, timeLimit: rules.timeLimit })
-  )
-  // In a list, the words may have been found in different items.
-  const fits = ({ value }: Group): boolean => {
-    const own = wordsOf(value)
-    return words.every((word) => own.includes(word)) && own.some((word) => word.startsWith(prefix))
+  const last = words.at(-1)
+  if (last === undefined) return []
+  const whole = words.slice(0, -1).map((word) => hasWord(word, [attribute]))
+  const where = and((yield* prepare(asking)).where, ...whole, hasBeginning(table, last, attribute))
+  // No pattern can fold accents, so with a language the other items of a list may crowd out those that fit.
+  const isPlain = table.view.language === undefined
+  const pattern = isPlain ? ["run" as const, ...literal(last.prefix ?? "", true), "run" as const] : undefined
+  let values: Array<string> = []
+  for (const limit of isPlain ? [MAX_GROUPS] : CANDIDATES) {
+    const groups = yield* locator.read(table, (store, at) =>
+      store.group(table, at, { where, field, pattern, limit, timeLimit: rules.timeLimit })
+    )
+    // In a list, the words may have been found in different items.
+    values = groups.flatMap(({ value }) => (typeof value === "string" && completes(table, words, value) ? [value] : []))
+    if (values.length >= most || groups.length < limit) break
   }
-  return groups
-    .filter(fits)
-    .slice(0, most)
-    .flatMap(({ value }) => (typeof value === "string" ? [value] : []))
+  return values.slice(0, most)
 })

@@ -3,6 +3,7 @@ import { type StoreError, ViewNotBuilt } from "../../Errors.ts"
 import type { Place, StoreService } from "../../ports/Store.ts"
 import type { Table } from "../documents/table.ts"
 import type { Catalog } from "../records/records.ts"
+import { guarded, type Reading } from "./other-language.ts"
 import { POINTER_LIFETIME } from "./pointer.ts"
 
 /** The projection whose live generation has a view, and its store. */
@@ -16,8 +17,8 @@ export interface Locator {
   find(view: string): Effect.Effect<Home, StoreError | ViewNotBuilt>
   /** Reads from a view's live generation, and again if that was switched meanwhile, since it may have been dropped. */
   read<A, E>(
-    table: Pick<Table, "name">,
-    run: (store: StoreService, at: Place) => Effect.Effect<A, E>
+    table: Table,
+    run: (store: Reading, at: Place) => Effect.Effect<A, E>
   ): Effect.Effect<A, E | StoreError | ViewNotBuilt>
 }
 
@@ -47,13 +48,14 @@ export const make = (stores: ReadonlyArray<StoreService>, now: () => number): Lo
     })
 
   const read: Locator["read"] = (table, run) =>
-    Effect.flatMap(find(table.name), ({ store, catalog: { name, live } }) =>
-      Effect.flatMap(Effect.exit(run(store, { projection: name, generation: live.number })), (result) =>
-        Effect.flatMap(find(table.name), ({ catalog }) =>
-          catalog.live.number === live.number ? result : read(table, run)
+    Effect.flatMap(find(table.name), ({ store, catalog }) => {
+      const at = { projection: catalog.name, generation: catalog.live.number }
+      return Effect.flatMap(Effect.exit(run(guarded(store, catalog, table), at)), (result) =>
+        Effect.flatMap(find(table.name), (later) =>
+          later.catalog.live.number === at.generation ? result : read(table, run)
         )
       )
-    )
+    })
 
   return { find, read }
 }

@@ -6,13 +6,12 @@ import type { Table } from "../documents/table.ts"
 import { firstIssue } from "../text.ts"
 import { fieldAt, invalid, isOrdered, isTextual, quote, tooCostly } from "./attribute.ts"
 import * as Operand from "./operand.ts"
-import { literal, parseLike, term, wordsOf } from "./words.ts"
+import { hasWord, type Sought, soughtIn } from "./search.ts"
+import { literal, parseLike } from "./words.ts"
 
 /** The most values of `in`, and the longest text to match. */
 export const MAX_VALUES = 10_000
 const MAX_TEXT = 1000
-/** The most words of a search. */
-const MAX_WORDS = 32
 
 /** One condition, with its attribute found. */
 export interface Leaf {
@@ -77,11 +76,8 @@ const textOf = (val: unknown, what: string): string => {
 }
 
 /** Reads JSON as the words of a search. Throws `QueryError`. */
-export const searchWords = (val: unknown, what: string): Array<string> => {
-  const words = wordsOf(textOf(val, what))
-  if (words.length > MAX_WORDS) throw tooCostly(`${what} may have ${MAX_WORDS} words, not ${words.length}.`)
-  return words
-}
+export const searchWords = (table: Table, val: unknown, what: string): Array<Sought> =>
+  soughtIn(table, textOf(val, what), what)
 
 const matching =
   (toPattern: (text: string) => Array<Glyph>) =>
@@ -150,9 +146,13 @@ const near = (leaf: Leaf): Predicate => {
 const hasWords = (leaf: Leaf): Predicate => {
   const { table, field, val, attr } = leaf
   need(isTextual(field.shape), leaf)
-  const words = searchWords(val, `The value of fts_match for ${attr}`)
-  const has = (word: string): Predicate =>
-    table.search.has(attr) ? { op: "term", terms: [term(word, attr)] } : { op: "word", field, word }
+  const isSearched = table.search.has(attr)
+  // Only stored terms have stems. Matching without them would miss words in silence.
+  if (!isSearched && table.view.language !== undefined)
+    throw invalid(`View ${table.name} has a language, so fts_match needs ${attr} listed under \`search\`.`)
+  const words = searchWords(table, val, `The value of fts_match for ${attr}`)
+  const has = (word: Sought): Predicate =>
+    isSearched ? hasWord(word, [attr]) : { op: "word", field, word: word.prefix ?? "" }
   return words.length === 0 ? or() : and(...words.map(has))
 }
 

@@ -5,7 +5,7 @@ import { type Allowed, checkAllowed, EVERYTHING, fieldOf, invalid, isOrdered, qu
 import { compile, type Lookup } from "./compile.ts"
 import * as Cursor from "./cursor.ts"
 import { searchWords } from "./operators.ts"
-import { term } from "./words.ts"
+import { byRelevance, hasBeginning, hasWord } from "./search.ts"
 
 const MAX_ORDER_KEYS = 8
 
@@ -65,19 +65,15 @@ const toSearch = (
 ): { readonly where: Predicate; readonly order: Array<OrderKey> } => {
   if (search === undefined) return { where: and(), order: [] }
   if (table.search.size === 0) throw invalid(`View ${table.name} has no fields to search. List some under \`search\`.`)
-  const words = searchWords(search.text, "A search")
-  const has = words.map((word, index): Predicate => {
-    const isUnfinished = search.prefix === true && index === words.length - 1
-    return isUnfinished
-      ? { op: "term_like", prefix: word, suffix: "" }
-      : { op: "term", terms: Array.from(table.search.keys(), (path) => term(word, path)) }
-  })
-  const weights = words.flatMap((word) =>
-    Array.from(table.search, ([path, weight]) => [term(word, path), weight] as const)
+  const words = searchWords(table, search.text, "A search")
+  const has = words.map((word, index) =>
+    search.prefix === true && index === words.length - 1
+      ? hasBeginning(table, word)
+      : hasWord(word, [...table.search.keys()])
   )
   return {
     where: search.match === "all" && has.length > 0 ? and(...has) : or(...has),
-    order: [{ by: "relevance", weights }]
+    order: [byRelevance(table, words)]
   }
 }
 

@@ -1,5 +1,5 @@
 import type { Glyph } from "../../ports/Selection.ts"
-import { at, type Row, type Value } from "../documents/row.ts"
+import type { Value } from "../documents/row.ts"
 
 /** The characters that words are made of, as a regular expression. */
 export const WORD_CHARACTER = "[\\p{L}\\p{N}\\p{M}]"
@@ -39,13 +39,6 @@ export const wordsOf = (value: Value | undefined): Array<string> => {
     )
   ]
 }
-
-/** A search term: a word, and the field that has it. Stores keep a document's terms beside it, indexed. */
-export const term = (word: string, path: string): string => `${word}:${path}`
-
-/** The search terms of a document. */
-export const termsOf = (row: Row, paths: Iterable<string>): Array<string> =>
-  Array.from(paths).flatMap((path) => wordsOf(at(row, path.split("."))).map((word) => term(word, path)))
 
 /** The pattern that matches just this text. */
 export const literal = (text: string, ignoreCase = false): Array<Glyph> =>

@@ -1,4 +1,5 @@
 import { activeSlots, slotName } from "#core/internal/records/keys"
+import { canWrite } from "#core/internal/records/languages"
 import type { Catalog, Generation } from "#core/internal/records/records"
 import type { Slot } from "#core/ports/Store"
 import * as Verdicts from "../dead-letters/verdicts.ts"
@@ -24,8 +25,9 @@ export const jobFor = (
   catalog: Catalog,
   slot: Slot
 ): { readonly job: Job; readonly start: number } | undefined => {
-  const { partitions, start, version } = generationOf(catalog, slot.generation)
-  if (version !== hosted.version || !runnable(catalog).some((each) => slotName(each) === slotName(slot)))
+  const generation = generationOf(catalog, slot.generation)
+  const { partitions, start } = generation
+  if (!canWrite(hosted, generation) || !runnable(catalog).some((each) => slotName(each) === slotName(slot)))
     return undefined
   const base = { environment, slot, log: environment.broker.log(catalog.stream) }
   if (slot.generation !== catalog.reactions?.number) {

@@ -10,6 +10,7 @@ import {
   RELAY_SLOT,
   slotName
 } from "#core/internal/records/keys"
+import { canWrite } from "#core/internal/records/languages"
 import { FORMAT, type Member } from "#core/internal/records/records"
 import type { Entry } from "#core/ports/Broker"
 import type { Slot } from "#core/ports/Store"
@@ -46,10 +47,10 @@ const demandsOf = (entries: Entries, running: ReadonlyArray<Member>): Array<Dema
   }
   const partitions = catalogs.all(entries).flatMap(({ value: catalog }) =>
     runnable(catalog).map((slot) => {
-      const { version } = generationOf(catalog, slot.generation)
+      const generation = generationOf(catalog, slot.generation)
       const forReactions = slot.generation === catalog.reactions?.number
       const hostOf = ({ hosts }: Member): Host | undefined =>
-        hosts.find((host) => host.name === catalog.name && host.version === version && (host.reacts || !forReactions))
+        hosts.find((host) => host.name === catalog.name && canWrite(host, generation) && (host.reacts || !forReactions))
       // All nodes must come to the same placement, and the first release does not look at dependencies.
       const isApt = (member: Member): boolean =>
         forReactions || isMixed(running) || followsLive(entries, hostOf(member))

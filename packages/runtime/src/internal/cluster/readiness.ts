@@ -1,6 +1,7 @@
 import { checked } from "#core/internal/query/execute"
 import { scan } from "#core/internal/query/scan"
 import { catalogs } from "#core/internal/records/keys"
+import { firstDifference } from "#core/internal/records/languages"
 import { Effect } from "effect"
 import type { Placed } from "./same-store.ts"
 
@@ -8,10 +9,11 @@ import type { Placed } from "./same-store.ts"
 const SAMPLE = 100
 const PATIENCE = 2000
 
-/** Whether a node's code can read a projection's live views. It is in doubt only while another version is live. */
+/** Whether a node's code can read a projection's live views. It is in doubt only while another version or language is live. */
 export const canRead = ({ hosted, environment: { store, mirror } }: Placed): Effect.Effect<boolean> =>
   Effect.suspend(() => {
     const live = catalogs.get(mirror.entries(), hosted.name)?.live
+    if (live !== undefined && firstDifference(live, hosted.fingerprint) !== undefined) return Effect.succeed(false)
     if (live === undefined || live.version === hosted.version) return Effect.succeed(true)
     if (hosted.views.some((view) => !live.views.includes(view))) return Effect.succeed(false)
     const hasChanged = ([field, shape]: readonly [string, number]): boolean => (live.shapes?.[field] ?? shape) !== shape

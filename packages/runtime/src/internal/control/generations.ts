@@ -1,4 +1,5 @@
 import { catalogs, clear, hostsOf, pauses } from "#core/internal/records/keys"
+import { canWrite } from "#core/internal/records/languages"
 import type { Catalog } from "#core/internal/records/records"
 import { foreignStore, refused } from "#core/internal/records/refusals"
 import type { Reply } from "#core/internal/records/requests"
@@ -68,7 +69,7 @@ export const rollback: Answer<"rollback"> = (context, { projection }) =>
   update(context, projection, (catalog) => {
     const generation = catalog.previous?.generation
     if (generation === undefined) return refused(`${projection} has no previous generation to return to.`)
-    return hostsOf(context.membership.running(), projection).some(({ version }) => version === generation.version)
+    return hostsOf(context.membership.running(), projection).some((host) => canWrite(host, generation))
       ? Effect.succeed(Generations.rollingBack(catalog, generation))
       : refused(
           `The previous generation of ${projection} needs version ${generation.version} to catch up. Start a node with that code first.`

@@ -7,6 +7,7 @@ import * as Table from "#core/internal/documents/table"
 import * as Origins from "#core/internal/events/origins"
 import * as Payload from "#core/internal/events/payload"
 import { hash } from "#core/internal/hash"
+import { withLanguages } from "#core/internal/records/languages"
 import type { Member } from "#core/internal/records/records"
 import { DEFAULT_STORE } from "#core/internal/stores"
 import type * as Projection from "#core/Projection"
@@ -147,7 +148,7 @@ const shapesOf = (tables: ReadonlyArray<Table.Table>): Hosted["shapes"] =>
     )
   )
 
-/** Covers the text of the format and the handlers, and the views' shapes, but not what those functions call. */
+/** Covers the text of the format and the handlers, and the views' shapes and languages, but not what those functions call. */
 const fingerprintOf = (projection: Projection.Any, handlers: ReadonlyArray<Described>, program: Program): string => {
   const parts = [
     handlers.map(({ handler, event }) => [...namesOf(event), handler.run, "id" in handler && handler.id]),
@@ -155,7 +156,7 @@ const fingerprintOf = (projection: Projection.Any, handlers: ReadonlyArray<Descr
     [projection.key, projection.options.partitions, program.stream, program.subject],
     ...(program.format === undefined ? [] : [traitsOf(program.format)?.settings ?? program.format])
   ]
-  return hash(textOf(parts)).toString(16).padStart(8, "0")
+  return withLanguages(hash(textOf(parts)).toString(16).padStart(8, "0"), viewsOf(projection))
 }
 
 const followed = ({ name, options }: Projection.Any): Followed => ({ name, version: options.version ?? 1 })

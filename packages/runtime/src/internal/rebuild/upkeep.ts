@@ -1,4 +1,5 @@
 import { catalogs, isMixed } from "#core/internal/records/keys"
+import { withLanguages } from "#core/internal/records/languages"
 import { markersOf } from "#core/internal/records/markers"
 import type { Catalog, Member } from "#core/internal/records/records"
 import { foreignStore } from "#core/internal/records/refusals"
@@ -54,7 +55,11 @@ const followCode = Effect.fnUntraced(function* ({ environment, hosted, membershi
   }
   if (hosted.version !== live.version) return undefined
   const added = hosted.views.filter((view) => !live.views.includes(view))
-  if (added.length > 0) return { ...catalog, live: { ...live, views: [...live.views, ...added] } }
+  if (added.length > 0) {
+    const views = hosted.program.tables.flatMap(({ name, view }) => (added.includes(name) ? [view] : []))
+    const fingerprint = withLanguages(live.fingerprint, views)
+    return { ...catalog, live: { ...live, fingerprint, views: [...live.views, ...added] } }
+  }
   if (hosted.views.some((view) => live.layouts?.[view] === undefined) && !isMixed(membership.running())) {
     const layouts = { ...hosted.layouts, ...live.layouts }
     return { ...catalog, live: { ...live, layouts, keyHash: live.keyHash ?? hosted.keyHash } }

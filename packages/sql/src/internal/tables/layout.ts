@@ -4,7 +4,7 @@ import { at, isRow, put, type Row, type Value } from "#core/internal/documents/r
 import type { Shape } from "#core/internal/documents/shape"
 import type { Id, Table } from "#core/internal/documents/table"
 import { hash } from "#core/internal/hash"
-import { termsOf } from "#core/internal/query/words"
+import { termsOf } from "#core/internal/query/terms"
 import type { Place, Stored } from "#core/ports/Store"
 import type { Dialect, Type, Typed } from "../dialect.ts"
 import type { Cell } from "../driver.ts"
@@ -167,7 +167,7 @@ const make = (dialect: Dialect, table: Table): Layout => {
     toCells: ({ row, version, eventId, partition }) => {
       const cells = columns.map((column) => toCell(column, row))
       cells.push(version, eventId.replaceAll("\0", "\\0"), partition)
-      if (table.search.size > 0) cells.push(dialect.termsCell(termsOf(row, table.search.keys())))
+      if (table.search.size > 0) cells.push(dialect.termsCell(termsOf(table, row)))
       return cells
     },
     idCells: ({ values }) => ids.map(({ type }, index) => dialect.toCell(type, values[index] ?? null)),
