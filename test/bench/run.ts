@@ -8,6 +8,7 @@ import { axon } from "./axon.ts"
 import { idle, partitions } from "./cluster.ts"
 import { emmett } from "./emmett.ts"
 import { failover } from "./failover.ts"
+import { language } from "./language.ts"
 import { latency, reads } from "./latency.ts"
 import { stolen } from "./report.ts"
 import { eight, neighbours, trickle, twenty } from "./sharing.ts"
@@ -16,6 +17,7 @@ import { linesOf } from "./workload.ts"
 
 const parts = {
   history,
+  language,
   latency,
   reads,
   idle,

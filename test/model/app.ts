@@ -5,10 +5,28 @@ import { App, Event, Projection, View } from "readside"
 
 const Serials = Schema.Array(Schema.Int)
 
-export const Sums = View.make("sums", {
-  id: "id",
-  fields: { id: Schema.String, serials: Serials, version: Schema.Int }
-})
+const LABEL = "Cafés"
+
+/** Each version changes the language. `finds` is a word that finds the label in it, but not in the version before. */
+const LANGUAGES = [
+  [undefined, "cafés"],
+  ["simple", "cafes"],
+  ["english", "cafe"]
+].map(([language, finds]) => ({
+  finds,
+  view: View.make("sums", {
+    id: "id",
+    fields: { id: Schema.String, serials: Serials, version: Schema.Int, label: Schema.String },
+    search: { label: 1 },
+    language
+  })
+}))
+
+/** The view `sums` as a version has it, and a word that finds all its documents. */
+export const sumsAt = (version) => LANGUAGES[version % LANGUAGES.length]
+
+/** For reading by id, which is the same in any language. */
+export const Sums = sumsAt(1).view
 
 export const Copies = View.make("copies", {
   id: "id",
@@ -66,26 +84,27 @@ export function app(shape, code, world) {
     onFailure === "skip" ? [...serials, serial].toSorted((a, b) => a - b) : [...serials, serial]
 
   const Added = added(code.isWide)
+  const { view } = sumsAt(code.sums)
   // A migration keeps whatever count an operator's rebuild has left.
   const count = migrates(code, "sums") ? undefined : partitions
   let sums = Projection.make("sums", { ...common, version: code.sums, partitions: count, deduplicate })
-    .fold(Added, Sums, {
+    .fold(Added, view, {
       id: idOf,
       apply: (sum, event) => {
         if (event.data.amount === 13 && !world.isFixed) throw new Error("thirteen")
-        return { id: idOf(event), serials: append(sum?.serials, event.data.serial), version: code.sums }
+        return { id: idOf(event), serials: append(sum?.serials, event.data.serial), version: code.sums, label: LABEL }
       }
     })
     .handle(Added, ({ data }) => (data.millis === 0 ? Effect.void : Effect.sleep(data.millis)))
   if (shape.reacts) sums = sums.react(Added, ({ data }) => Effect.sync(() => world.reacted.push(data.serial)))
-  sums = migrating(sums, Sums, code)
+  sums = migrating(sums, view, code)
   if (keyBy) sums = sums.keyBy(({ data }) => data.key)
 
   const options = { ...common, version: code.copies, dependsOn: [sums], views: [Copies] }
   const copies = Projection.make("copies", options).handle(added(true), (event, tx) =>
     Effect.gen(function* () {
       const { serial } = event.data
-      const [sum, copy] = [yield* tx.get(Sums, idOf(event)), yield* tx.get(Copies, event.aggregateId)]
+      const [sum, copy] = [yield* tx.get(view, idOf(event)), yield* tx.get(Copies, event.aggregateId)]
       const noting = (serials = [], holds) => (holds ? append(serials, serial) : serials)
       yield* tx.upsert(Copies, {
         id: event.aggregateId,

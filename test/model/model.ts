@@ -253,6 +253,8 @@ export class Model {
     yield* this.#wellFormed("sums", sums, this.keyOf)
     yield* this.#status("sums", sums, head)
     yield* this.#sums(sums)
+    const missed = sums.documents.filter(({ id }) => sums.found?.includes(id) === false)
+    for (const { id } of missed) yield `a search in the language of version ${sums.status.version} misses ${id}`
     if (this.shape.reacts) yield* this.#reactions(sums, reacted)
     const hasObstacle = this.events.some(({ kind, gone }) => !["good", "slow", "repeated"].includes(kind) && !gone)
     if (sums.status.rebuild !== null && !(hasObstacle && sums.status.rebuild.error !== null))

@@ -5,7 +5,8 @@ import { Client, Cluster, Node, Views } from "readside"
 import { Nats } from "readside/nats"
 import { at } from "../../apps/cli/src/stores.ts"
 import { until } from "../support/process.ts"
-import { app, Copies, Sums } from "./app.ts"
+import { stores } from "../support/stores.ts"
+import { app, Copies, Sums, sumsAt } from "./app.ts"
 import { databases } from "./databases.ts"
 
 export const AGGREGATES = ["a0", "a1", "a2", "a3"]
@@ -42,6 +43,7 @@ export class System {
     const system = new System()
     const connection = await connect({ servers: servers.natsUrl })
     Object.assign(system, { servers, shape, connection, database: databases(store, servers) })
+    system.canSearch = !stores[store].lacks.includes("filters")
     Object.assign(system, { js: jetstream(connection), jsm: await jetstreamManager(connection) })
     await system.createStream()
     await system.use(await system.database.empty())
@@ -138,6 +140,12 @@ export class System {
     return (await this.run(Views.of(name === "sums" ? Sums : Copies).getMany(ids))).filter(Boolean)
   }
 
+  /** The ids that a search of `sums` finds, in the language of a version. */
+  async found(version) {
+    const { view, finds } = sumsAt(version)
+    return (await this.run(Views.of(view).search(finds).list())).map(({ id }) => id)
+  }
+
   /** Reads a document of `sums` once it includes an event. */
   readAfter({ receipt }, id, timeout) {
     return this.attempt(Effect.map(Views.of(Sums).after(receipt, { timeout }).getMany([id]), ([sum]) => sum))
@@ -154,6 +162,7 @@ export class System {
         documents: await this.documents(status.name)
       }
     }
+    if (this.canSearch) seen.sums.found = await this.found(seen.sums.status.version)
     return seen
   }
 
