@@ -2,6 +2,7 @@ import { MongoClient } from "mongodb"
 import { rmSync } from "node:fs"
 import { createClient } from "redis"
 import { dumps } from "../formats/dumps.ts"
+import { copyIndexes, removeIndexes } from "../support/opensearch.ts"
 import { psql } from "../support/other-servers.ts"
 import { stores } from "../support/stores.ts"
 
@@ -15,6 +16,7 @@ const removers = {
   },
   postgres: (url, { postgresUrl }) => psql(postgresUrl, `DROP DATABASE ${nameOf(url)} WITH (FORCE)`),
   sqlite: (url) => ["", "-wal", "-shm"].forEach((end) => rmSync(url.slice("sqlite:".length) + end, { force: true })),
+  "opensearch+http": removeIndexes,
   redis: async (url) => {
     const client = await createClient({ url: url.split("?")[0] }).connect()
     const keys = await client.keys(`${new URL(url).searchParams.get("prefix")}*`)
@@ -34,7 +36,8 @@ export function databases(store, servers) {
       if (store === "PostgreSQL") {
         await psql(servers.postgresUrl, `DROP DATABASE ${nameOf(url)}`)
         await psql(servers.postgresUrl, `CREATE DATABASE ${nameOf(url)} TEMPLATE ${nameOf(from)}`)
-      } else await dumps[store].restore(url, await dumps[store].dump(from))
+      } else if (store === "OpenSearch") await copyIndexes(from, url)
+      else await dumps[store].restore(url, await dumps[store].dump(from))
       return url
     },
     removeAll: () => Promise.all(made.map((url) => removers[url.split(":")[0]](url, servers)))

@@ -4,7 +4,7 @@ import { stores } from "../support/stores.ts"
 import { need } from "../support/system.ts"
 import { runSeeds } from "./sequence.ts"
 
-const others = isLong ? ["standalone MongoDB", "PostgreSQL", "SQLite", "Redis"] : []
+const others = isLong ? ["standalone MongoDB", "PostgreSQL", "SQLite", "Redis", "OpenSearch"] : []
 
 it.for(["MongoDB", ...others])("agrees with the model through seeded sequences on %s", LONG, async (store, context) => {
   const servers = inject("servers")

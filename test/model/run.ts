@@ -2,6 +2,7 @@
 import { Effect, Exit, Scope } from "effect"
 import { parseArgs } from "node:util"
 import { Embedded } from "readside/embedded"
+import { hasJava, JAVA } from "../support/opensearch.ts"
 import { startOthers } from "../support/stores.ts"
 import { runSeeds } from "./sequence.ts"
 
@@ -13,9 +14,15 @@ const { values } = parseArgs({
 })
 const [seed, runs, concurrency, shrink] = [values.seed, values.runs, values.concurrency, values.shrink].map(Number)
 
+const withOpenSearch = values.store === "OpenSearch"
+if (withOpenSearch && !hasJava) {
+  console.log(`Skipped: this needs ${JAVA}.`)
+  process.exit(process.env.READSIDE_NO_SKIP ? 1 : 0)
+}
+
 const scope = Scope.makeUnsafe()
 const embedded = await Effect.runPromise(Scope.provide(Embedded.start(), scope))
-const others = values.store === "MongoDB" ? undefined : await startOthers()
+const others = values.store === "MongoDB" ? undefined : await startOthers({ withOpenSearch })
 let done = 0
 const reports = await runSeeds({ ...embedded, ...others?.addresses }, values.store, {
   seed,

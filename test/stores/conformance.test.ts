@@ -8,8 +8,8 @@ import { need } from "../support/system.ts"
 
 const SEEDS = length({ short: 1, long: Infinity })
 
-/** The second set-up of an adapter that has two. */
-const LONG_ONLY = ["standalone MongoDB", "PostGIS"]
+/** The second set-up of an adapter that has two, and the server that is slow to start. */
+const LONG_ONLY = ["standalone MongoDB", "PostGIS", "OpenSearch"]
 
 describe.each(Object.keys(stores).filter((name) => isLong || !LONG_ONLY.includes(name)))("%s", (name) => {
   const { lacks, empty, needs: [address, what] = ["natsUrl"] } = stores[name]

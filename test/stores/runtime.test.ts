@@ -16,7 +16,7 @@ const entities = Views.of(Entities)
 
 const names = length({
   short: ["standalone MongoDB", "SQLite"],
-  long: ["standalone MongoDB", "PostgreSQL", "SQLite", "Redis"]
+  long: ["standalone MongoDB", "PostgreSQL", "SQLite", "Redis", "OpenSearch"]
 })
 
 describe.for(names)("nodes on %s", LONG, (name) => {

@@ -9,7 +9,10 @@ export default async function setup(project) {
   const [{ natsUrl, storeUrl }, others, nodeBundle] = await Promise.all([
     Effect.runPromise(Scope.provide(Embedded.start(), scope)),
     // Only a power cut would show the difference.
-    startOthers({ postgresSettings: ["fsync=off", "full_page_writes=off"] }),
+    startOthers({
+      postgresSettings: ["fsync=off", "full_page_writes=off"],
+      withOpenSearch: project.getProvidedContext().isLong
+    }),
     bundle()
   ])
   project.provide("servers", { natsUrl, storeUrl, nodeBundle, ...others.addresses })

@@ -32,6 +32,8 @@ export async function breakable(start, { port, folder = scratchFolder(), ...opti
     folder: home.folder,
     start: up,
     kill,
+    /** Fails when the process ends. */
+    ended: () => Effect.runPromise(server.failure),
     signal: (name) => process.kill(server.pid, name),
     remove: () => kill().then(() => rmSync(home.folder, { recursive: true, force: true }))
   }

@@ -1,15 +1,20 @@
 import { rmSync } from "node:fs"
+import { hasJava, JAVA, searchServer } from "./opensearch.ts"
 import { postgisBinaries, postgres, psql, redis, redisBinary } from "./other-servers.ts"
 import { mongod, scratchFolder } from "./servers.ts"
 
-/** Starts the servers of all stores but the replica set. Those that need a missing system package have no address. */
-export async function startOthers({ postgresSettings: settings = [] } = {}) {
+/**
+ * Starts the servers of all stores but the replica set. Those that need a missing system package have no address.
+ * OpenSearch takes seconds to start, so it must be asked for.
+ */
+export async function startOthers({ postgresSettings: settings = [], withOpenSearch = false } = {}) {
   const sqliteFolder = scratchFolder()
-  const [standalone, plain, spatial, cache] = await Promise.all([
+  const [standalone, plain, spatial, cache, search] = await Promise.all([
     mongod({ standalone: true }),
     postgres({ settings }),
     postgisBinaries && postgres({ binaries: postgisBinaries, settings }),
-    redisBinary && redis()
+    redisBinary && redis(),
+    withOpenSearch && hasJava ? searchServer() : undefined
   ])
   if (spatial) await psql(spatial.url.replace(/postgres$/, "template1"), "CREATE EXTENSION postgis")
   return {
@@ -18,10 +23,11 @@ export async function startOthers({ postgresSettings: settings = [] } = {}) {
       postgresUrl: plain.url,
       postgisUrl: spatial?.url,
       redisUrl: cache?.url,
+      opensearchUrl: search?.url,
       sqliteFolder
     },
     remove: () =>
-      Promise.all([standalone, plain, spatial, cache].map((server) => server?.remove())).then(() =>
+      Promise.all([standalone, plain, spatial, cache, search].map((server) => server?.remove())).then(() =>
         rmSync(sqliteFolder, { recursive: true, force: true })
       )
   }
@@ -66,6 +72,12 @@ export const stores = {
     needs: ["redisUrl", "redis-server"],
     inCommit: "replace\r\n",
     empty: ({ redisUrl }) => `${redisUrl}?prefix=${fresh()}`
+  },
+  OpenSearch: {
+    lacks: ["commands"],
+    needs: ["opensearchUrl", JAVA],
+    inCommit: "refresh=wait_for",
+    empty: ({ opensearchUrl }) => `${opensearchUrl}/${fresh()}?refresh=20`
   },
   memory: { lacks: ["geo"] }
 }

@@ -3,6 +3,7 @@ import * as Tables from "#core/internal/documents/table"
 import type { Table } from "#core/internal/documents/table"
 import * as Locator from "#core/internal/query/locator"
 import { scan } from "#core/internal/query/scan"
+import { withLanguages } from "#core/internal/records/languages"
 import { type Catalog, FORMAT } from "#core/internal/records/records"
 import type { Batch, Claim, Outcome, Slot, StoreService, Write } from "#core/ports/Store"
 import type * as View from "#core/View"
@@ -34,7 +35,7 @@ export const catalogOf = (views: ReadonlyArray<View.Any>, name = SLOT.projection
   live: {
     number: 1,
     version: 1,
-    fingerprint: "",
+    fingerprint: withLanguages("", views),
     partitions: 1,
     views: views.map((view) => view.name),
     sync: {},
@@ -127,6 +128,10 @@ export const filled = Effect.fnUntraced(function* (
   )
   return Locator.make([store], () => 0)
 })
+
+/** The ids that a search finds, for comparing. Of a store that has its own relevance, their order is not checked. */
+export const ranked = ({ store }: Subject, ids: ReadonlyArray<string>): ReadonlyArray<string> =>
+  store.ranks === true ? ids.toSorted() : ids
 
 /** Checks a query's answer or, if the store lacks one of some features, that it is refused as unsupported. */
 export const expectAnswer = <A, E extends { readonly _tag: string }>(

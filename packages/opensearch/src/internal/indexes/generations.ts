@@ -72,7 +72,7 @@ export const nameTaken = async (connection: Connection, { name }: Table): Promis
 const create = async (connection: Connection, at: Place, table: Table): Promise<void> => {
   const taken = await nameTaken(connection, table)
   if (taken !== undefined) throw refuse(taken)
-  const analysis = analysisOf(Reflect.get(table.view, "language"))
+  const analysis = analysisOf(table.view.language)
   await ensure(connection, connection.names.documents(table.name, at), propertiesOf(table), { analysis })
 }
 

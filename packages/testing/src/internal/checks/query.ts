@@ -7,7 +7,7 @@ import * as View from "#core/View"
 import * as MemoryStore from "#memory/internal/store"
 import { Effect, Option, Schema, Stream } from "effect"
 import assert from "node:assert/strict"
-import { type Check, expectAnswer, filled } from "../harness.ts"
+import { type Check, expectAnswer, filled, ranked } from "../harness.ts"
 import { Samples, seeded } from "./random-queries.ts"
 
 const SEEDS = [1, 2, 3]
@@ -153,7 +153,10 @@ export const queryChecks: Readonly<Record<string, Check>> = {
     const expect = <A>(query: Effect.Effect<A, ReadError>, expected: unknown): Effect.Effect<void> =>
       expectAnswer(subject, ["filters"], query, expected)
     yield* expect(idsOf(all.search("RED lamp")), ["c", "b", "a"])
-    yield* expect(idsOf(all.search("blue éCLAIR")), ["a", "c"])
+    yield* expect(
+      Effect.map(idsOf(all.search("blue éCLAIR")), (ids) => ranked(subject, ids)),
+      ["a", "c"]
+    )
     yield* expect(idsOf(all.search("land red", { match: "all" })), ["b"])
     yield* expect(idsOf(all.search("lamp").orderBy("-id").offset(1)), ["b", "a"])
     yield* expect(idsOf(all.or((any) => any.where("name", "fts_match", "shop").exclude("goods", "fts_match", "red"))), [
