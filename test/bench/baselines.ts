@@ -5,7 +5,8 @@ import { timed } from "./report.ts"
 
 const baselineDb = ({ db }) => db.client.db(`${db.databaseName}_baseline`)
 
-async function consume({ js, jsm, stream }, from, ack_policy) {
+/** The stream's messages from a position on. */
+export async function consume({ js, jsm, stream }, from, ack_policy) {
   const { name } = await jsm.consumers.add(stream, {
     ack_policy,
     deliver_policy: DeliverPolicy.StartSequence,

@@ -10,6 +10,7 @@ import { emmett } from "./emmett.ts"
 import { failover } from "./failover.ts"
 import { language } from "./language.ts"
 import { latency, reads } from "./latency.ts"
+import { opensearch } from "./opensearch.ts"
 import { stolen } from "./report.ts"
 import { eight, neighbours, trickle, twenty } from "./sharing.ts"
 import { history, memory, random } from "./throughput.ts"
@@ -29,6 +30,7 @@ const parts = {
   failover,
   emmett,
   axon,
+  opensearch,
   random,
   memory
 }

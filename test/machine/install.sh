@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Installs what the tests in this folder need besides Debian's packages: the oldest and the newest servers, and the
-# official NATS clients for Go and Python, Debezium and OpenSearch. It needs go, python3, Java 17, Maven and micromamba,
-# and skips what is there already. With the argument `opensearch` it installs only that, and prints its folder.
+# official NATS clients for Go and Python, Debezium, OpenSearch and Elasticsearch. It needs go, python3, Java 17, Maven
+# and micromamba, and skips what is there already. Given `opensearch` or `elasticsearch`, it installs only that, and
+# prints its folder.
 set -euo pipefail
 cd "$(dirname "$0")"
 # Under root, PostgreSQL runs as another user, who cannot enter root's home.
@@ -50,4 +51,5 @@ done
 once nats-py python_client 2.17.0
 once debezium maven debezium
 search_server opensearch
+search_server elasticsearch
 wait "$builds"

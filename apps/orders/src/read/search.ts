@@ -23,8 +23,13 @@ export const OrderSearch = View.make("order_search", {
   sortable: "all"
 })
 
+/** A store named `search`, such as OpenSearch, takes this projection. Without one it stays beside the others. */
+const hasOwnStore =
+  Boolean(process.env["READSIDE_STORE_URL_SEARCH"] || process.env["READSIDE_STORE_URL_SEARCH_FILE"]) ||
+  process.argv.some((argument) => /^(--store=)?search=\w+\+?\w*:/.test(argument))
+
 /** Nobody waits for the search index, so it is async. */
-export const Search = Projection.make("search", { version: 1 })
+export const Search = Projection.make("search", { version: 1, ...(hasOwnStore ? { store: "search" } : {}) })
   .fold(OrderCreated, OrderSearch, {
     apply: (_, { aggregateId, timestamp, data }) => ({
       orderId: aggregateId,
