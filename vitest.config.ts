@@ -3,10 +3,17 @@ import { SlowestFirst } from "./test/support/order.ts"
 
 const unit = "{packages,apps}/*/test/**/*.test.ts"
 
+/** The upgrade builds the last release first, and the others need a server in Java. */
+const onlyLong = [
+  "test/combined/upgrade.test.ts",
+  "test/machine/elasticsearch.test.ts",
+  "test/opensearch/{commits,queries}.test.ts"
+]
+
 /** What each `--mode` changes. The mode of `npm test` is "test". */
 const modes = {
-  // The upgrade builds the last release first. `.ci/run` allows no skip, and runs `test/machine` with the long tests.
-  test: { exclude: ["test/combined/upgrade.test.ts", ...(process.env.READSIDE_NO_SKIP ? ["test/machine/**"] : [])] },
+  // `.ci/run` allows no skip, and runs `test/machine` with the long tests.
+  test: { exclude: [...onlyLong, ...(process.env.READSIDE_NO_SKIP ? ["test/machine/**"] : [])] },
   unit: { include: [unit], exclude: ["apps/orders/test/api.test.ts"], globalSetup: [], maxWorkers: 1 },
   long: { tagsFilter: ["long"], provide: { isLong: true } }
 }

@@ -1,5 +1,6 @@
 # Nodes keep no state, so they are a Deployment. NATS and the store are yours to run.
 # The Secret `readside` holds READSIDE_NATS_URL, READSIDE_STORE_URL and READSIDE_TOKEN.
+# With READSIDE_STORE_URL_SEARCH in it, the example keeps its `search` projection there, such as in OpenSearch.
 apiVersion: apps/v1
 kind: Deployment
 metadata:

@@ -1,6 +1,7 @@
 // npm run chaos -- [--seed N] [--runs M] [--faults N] [--store NAME,...|all] [--concurrency C] [--print]
 import { parseArgs } from "node:util"
 import { bundle } from "../support/bundle.ts"
+import { commandOf, hasJava, JAVA } from "../support/opensearch.ts"
 import { launch, root } from "../support/process.ts"
 import { apart } from "./network.ts"
 import { describeFault, schedule } from "./schedule.ts"
@@ -24,6 +25,15 @@ if (!chosen.every((name) => name in stores)) {
   process.exit(2)
 }
 if (apart === undefined) console.log("There will be no partitions: they need root, iproute2 and nftables.")
+if (chosen.includes("OpenSearch") && !values.print) {
+  // It is assembled here, as a run's own network reaches no registry.
+  if (hasJava) await commandOf()
+  else {
+    console.log(`OpenSearch is skipped: it needs ${JAVA}.`)
+    if (process.env.READSIDE_NO_SKIP) process.exit(1)
+    chosen.splice(chosen.indexOf("OpenSearch"), 1)
+  }
+}
 
 // Each run has a seed of its own, so that the stores meet different faults.
 const queue = Array.from({ length: runs * chosen.length }, (_, index) => {

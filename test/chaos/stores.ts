@@ -5,6 +5,7 @@ import { MongoClient } from "mongodb"
 import { appendFileSync, chmodSync, chownSync, mkdirSync, rmSync } from "node:fs"
 import { connect, createServer } from "node:net"
 import { createClient } from "redis"
+import { commandOf, isReady } from "../support/opensearch.ts"
 import { postgisBinaries, psql, redisBinary, uid } from "../support/other-servers.ts"
 import { launch } from "../support/process.ts"
 import { eventually, serve } from "./party.ts"
@@ -176,10 +177,19 @@ async function redis({ network, folder, defer }) {
   }
 }
 
+async function opensearch({ network, folder, defer }) {
+  const [place, command] = [await network.place(), await commandOf()]
+  const server = await serve(place, () => [...command, `${folder}/opensearch`, place.host, `${place.port}`], defer)
+  const url = `opensearch+http://${place.host}:${place.port}/chaos`
+  await isReady(url)
+  return { url, hosts: [place.host], primary: async () => server }
+}
+
 export const stores = {
   MongoDB: (site) => mongo(3, site),
   "standalone MongoDB": (site) => mongo(1, site),
   PostgreSQL: postgres,
   Redis: redis,
-  SQLite: async ({ folder }) => ({ url: `sqlite:${folder}/chaos.db` })
+  SQLite: async ({ folder }) => ({ url: `sqlite:${folder}/chaos.db` }),
+  OpenSearch: opensearch
 }

@@ -56,7 +56,7 @@ describe("mistakes", () => {
       ),
       test.cli("node", "--example", "--store-url", "mongodb://ann:hunter2@127.0.0.1"),
       test.cli("status", "--nats-url", "http://ann:hunter2@127.0.0.1"),
-      ...["postgres", "redis", "mysql"].map((scheme) =>
+      ...["postgres", "redis", "opensearch+https", "mysql"].map((scheme) =>
         test.cli("node", "--example", "--store-url", `${scheme}://ann:hunter2@127.0.0.1:${port}/0`)
       )
     ])
@@ -67,6 +67,7 @@ describe("mistakes", () => {
       oneLine(1, /address is malformed/),
       oneLine(1, /Cannot reach PostgreSQL at 127.0.0.1/),
       oneLine(1, /Cannot reach Redis at 127.0.0.1/),
+      oneLine(1, /Cannot reach OpenSearch at 127.0.0.1/),
       oneLine(2, /starts with mongodb/)
     ])
     expect(JSON.stringify(results)).not.toContain("hunter2")

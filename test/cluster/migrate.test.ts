@@ -281,7 +281,7 @@ describe.concurrent("migrate", () => {
   })
 })
 
-const STORES = ["MongoDB", "standalone MongoDB", "PostgreSQL", "SQLite", "Redis"]
+const STORES = ["MongoDB", "standalone MongoDB", "PostgreSQL", "SQLite", "Redis", "OpenSearch"]
 
 onlyLong.describe("migrate, at length", () => {
   describe.concurrent.for(STORES)("on %s", (name) => {

@@ -6,13 +6,16 @@ import { foldAll } from "../bench/plain.ts"
 import { timed } from "../bench/report.ts"
 import { linesOf, parsed } from "../bench/workload.ts"
 import { deploy } from "../support/deployment.ts"
+import { hasJava, JAVA } from "../support/opensearch.ts"
 import { startOthers, stores } from "../support/stores.ts"
 import { EVENTS } from "./figures.ts"
 
 /** Projects a stream that holds the data into each of the other persistent stores, and adds up what they give. */
 export async function assertOtherStores(servers, file) {
   const ids = foldAll(parsed(linesOf(file)))
-  const others = await startOthers()
+  if (!hasJava) console.log(`OpenSearch is skipped: it needs ${JAVA}.`)
+  assert.ok(hasJava || !process.env.READSIDE_NO_SKIP, "No check may be skipped.")
+  const others = await startOthers({ withOpenSearch: true })
   const check = async (name, test) => {
     await test.node("only", {}, "--example", "--only", "summaries")
     const seconds = await timed(async () => assert.equal((await test.cli("wait", "summaries")).code, 0))
@@ -35,7 +38,7 @@ export async function assertOtherStores(servers, file) {
     console.log(`The figures are exact on ${name}, after ${seconds.toFixed(1)} s.`)
   }
   try {
-    for (const name of ["standalone MongoDB", "PostgreSQL", "SQLite", "Redis"]) {
+    for (const name of ["standalone MongoDB", "PostgreSQL", "SQLite", "Redis", ...(hasJava ? ["OpenSearch"] : [])]) {
       const test = await deploy({ ...servers, viewsUrl: await stores[name].empty(others.addresses) })
       // The stream gets a new cluster for each store.
       await test.jsm.streams.delete(`KV_readside_${servers.stream}`)

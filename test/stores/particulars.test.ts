@@ -155,6 +155,7 @@ it.each([
   ["", []],
   ["/memory", []],
   ["/mongo", ["mongodb"]],
+  ["/opensearch", []],
   ["/postgres", ["@effect/sql-pg"]],
   ["/redis", ["redis"]]
 ])("loads no other store's driver with readside%s", async (subpath, drivers) => {

@@ -1,6 +1,7 @@
 import { BigDecimal, Effect, Schema } from "effect"
 import { App, Event, Money, Projection, View, Views } from "readside"
 import { describe, expect, it } from "vitest"
+import { length, LONG } from "../support/length.ts"
 import { seeded } from "../support/random.ts"
 import { inBatchesOf, rig, serversWith } from "../support/rig.ts"
 
@@ -84,7 +85,9 @@ async function expectModel(test, parts, ports = undefined) {
   return outcome
 }
 
-describe.each(["MongoDB", "standalone MongoDB", "PostgreSQL", "SQLite"])("a unique index on %s", (name) => {
+const names = length({ short: ["MongoDB", "standalone MongoDB", "PostgreSQL", "SQLite"], long: ["OpenSearch"] })
+
+describe.for(names)("a unique index on %s", LONG, (name) => {
   it("refuses an event whose clash a later one of its batch would end", async (context) => {
     const test = await rig(await serversWith(name, context))
     const { letters } = await expectModel(test, [

@@ -4,7 +4,7 @@ import { Effect } from "effect"
 import * as Address from "./connection/address.ts"
 import * as Bulk from "./connection/bulk.ts"
 import * as Connection from "./connection/connection.ts"
-import { ignoring, isForbidden, NO_INDEX, toError } from "./connection/errors.ts"
+import { Denial, ignoring, isForbidden, NO_INDEX, toError } from "./connection/errors.ts"
 import * as Read from "./connection/read.ts"
 import { nameTaken } from "./indexes/generations.ts"
 
@@ -20,7 +20,7 @@ const probes = (connection: Connection.Connection, { role }: Needs): Record<stri
   }
   const write = async (): Promise<void> => {
     const [failure] = await Bulk.write(connection, index, [{ action: "create", id: "a", source: "{}" }])
-    if (failure !== undefined) throw failure
+    if (failure instanceof Denial) throw failure
   }
   if (role !== "node") return reading
   return {

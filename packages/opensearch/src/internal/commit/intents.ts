@@ -7,11 +7,12 @@ import { and, type Predicate } from "#core/ports/Selection"
 import type { Batch, Slot } from "#core/ports/Store"
 import * as Bulk from "../connection/bulk.ts"
 import type { Connection } from "../connection/connection.ts"
-import { CONFLICT, hasType } from "../connection/errors.ts"
+import { Denial } from "../connection/errors.ts"
 import * as Read from "../connection/read.ts"
 import { OWN } from "../documents/fields.ts"
 import { idOf } from "../documents/keys.ts"
 import * as Source from "../documents/source.ts"
+import * as Catalogs from "../indexes/catalogs.ts"
 import * as Records from "../indexes/records.ts"
 import { find } from "../query/find.ts"
 import * as Letters from "./letters.ts"
@@ -52,9 +53,9 @@ const reserve = async (
 ): Promise<string | undefined> => {
   const [index, source] = [connection.names.documents(table.name, slot), Source.tombstone(slot.partition)]
   const items = fresh.map((id): Bulk.Item => ({ action: "create", id: idOf(id), source }))
-  const errors = await Bulk.write(connection, index, items)
-  for (const error of errors) if (error !== undefined && !hasType(error, CONFLICT)) throw error
-  const taken = new Map(fresh.filter((_, at) => errors[at] !== undefined).map((id) => [idOf(id), id.key]))
+  const results = await Bulk.write(connection, index, items)
+  for (const result of results) if (result instanceof Denial) throw result
+  const taken = new Map(fresh.filter((_, at) => results[at] === "conflict").map((id) => [idOf(id), id.key]))
   const found = await Read.get<Source.Source>(connection, index, [...taken.keys()], "latest")
   const rival = found.find(({ _source }) => !Source.isTombstone(_source) || _source[OWN]?.partition !== slot.partition)
   return rival && taken.get(rival._id)
@@ -101,10 +102,19 @@ export const siteOf = (connection: Connection, { move }: Pick<Marking, "move">):
   }
 })
 
+/** Whether a slot is known to be its generation's only one. Nobody can then take an id from it, which halves the writes of new documents. */
+const isAlone = async (connection: Connection, { projection, generation }: Slot): Promise<boolean> => {
+  const catalog = (await Catalogs.read(connection)).find(({ name }) => name === projection)
+  return [catalog?.live, catalog?.building?.generation].some(
+    (each) => each?.number === generation && each.partitions === 1
+  )
+}
+
 /** For its owner. */
 export const ownerOf = (connection: Connection, slot: Slot, marking: Marking): Intents.Owner<Steps.Step> => {
   const { names } = connection
   const unprepared = new Set([names.letters(slot), names.discards(slot.projection)])
+  let alone: boolean | undefined
   return {
     ...siteOf(connection, marking),
     partBytes: PART_BYTES,
@@ -120,7 +130,8 @@ export const ownerOf = (connection: Connection, slot: Slot, marking: Marking): I
       await Steps.check(connection, steps)
     },
     holders: (table, index, rows) => holders(connection, slot, table, index, rows),
-    reserve: (table, ids) => reserve(connection, slot, table, ids),
+    reserve: async (table, ids) =>
+      (alone ??= await isAlone(connection, slot)) ? undefined : reserve(connection, slot, table, ids),
     lastSerial: (batch) => lastSerial(connection, slot, batch),
     encode: Steps.encode,
     savePart: async (intent, part, bytes) => {

@@ -5,7 +5,7 @@ import { promisify } from "node:util"
 import * as Zlib from "node:zlib"
 import * as Bulk from "../connection/bulk.ts"
 import type { Connection } from "../connection/connection.ts"
-import { CONFLICT, hasType, NO_INDEX, refuse } from "../connection/errors.ts"
+import { Denial, hasType, NO_INDEX, refuse } from "../connection/errors.ts"
 import * as Read from "../connection/read.ts"
 
 const MAX_DOCUMENT = 16 * 1024 * 1024
@@ -62,10 +62,10 @@ export const check = async (connection: Connection, steps: ReadonlyArray<Step>):
   steps.forEach(checkSize)
   await byIndex(steps, async (index, some) => {
     const items = some.map(({ id, source }): Bulk.Item => ({ action: "index", id, condition: NEVER, source }))
-    const errors = await Bulk.write(connection, index, items)
+    const results = await Bulk.write(connection, index, items)
     for (const [at, step] of some.entries()) {
-      const error = errors[at]
-      if (error === undefined || hasType(error, CONFLICT)) continue
+      const error = results[at]
+      if (!(error instanceof Denial)) continue
       throw Bulk.isMisfit(error) ? new Refusal(`${nameOf(step)} does not fit its index: ${error.message}`) : error
     }
   })
@@ -81,17 +81,16 @@ export const apply = async (
   const condition = `,"version_type":"external","version":${versionOf(serial)}`
   await byIndex(steps, async (index, some) => {
     const items = some.map(({ id, source }): Bulk.Item => ({ action: "index", id, condition, source }))
-    const errors = await Bulk.write(connection, index, items, true)
+    const results = await Bulk.write(connection, index, items, true)
     for (const [at, step] of some.entries()) {
-      const error = errors[at]
-      if (error === undefined || hasType(error, CONFLICT) || (role === "successor" && hasType(error, NO_INDEX)))
-        continue
+      const error = results[at]
+      if (!(error instanceof Denial) || (role === "successor" && hasType(error, NO_INDEX))) continue
       if (!Bulk.isMisfit(error)) throw error
       throw refuse(
         `${nameOf(step)} is committed, but no longer fits ${index}: ${error.message}. Undo the change to that index.`
       )
     }
     // A conflict is a document that has this write or a later one already. The server does not wait for that one.
-    if (errors.some((error) => error !== undefined)) await Read.refresh(connection, index)
+    if (results.some((result) => result !== "done")) await Read.refresh(connection, index)
   })
 }

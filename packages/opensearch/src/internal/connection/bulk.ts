@@ -1,6 +1,6 @@
 import { Array as Arr } from "effect"
 import type { Connection } from "./connection.ts"
-import { type Cause, Denial } from "./errors.ts"
+import { type Cause, CONFLICT, Denial } from "./errors.ts"
 import { aliasOf } from "./names.ts"
 
 /** The most characters in a request of several items. Some hosted servers take only 10 MB. */
@@ -17,6 +17,9 @@ export interface Item {
   readonly source?: string
 }
 
+/** What became of an item. A conflict is a condition that does not hold, which is too common to be an error. */
+export type Result = "done" | "conflict" | Denial
+
 interface Answer {
   readonly items: ReadonlyArray<Readonly<Record<string, { readonly status: number; readonly error?: Cause }>>>
 }
@@ -30,22 +33,28 @@ const chunksOf = (items: ReadonlyArray<Item>): Array<Array<string>> => {
   for (const lines of items.map(linesOf)) {
     size += lines.length
     if (size <= CHUNK) chunks.at(-1)?.push(lines)
-    else [size] = [lines.length, chunks.push([lines])]
+    else {
+      chunks.push([lines])
+      size = lines.length
+    }
   }
   return chunks
 }
+
+const resultOf = ({ status, error }: Answer["items"][number][string]): Result =>
+  error === undefined ? "done" : error.type === CONFLICT ? "conflict" : new Denial(status, error)
 
 const sendChunk = async (
   connection: Connection,
   index: string,
   chunk: ReadonlyArray<string>,
   waits: boolean
-): Promise<Array<Denial | undefined>> => {
+): Promise<Array<Result>> => {
   const path = `/${aliasOf(index)}/_bulk?require_alias=true&${WANTED}${waits ? "&refresh=wait_for" : ""}`
   try {
     const { items } = await connection.send<Answer>("POST", path, chunk.join(""))
     if (items.length !== chunk.length) throw new Error(`it answered ${items.length} of ${chunk.length} writes`)
-    return items.flatMap(Object.values).map(({ status, error }) => error && new Denial(status, error))
+    return items.flatMap(Object.values).map(resultOf)
   } catch (error) {
     if (!(error instanceof Denial) || error.status !== TOO_LARGE) throw error
     if (chunk.length === 1) return [error]
@@ -58,16 +67,16 @@ const sendChunk = async (
 }
 
 /**
- * Writes to an index, and gives the error of each item that has one. With `waits`, searches see all the writes when it
- * returns, if the last has no error: an index has one shard, so a refresh that shows a write shows those before it.
+ * Writes to an index. With `waits`, searches see all the writes when it
+ * returns, if the last is done: an index has one shard, so a refresh that shows a write shows those before it.
  */
 export const write = async (
   connection: Connection,
   index: string,
   items: ReadonlyArray<Item>,
   waits = false
-): Promise<Array<Denial | undefined>> => {
-  const [chunks, results] = [chunksOf(items), new Array<Array<Denial | undefined>>()]
+): Promise<Array<Result>> => {
+  const [chunks, results] = [chunksOf(items), new Array<Array<Result>>()]
   for (const chunk of chunks) results.push(await sendChunk(connection, index, chunk, waits && chunk === chunks.at(-1)))
   return results.flat()
 }

@@ -1,7 +1,7 @@
 import { FORMAT } from "#core/internal/records/records"
 import * as Bulk from "../connection/bulk.ts"
 import type { Connection } from "../connection/connection.ts"
-import { CONFLICT, hasType, NO_INDEX } from "../connection/errors.ts"
+import { CONFLICT, Denial, hasType, NO_INDEX } from "../connection/errors.ts"
 import { aliasOf } from "../connection/names.ts"
 import * as Read from "../connection/read.ts"
 import { ensure } from "./create.ts"
@@ -61,7 +61,7 @@ export const swap = async <A extends object>(
 export const remove = async (connection: Connection, ids: ReadonlyArray<string>): Promise<void> => {
   const items = ids.map((id): Bulk.Item => ({ action: "delete", id }))
   for (const error of await Bulk.write(connection, connection.names.records, items))
-    if (error !== undefined && !hasType(error, NO_INDEX)) throw error
+    if (error instanceof Denial && !hasType(error, NO_INDEX)) throw error
 }
 
 /** Removes the records that have some values and meet some conditions, as of the last refresh. */
