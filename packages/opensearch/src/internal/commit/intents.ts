@@ -45,20 +45,37 @@ const documentSteps = ({ names }: Connection, slot: Slot, { writes }: Batch): Ar
       }))
   })
 
+/** Whether a slot is known to be its generation's only one. */
+const isAlone = async (connection: Connection, { projection, generation }: Slot): Promise<boolean> => {
+  const catalog = (await Catalogs.read(connection)).find(({ name }) => name === projection)
+  const own = [catalog?.live, catalog?.building?.generation].find((each) => each?.number === generation)
+  return own?.partitions === 1
+}
+
+/** Puts tombstones, and gives the ids that had something already. */
+const taken = async (connection: Connection, index: string, slot: Slot, ids: ReadonlyArray<Id>): Promise<Array<Id>> => {
+  const source = Source.tombstone(slot.partition)
+  const results = await Bulk.write(
+    connection,
+    index,
+    ids.map((id) => ({ action: "create", id: idOf(id), source }))
+  )
+  for (const result of results) if (result instanceof Denial) throw result
+  return ids.filter((_, at) => results[at] === "conflict")
+}
+
+/** A slot that is alone has no rival for an id, so it only looks. That halves the writes of new documents. */
 const reserve = async (
   connection: Connection,
+  index: string,
   slot: Slot,
-  table: Table,
-  fresh: ReadonlyArray<Id>
+  fresh: ReadonlyArray<Id>,
+  alone: boolean
 ): Promise<string | undefined> => {
-  const [index, source] = [connection.names.documents(table.name, slot), Source.tombstone(slot.partition)]
-  const items = fresh.map((id): Bulk.Item => ({ action: "create", id: idOf(id), source }))
-  const results = await Bulk.write(connection, index, items)
-  for (const result of results) if (result instanceof Denial) throw result
-  const taken = new Map(fresh.filter((_, at) => results[at] === "conflict").map((id) => [idOf(id), id.key]))
-  const found = await Read.get<Source.Source>(connection, index, [...taken.keys()], "latest")
+  const ids = alone ? fresh : await taken(connection, index, slot, fresh)
+  const found = await Read.get<Source.Source>(connection, index, ids.map(idOf), alone ? "searchable" : "latest")
   const rival = found.find(({ _source }) => !Source.isTombstone(_source) || _source[OWN]?.partition !== slot.partition)
-  return rival && taken.get(rival._id)
+  return rival && ids.find((id) => idOf(id) === rival._id)?.key
 }
 
 const holders = async (
@@ -102,14 +119,6 @@ export const siteOf = (connection: Connection, { move }: Pick<Marking, "move">):
   }
 })
 
-/** Whether a slot is known to be its generation's only one. Nobody can then take an id from it, which halves the writes of new documents. */
-const isAlone = async (connection: Connection, { projection, generation }: Slot): Promise<boolean> => {
-  const catalog = (await Catalogs.read(connection)).find(({ name }) => name === projection)
-  return [catalog?.live, catalog?.building?.generation].some(
-    (each) => each?.number === generation && each.partitions === 1
-  )
-}
-
 /** For its owner. */
 export const ownerOf = (connection: Connection, slot: Slot, marking: Marking): Intents.Owner<Steps.Step> => {
   const { names } = connection
@@ -130,8 +139,10 @@ export const ownerOf = (connection: Connection, slot: Slot, marking: Marking): I
       await Steps.check(connection, steps)
     },
     holders: (table, index, rows) => holders(connection, slot, table, index, rows),
-    reserve: async (table, ids) =>
-      (alone ??= await isAlone(connection, slot)) ? undefined : reserve(connection, slot, table, ids),
+    reserve: async (table, ids) => {
+      alone ??= await isAlone(connection, slot)
+      return reserve(connection, names.documents(table.name, slot), slot, ids, alone)
+    },
     lastSerial: (batch) => lastSerial(connection, slot, batch),
     encode: Steps.encode,
     savePart: async (intent, part, bytes) => {
