@@ -16,7 +16,7 @@ const STAGES = {
     "outbox",
     "control"
   ],
-  core: ["documents", "records", "events", "query", "definitions", "debezium"],
+  core: ["documents", "records", "events", "query", "live", "definitions", "debezium"],
   client: ["status", "wait", "read", "write", "control"],
   nats: ["connection", "consumer", "stream", "kv", "requests", "doctor"]
 }

@@ -1,4 +1,10 @@
 // A step of `npm run build`. A node serves the console's files from one flat route, so its script is one file.
+// The example's page is built the same way.
 import { build } from "rolldown"
 
-await build({ input: "apps/console/src/main.ts", platform: "browser", output: { file: "dist/apps/console/main.js" } })
+const pages = {
+  "apps/console/src/main.ts": "dist/apps/console/main.js",
+  "apps/orders/page/page.ts": "dist/apps/orders/page.js"
+}
+
+for (const [input, file] of Object.entries(pages)) await build({ input, platform: "browser", output: { file } })

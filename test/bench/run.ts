@@ -9,6 +9,7 @@ import { idle, partitions } from "./cluster.ts"
 import { emmett } from "./emmett.ts"
 import { failover } from "./failover.ts"
 import { latency, reads } from "./latency.ts"
+import { live } from "./live.ts"
 import { stolen } from "./report.ts"
 import { eight, neighbours, trickle, twenty } from "./sharing.ts"
 import { history, memory, random } from "./throughput.ts"
@@ -18,6 +19,7 @@ const parts = {
   history,
   latency,
   reads,
+  live,
   idle,
   partitions,
   twenty,

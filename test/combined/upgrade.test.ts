@@ -1,7 +1,9 @@
 import { Schema } from "effect"
 import { setTimeout } from "node:timers/promises"
+import { Views } from "readside"
 import { expect, inject, it } from "vitest"
 import { add, added, appOf, sums } from "../fixtures/sums.ts"
+import { shows, watch } from "../live/watch.ts"
 import { LONG } from "../support/length.ts"
 import { fixture, launch } from "../support/process.ts"
 import { releasedCli } from "../support/released.ts"
@@ -42,6 +44,8 @@ it("runs beside nodes of the last release, under load, through a rebuild and bac
       await Promise.all([test.publish(accounts.map((account) => add(account, 1, account))), setTimeout(20)])
   })()
   await test.publish(add("x", 13, "parked"), add("x", 2, "parked"))
+  // The last release announces no commit.
+  const live = watch(test, Views.of(sums(options).views?.[0]).liveDocument(accounts[0]))
 
   const next = await test.host(appOf(sums(options)), { id: "new" })
   await expect.poll(() => owners(test)).toEqual(new Set(["old", "new"]))
@@ -69,6 +73,11 @@ it("runs beside nodes of the last release, under load, through a rebuild and bac
     ...Object.fromEntries(accounts.map((id) => [id, rounds])),
     parked: 2
   })
+  await shows(live, { total: rounds })
+  const watching = test.launch(["query", "sums", "--where", "id = parked", "--watch", "--json"])
+  await watching.printed(/"total":2/)
+  await test.publish(add("x", 3, "parked"))
+  await watching.printed(/"total":5/)
   expect(await old.cli("verify", "sums")).toMatchObject({ code: 0 })
 })
 

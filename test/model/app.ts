@@ -7,7 +7,8 @@ const Serials = Schema.Array(Schema.Int)
 
 export const Sums = View.make("sums", {
   id: "id",
-  fields: { id: Schema.String, serials: Serials, version: Schema.Int }
+  fields: { id: Schema.String, serials: Serials, version: Schema.Int },
+  access: ({ sub }) => ({ id: sub })
 })
 
 export const Copies = View.make("copies", {

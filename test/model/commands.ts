@@ -2,6 +2,7 @@ import fc from "fast-check"
 import { setTimeout } from "node:timers/promises"
 import { command as readside } from "../support/command.ts"
 import { backUp, lose, loseUnread, migrate, recreate, restore } from "./history.ts"
+import { watch } from "./live.ts"
 import { publish } from "./publish.ts"
 import { begin, check, discard, force, heal, refute, staff } from "./rest.ts"
 import { AGGREGATES, KEYS } from "./system.ts"
@@ -55,6 +56,12 @@ const operations = {
     const { position } = await system.status("sums")
     if (position < next.position && !model.mayGoBack)
       refute([`a wait for ${next.position} ended at ${position}`], system)
+  },
+
+  watch(model, system, index) {
+    const ids = system.shape.keyBy ? KEYS : AGGREGATES
+    for (const id of ids) watch(model, system, id, id)
+    watch(model, system, nth(ids, index), "stranger")
   },
 
   setHandler(model, system, isFixed) {
@@ -157,6 +164,7 @@ const MIX = {
   linger: [3, fc.constantFrom(30, 300, 1100)],
   readOwnWrite: [2, aggregate, key],
   readPast: [2, aggregate, key],
+  watch: [6, index],
   setHandler: [3, fc.constantFrom(true, true, false)],
   setSchema: [2, fc.constantFrom(true, true, false), fc.constantFrom(9, 1)],
   retry: [4, fc.constantFrom(0, 0, 1)],

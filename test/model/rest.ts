@@ -1,6 +1,7 @@
 import { Deferred, Effect } from "effect"
 import { setTimeout } from "node:timers/promises"
 import { migrates } from "./app.ts"
+import { liveViolations } from "./live.ts"
 import { HOPELESS } from "./model.ts"
 
 // Ways to bring a cluster to rest, where it is compared with the model.
@@ -87,7 +88,7 @@ export async function check(model, system) {
   })
   await eventually(system, async () => {
     const seen = await observe(model, system)
-    const found = [...model.violations(seen)]
+    const found = [...model.violations(seen), ...liveViolations(system, seen.sums.documents)]
     if (found.length > 0) return found
     if (seen.sums.status.rebuild === null) model.mayGoBack = false
     return Array.fromAsync(waits(model, system, seen.sums))
@@ -144,7 +145,11 @@ export async function heal(model, system) {
       return status.state !== "live" || status.lag > 0 || letters.length > 0 || status.version !== newest[name]
     })
     if (left.length > 0) await mend(model, system, left[0], seen[left[0]])
-    return [...left.map((name) => `${name} does not heal: ${JSON.stringify(seen[name])}`), ...model.violations(seen)]
+    return [
+      ...left.map((name) => `${name} does not heal: ${JSON.stringify(seen[name])}`),
+      ...model.violations(seen),
+      ...liveViolations(system, seen.sums.documents)
+    ]
   })
   model.mayGoBack = false
 }

@@ -34,6 +34,8 @@ export class System {
   stream = `m${crypto.randomUUID().slice(0, 8)}`
   world = { isFixed: false, reacted: [] }
   nodes = []
+  /** The live queries that have been opened. */
+  watched = []
   /** What the nodes have logged. */
   log = []
   #started = 0

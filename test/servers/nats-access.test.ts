@@ -1,8 +1,10 @@
 import { freePort } from "#embedded/internal/ports"
+import { Stream } from "effect"
 import { copyFileSync } from "node:fs"
-import { Events } from "readside"
+import { Events, Views } from "readside"
 import { describe, expect, it } from "vitest"
 import { blocks, pages } from "../docs/pages.ts"
+import { Entities } from "../fixtures/ledger.ts"
 import { command } from "../support/command.ts"
 import { touch } from "../support/ledger.ts"
 import { onlyLong } from "../support/length.ts"
@@ -112,11 +114,23 @@ describe("permissions", () => {
       const missed = (await doctor(roles[role], "--role", role, "--example")).errors.map(
         (text) => /may not \w+ to (\S+)\. /.exec(text)?.[1] ?? text
       )
-      // A node cannot know the inbox prefix of operators.
+      // A node cannot know the inbox prefix of operators, and live queries work without announcements.
       expect(missed.toSorted()).toEqual(
-        listed.filter((subject) => role !== "node" || subject !== "_INBOX_operator.>").toSorted()
+        listed.filter((subject) => !subject.endsWith(".changes") && (role !== "node" || subject !== "_INBOX_operator.>")).toSorted()
       )
     }
+  })
+
+  it("that lack the announcements leave live queries right, and doctor says what that costs", async () => {
+    const roles = rolesOn(await natsWith(withRoles(without("_READSIDE.events.changes"))), settings())
+    await party(roles.node, plainApp)
+    const { run } = await party(roles.application)
+    const touching = Stream.tap(Views.of(Entities).liveDocument("k1"), () => Events.publish(touch("k1")))
+    expect(await run(Stream.runCollect(Stream.take(touching, 3)))).toEqual([undefined, expect.anything(), expect.anything()])
+    expect(await doctor(roles.application, "--role", "application")).toMatchObject({
+      errors: [],
+      warnings: [expect.stringContaining("read again after every commit")]
+    })
   })
 
   it("may keep a user to its own inbox prefix, and the error without it names the setting", async () => {

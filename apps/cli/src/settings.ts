@@ -92,8 +92,26 @@ export const projection: Argument.Argument<string> = Argument.String("projection
 /** The flag that names the default stream. */
 export const stream: Flag.Flag<string | undefined> = setting("stream", "The event stream (default: events)")
 
-/** The flag that guards a node's HTTP routes. */
-export const token: Flag.Flag<string | undefined> = secret("token", "The bearer token that HTTP requests must carry")
+const limit = (name: string, description: string): Flag.Flag<number | undefined> =>
+  optional(Flag.withFallbackConfig(whole(name, 0), Config.Int(variable(name))), `${description} [${variable(name)}]`)
+
+/** The flags that say who may use a node's HTTP routes. */
+export const access = {
+  token: secret("token", "The operator's bearer token for HTTP"),
+  readToken: secret("read-token", "A bearer token that reads all that the operator's does, and changes nothing"),
+  jwtSecret: secret("jwt-secret", "The HS256 secret of end users' tokens"),
+  jwksUrl: setting("jwt-jwks-url", "The key set of the identity provider that signs end users' tokens"),
+  issuer: setting("jwt-issuer", "The issuer that end users' tokens must name"),
+  audience: setting("jwt-audience", "The audience that end users' tokens must name"),
+  allowedOrigins: setting("allowed-origins", "The sites whose pages may call the node, comma-separated, or *"),
+  maxLiveQueries: limit("max-live-queries", "How many live queries may be open over HTTP (default: 10000)"),
+  maxLiveQueriesPerUser: limit("max-live-queries-per-user", "How many of them one end user may have (default: 100)")
+}
+
+/** The values of `access`. */
+export type AccessSettings = {
+  readonly [Name in keyof typeof access]: (typeof access)[Name] extends Flag.Flag<infer A> ? A : never
+}
 
 /** The flags that choose an app. */
 export const app = {

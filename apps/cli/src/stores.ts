@@ -1,16 +1,13 @@
+import * as Addresses from "#addresses/Addresses"
 import type { StoreError } from "#core/Errors"
 import { STORE_NAME } from "#core/internal/limits"
 import { describe } from "#core/internal/text"
 import type { Store } from "#core/ports/Store"
-import * as Secrets from "#secrets/Secrets"
-import { pathOf } from "#sql/internal/sqlite/address"
 import { Config, Effect, Layer, Result } from "effect"
 import { Flag } from "effect/cli"
 import * as Discovery from "./dev/discovery.ts"
 import { WrongUsage } from "./errors.ts"
 import { optional, secret } from "./settings.ts"
-
-const NAMED_VARIABLE = /^READSIDE_STORE_URL_(\w+)$/
 
 /** The flags that say where the stores are. */
 export const flags = {
@@ -34,14 +31,11 @@ export interface Settings {
   readonly ignoresVariables?: boolean
 }
 
-const fromVariable = (variable: string): string | undefined =>
-  Secrets.choose(variable, process.env[variable], process.env[`${variable}_FILE`])
-
 /** The settings without the addresses that the environment gives. */
 export const fromFlagsAlone = (settings: Settings): Settings => ({
   ...settings,
   url:
-    settings.url === Result.getOrUndefined(Result.try(() => fromVariable("READSIDE_STORE_URL")))
+    settings.url === Result.getOrUndefined(Result.try(() => Addresses.fromVariable("READSIDE_STORE_URL")))
       ? undefined
       : settings.url,
   ignoresVariables: true
@@ -49,33 +43,15 @@ export const fromFlagsAlone = (settings: Settings): Settings => ({
 
 const wrong = (message: string): WrongUsage => new WrongUsage({ message })
 
+const orWrong = <A>(run: () => A): Effect.Effect<A, WrongUsage> =>
+  Effect.try({ try: run, catch: (error) => wrong(describe(error)) })
+
 /** Which kind of store is at an address. */
-export const kindOf = (url: string): Effect.Effect<"MongoDB" | "PostgreSQL" | "Redis" | "SQLite", WrongUsage> => {
-  if (/^mongodb(\+srv)?:/.test(url)) return Effect.succeed("MongoDB")
-  if (/^postgres(ql)?:/.test(url)) return Effect.succeed("PostgreSQL")
-  if (/^rediss?:/.test(url)) return Effect.succeed("Redis")
-  if (pathOf(url) !== undefined) return Effect.succeed("SQLite")
-  return Effect.fail(wrong("A store's address starts with mongodb://, postgres://, sqlite: or redis://."))
-}
+export const kindOf = (url: string): Effect.Effect<Addresses.Kind, WrongUsage> => orWrong(() => Addresses.kindOf(url))
 
-/** The store at an address. Only its driver is loaded. */
-export const at = (url: string, name?: string, autoDdl?: boolean): Layer.Layer<Store, StoreError | WrongUsage> => {
-  const load = {
-    MongoDB: async () => (await import("readside/mongo")).Mongo.layer({ url, name }),
-    PostgreSQL: async () => (await import("readside/postgres")).Postgres.layer({ url, name, autoDdl }),
-    Redis: async () => (await import("readside/redis")).Redis.layer({ url, name }),
-    SQLite: async () => (await import("readside/sqlite")).Sqlite.layer({ path: pathOf(url) ?? "", name, autoDdl })
-  }
-  return Layer.unwrap(Effect.flatMap(kindOf(url), (kind) => Effect.promise(load[kind])))
-}
-
-const namedInEnvironment = (): Array<readonly [name: string, url: string]> =>
-  Object.entries(process.env).flatMap(([given, value = ""]) => {
-    const variable = Secrets.namesFile(given, value) ? given.replace(/_FILE$/, "") : given
-    const [, name] = NAMED_VARIABLE.exec(variable) ?? []
-    const url = name === undefined ? undefined : fromVariable(variable)
-    return name === undefined || url === undefined ? [] : [[name.toLowerCase(), url] as const]
-  })
+/** The store at an address. */
+export const at = (url: string, name?: string, autoDdl?: boolean): Layer.Layer<Store, StoreError | WrongUsage> =>
+  Layer.unwrap(orWrong(() => Addresses.store(url, name, autoDdl)))
 
 /** The addresses of all the stores that the settings name, with `fallback` as the default one if they name none. */
 export const addresses = Effect.fnUntraced(function* (
@@ -83,7 +59,7 @@ export const addresses = Effect.fnUntraced(function* (
   fallback: Effect.Effect<string | undefined>
 ): Effect.fn.Return<Map<string | undefined, string>, WrongUsage> {
   const found = new Map<string | undefined, string>(
-    ignoresVariables ? [] : yield* Effect.try({ try: namedInEnvironment, catch: (error) => wrong(describe(error)) })
+    ignoresVariables ? [] : yield* orWrong(Addresses.namedInEnvironment)
   )
   for (const pair of named) {
     const [, name = "", address] = /^([^=]+)=(.+)$/.exec(pair) ?? []

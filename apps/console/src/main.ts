@@ -1,5 +1,6 @@
 import * as Api from "./data/api.ts"
 import { current, follow } from "./data/feed.ts"
+import { hangUp } from "./data/live.ts"
 import { refetch } from "./data/remote.ts"
 import { login, signOut } from "./pages/login.ts"
 import { overview } from "./pages/overview.ts"
@@ -80,6 +81,7 @@ show(() => {
 })
 
 addEventListener("hashchange", () => {
+  hangUp()
   refetch()
   scrollTo(0, 0)
 })

@@ -2,15 +2,18 @@ import { DefinitionError, type QueryError } from "#core/Errors"
 import type { Data, Fields } from "#core/Event"
 import { invalid, quote } from "#core/internal/query/attribute"
 import { parse } from "#core/internal/query/json"
+import type { Claims } from "#core/internal/query/tree"
 import type * as View from "#core/View"
 import { Effect, Schema } from "effect"
-import type { Page, Query, ReadError, Target } from "./Reader.ts"
+import type { Page, Query, ReadError, Reader, Target } from "./Reader.ts"
 import { Views } from "./Views.ts"
 
 /** What a dispatch may ask for besides the query. */
 export interface DispatchOptions {
   /** A write that the answer must include. */
   readonly after?: Target | undefined
+  /** The end user to read for. A handler made with `handle` must pass them to `as` itself. */
+  readonly claims?: Claims
 }
 
 /** A question, as plain data. */
@@ -53,18 +56,22 @@ export interface Builder<Name extends string, F extends Fields> {
   ): NamedQuery<Name, F, A, E, R>
 }
 
+/** Claims that are given but undefined must not open the whole view. */
+const readerFor = <V extends View.Any>(view: V, options: DispatchOptions): Reader<V, Views> => {
+  const reader = Views.of(view).after(options.after)
+  return "claims" in options ? reader.as(options.claims as Claims) : reader
+}
+
 /** Defines a kind of question by its name and the schema of its input. */
 export const make = <const Name extends string, const F extends Fields>(name: Name, fields: F): Builder<Name, F> => {
   const handle: Builder<Name, F>["handle"] = (run) => ({ name, fields, run, make: (input) => ({ name, input }) })
   return {
     handle,
     byIds: (view, ids) =>
-      handle((input, { after }) =>
-        Effect.map(Views.of(view).after(after).getMany(ids(input)), (found) =>
-          found.filter((each) => each !== undefined)
-        )
+      handle((input, options) =>
+        Effect.map(readerFor(view, options).getMany(ids(input)), (found) => found.filter((each) => each !== undefined))
       ),
-    bySpec: (view, build) => handle((input, { after }) => build(Views.of(view).after(after), input).page())
+    bySpec: (view, build) => handle((input, options) => build(readerFor(view, options), input).page())
   }
 }
 

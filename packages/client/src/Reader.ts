@@ -8,6 +8,7 @@ import type {
   WaitError
 } from "#core/Errors"
 import type { Page } from "#core/internal/query/execute"
+import type { Claims } from "#core/internal/query/tree"
 import type { Conditions, Operand } from "#core/Spec"
 import type * as View from "#core/View"
 import type { Duration, Effect, Stream } from "effect"
@@ -48,6 +49,23 @@ type ItemOf<T> = T extends ReadonlyArray<infer Item> ? NonNullable<Item> : T
 type IdField<V extends View.Any> = V["id"] extends ReadonlyArray<infer K> ? K : V["id"]
 type Own<V extends View.Any> = View.Path<View.Document<V>> | (keyof V["computed"] & string)
 
+/** The facets to give with a page: for each attribute, its most frequent values or its counts between some bounds. */
+export type Facets<V extends View.Any> = {
+  readonly [A in Own<V>]?: { readonly limit?: number; readonly ranges?: ReadonlyArray<Operand<View.ValueAt<V, A>>> }
+}
+
+/** A page with the facets that were asked for, as `facet` and `ranges` give them. */
+export type FacetedPage<V extends View.Any, Item, F> = Page<Item> &
+  ([keyof F] extends [never]
+    ? unknown
+    : {
+        readonly facets: {
+          readonly [A in keyof F]: F[A] extends { readonly ranges: ReadonlyArray<infer B> }
+            ? ReadonlyArray<{ readonly from: B | null; readonly to: B | null; readonly count: number }>
+            : ReadonlyArray<{ readonly value: ItemOf<View.ValueAt<V, A>>; readonly count: number }>
+        }
+      })
+
 /** An immutable query of a view. Nothing is read until one of its effects runs. */
 export interface Query<V extends View.Any, R = never, Item = View.Document<V>, AllowStale = false> extends Conditions<
   V,
@@ -79,6 +97,10 @@ export interface Query<V extends View.Any, R = never, Item = View.Document<V>, A
   count(): Read<number, AllowStale, R>
   /** All that match, a thousand at a time. The view's default limit does not apply. */
   stream(): Stream.Stream<Result<Item, AllowStale>, ReadError, R>
+  /** The page now, and again whenever it changes. A slow reader gets the newest. Equal queries share their results. */
+  live<const F extends Facets<V> = Record<never, never>>(options?: {
+    readonly facets?: F
+  }): Stream.Stream<Result<FacetedPage<V, Item, F>, AllowStale>, ReadError, R>
   /** The most frequent values of an attribute among the matches, 20 by default. */
   facet<A extends Own<V>>(
     attr: A,
@@ -106,12 +128,16 @@ export interface Reader<V extends View.Any, R = never, AllowStale = false> exten
 > {
   /** Makes every read wait until it includes a write. */
   after<S extends boolean = false>(target: Target | undefined, options?: WaitOptions<S>): Reader<V, R, NoInfer<S>>
+  /** Reads for an end user, who sees only what the view's `access` makes of these claims. */
+  as(claims: Claims): Reader<V, R, AllowStale>
   get(id: View.Id<V>): Read<View.Document<V>, AllowStale, R, DocumentNotFound>
   /** The documents in the order asked, with `undefined` for those that do not exist. */
   getMany(ids: ReadonlyArray<View.Id<V>>): Read<Array<View.Document<V> | undefined>, AllowStale, R>
   /** The first document, in the view's order, whose fields have these values. */
   findBy(fields: Partial<View.Document<V>>): Read<View.Document<V>, AllowStale, R, DocumentNotFound>
   exists(id: View.Id<V>): Read<boolean, AllowStale, R>
+  /** A document now, and again whenever it changes. It is `undefined` while it does not exist. */
+  liveDocument(id: View.Id<V>): Stream.Stream<Result<View.Document<V> | undefined, AllowStale>, ReadError, R>
   /** A position that every later read includes, and when the stream stored the last event before it. */
   progress(): Read<{ readonly position: number; readonly time: Date | undefined }, AllowStale, R>
 }

@@ -1,4 +1,5 @@
 import { stopwatch } from "#core/internal/clock"
+import * as Live from "#core/internal/live/live"
 import * as Locator from "#core/internal/query/locator"
 import * as Stores from "#core/internal/stores"
 import type { Broker } from "#core/ports/Broker"
@@ -16,7 +17,13 @@ export type Views = Readers.Views
 const backend = Effect.gen(function* () {
   const now = yield* stopwatch
   const locator = Locator.make([...(yield* Stores.all).values()], now)
-  return { locator, wait: ReadYourWrites.make(yield* Session, locator, now) }
+  const session = yield* Session
+  return {
+    locator,
+    wait: ReadYourWrites.make(session, locator, now),
+    isFrom: ReadYourWrites.isFrom(session, locator),
+    live: yield* Live.make({ switchboard: session.broker.switchboard, mirror: session.mirror, locator })
+  }
 })
 
 /** Reads views. */

@@ -2,6 +2,7 @@ import type { BigDecimal, DateTime, Schema } from "effect"
 import type * as Geo from "./Geo.ts"
 import { conditions } from "./internal/query/builder.ts"
 import type { Operator, SqlContext, Tree } from "./internal/query/tree.ts"
+// oxlint-disable-next-line import/no-cycle -- see View.ts
 import type * as View from "./View.ts"
 
 export type { Tree }

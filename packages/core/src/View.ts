@@ -1,7 +1,9 @@
 import type { BigDecimal, DateTime, Schema } from "effect"
 import type { Data, Fields } from "./Event.ts"
 import type { Geometry } from "./Geo.ts"
-import type { Operator, SqlContext } from "./internal/query/tree.ts"
+import type { Claims, Operator, SqlContext, Tree } from "./internal/query/tree.ts"
+// oxlint-disable-next-line import/no-cycle -- only types: a rule gives a specification, which is typed by its view
+import type { Spec } from "./Spec.ts"
 
 /** The types that have no parts. */
 export type Scalar = string | number | boolean | bigint | Date | DateTime.Utc | BigDecimal.BigDecimal | Uint8Array
@@ -68,6 +70,7 @@ export interface Any {
   readonly limit: number
   readonly filterable: "all" | ReadonlyArray<string> | undefined
   readonly sortable: "all" | ReadonlyArray<string> | undefined
+  readonly access?: ((claims: Claims, all: never) => unknown) | undefined
 }
 
 /** A typed collection of documents that one projection writes. */
@@ -140,6 +143,18 @@ export interface Options<F extends Fields, I, Refs, C, Ops> {
     | ReadonlyArray<Path<Data<NoInfer<F>>> | (keyof NoInfer<C> & string) | Related<NoInfer<Refs>>>
   /** What HTTP clients may sort by. By default the id and the indexed fields. */
   readonly sortable?: "all" | ReadonlyArray<Path<Data<NoInfer<F>>> | (keyof NoInfer<C> & string)>
+  /**
+   * Which documents an end user may see: those whose fields have some values, those that meet a specification, all or
+   * none. `all` is the specification to add conditions to. Without a rule, end users cannot read the view.
+   */
+  access?(
+    claims: Claims,
+    all: NoInfer<Spec<View<string, F, string, Extract<Refs, References>, Extract<C, Computeds>, Extract<Ops, Operators>>>>
+  ):
+    | { readonly [P in Path<Data<NoInfer<F>>> | (keyof NoInfer<C> & string) | Related<NoInfer<Refs>>]?: unknown }
+    | Tree
+    | { toJSON(): Tree }
+    | boolean
 }
 
 /** Defines a view. */
@@ -165,7 +180,8 @@ export const make = <
   orderBy: options.orderBy ?? [],
   limit: options.limit ?? 100,
   filterable: options.filterable,
-  sortable: options.sortable
+  sortable: options.sortable,
+  access: options.access
 })
 
 /** What a fold returns to remove its document. */

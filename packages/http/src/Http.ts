@@ -1,9 +1,13 @@
 import type { Views } from "#client/Views"
+import type { Claims } from "#core/internal/query/tree"
 import type * as View from "#core/View"
-import { Layer, type Redacted } from "effect"
-import * as Guard from "./internal/guard.ts"
-import * as Handlers from "./internal/handlers.ts"
-import type { Platform } from "./internal/handlers.ts"
+import { Effect, type FileSystem, Layer, type Path, type Redacted } from "effect"
+import { type Etag, type HttpPlatform, HttpRouter, HttpServerResponse } from "effect/http"
+import * as Guard from "./internal/access/guard.ts"
+import { Identity } from "./internal/access/identity.ts"
+import type { Jwt } from "./internal/access/options.ts"
+import * as OpenApi from "./internal/openapi/document.ts"
+import * as ViewRoutes from "./internal/views/routes.ts"
 
 export { BodyError, jsonBody } from "./internal/body.ts"
 
@@ -14,12 +18,41 @@ export interface Options {
   readonly token?: string | Redacted.Redacted | undefined
   /** Goes before `/views` and `/openapi.json`. */
   readonly prefix?: `/${string}` | undefined
+  /** Lets end users read the views that have an `access` rule. Requests must then carry their token, or the one above. */
+  readonly jwt?: Jwt | undefined
+  /** The sites whose pages may call the routes, such as `https://shop.example`, or `*`. */
+  readonly allowedOrigins?: ReadonlyArray<string> | undefined
+  /** How many live queries may be open: 10,000 by default, and 100 of one end user. */
+  readonly maxLiveQueries?: number | undefined
+  readonly maxLiveQueriesPerUser?: number | undefined
 }
 
-export type { Platform }
+/** What Effect's HTTP servers provide. */
+export type Platform =
+  | HttpRouter.HttpRouter
+  | HttpPlatform.HttpPlatform
+  | Etag.Generator
+  | FileSystem.FileSystem
+  | Path.Path
 
-/** Adds `GET /views/VIEW/ID`, `POST /views/VIEW/query` and `GET /openapi.json` to a router of your own. */
-export const layer = ({ views, token, prefix }: Options): Layer.Layer<never, never, Views | Platform> => {
-  const routes = Handlers.layer(views, prefix ?? "", token !== undefined)
-  return token === undefined ? routes : Layer.provide(routes, Guard.layer(token))
+/** Adds the routes under `/views/VIEW`, and `GET /openapi.json`, to a router of your own. */
+export const layer = ({ views, token, prefix, ...rest }: Options): Layer.Layer<never, never, Views | Platform> => {
+  const options = { views, token, prefix, ...rest }
+  // The guard answers a browser's question, but only on a route that exists.
+  const preflights = (rest.allowedOrigins === undefined ? [] : views).map(({ name }) =>
+    HttpRouter.add("OPTIONS", `${prefix ?? ""}/views/${name}/:any` as `/${string}`, HttpServerResponse.empty())
+  )
+  return Layer.unwrap(
+    Effect.map(Guard.make(options, "open"), (guard) =>
+      Layer.merge(
+        Layer.provide(Layer.mergeAll(ViewRoutes.layer(options), ...preflights), guard({ users: true, readOnly: true })),
+        Layer.provide(OpenApi.layer(options), guard({ users: false, readOnly: true }))
+      )
+    )
+  )
 }
+
+/** In one of an app's `userRoutes`, the claims of the end user who calls it. An operator has none. */
+export const claims: Effect.Effect<Claims> = Effect.map(Identity, (identity) =>
+  identity.role === "user" ? identity.claims : {}
+)

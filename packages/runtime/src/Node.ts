@@ -159,7 +159,7 @@ const start = Effect.fnUntraced(function* (
     hosts: chosen.map((hosted) => ({ ...describeHost(hosted), error: objections.get(hosted.name) ?? null }))
   })).pipe(Scope.provide(asMember))
   const projections = new Map(chosen.map((hosted) => [hosted.name, hosted]))
-  yield* Deferred.succeed(answers, Answers.make({ shared, membership, ownership, projections, actors }))
+  yield* Deferred.succeed(answers, yield* Answers.make({ shared, membership, ownership, projections, actors }))
 
   yield* hearWaits(shared, actors)
 

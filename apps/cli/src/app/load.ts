@@ -16,6 +16,8 @@ export interface Loaded {
   readonly default: readside.App.App<unknown, Services>
   /** Further routes for the node to serve. */
   readonly routes?: effect.Layer.Layer<never, unknown, unknown> | undefined
+  /** Routes that end users may call too. */
+  readonly userRoutes?: effect.Layer.Layer<never, unknown, unknown> | undefined
   /** Run by `dev` at each start. */
   readonly seed?: effect.Effect.Effect<unknown, unknown, Services> | undefined
 }

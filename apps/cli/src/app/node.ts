@@ -14,7 +14,7 @@ interface Input {
   readonly leaseTtl: number | undefined
   readonly rollbackWindow: number | undefined
   readonly cache: number | undefined
-  readonly token: string | undefined
+  readonly access: Settings.AccessSettings
   readonly stores: Stores.Settings
   readonly nats: Settings.NatsSettings
 }
@@ -29,14 +29,14 @@ export const run = Effect.fnUntraced(function* ({
   leaseTtl,
   rollbackWindow,
   cache,
-  token,
+  access,
   stores,
   nats
 }: Input) {
   const { node, url } = yield* serve(
     yield* App.load(app),
     Layer.merge(Settings.broker(nats), Stores.layer(stores, Stores.ofDev(nats.url))),
-    { host, port, token },
+    { host, port, access },
     { id, only, leaseTtl, rollbackWindow, cacheBytes: cache && cache * 1024 * 1024 }
   ).pipe(Effect.provideContext(yield* Layer.build(Watchdog.layer)))
   yield* Effect.logInfo(`Node ${node.id} is running at ${url}`)

@@ -1,13 +1,14 @@
 import { viewsOf } from "#core/internal/definitions/owned-views"
 import { describe } from "#core/internal/text"
-import { isLoopback } from "#http/internal/guard"
 import * as Routes from "#http/internal/node"
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
-import { Context, Effect, Layer, Predicate, Redacted, type Scope } from "effect"
+import { Context, Effect, Latch, Layer, Predicate, type Scope } from "effect"
 import { HttpRouter, HttpServer } from "effect/http"
 import { createServer } from "node:http"
 import { type Broker, Client, Node, type NodeOptions, type Store } from "readside"
-import { Failed, WrongUsage } from "../errors.ts"
+import { Failed } from "../errors.ts"
+import type { AccessSettings } from "../settings.ts"
+import * as Access from "./access.ts"
 import { tuneHeap } from "./heap.ts"
 import type { Loaded, Services } from "./load.ts"
 import * as Tracing from "./tracing.ts"
@@ -16,7 +17,7 @@ import * as Tracing from "./tracing.ts"
 export interface Address {
   readonly host: string
   readonly port: number
-  readonly token: string | undefined
+  readonly access: AccessSettings
 }
 
 /** A node that is up. */
@@ -36,19 +37,14 @@ const cannotListen = ({ host, port }: Address, cause: unknown): Failed =>
 
 /** Runs a node and its HTTP routes for the life of the scope. The port is taken first, so that a mistake shows at once. */
 export const serve = Effect.fnUntraced(function* <E>(
-  { default: app, routes: own = Layer.empty }: Loaded,
+  { default: app, routes: own = Layer.empty, userRoutes }: Loaded,
   servers: Layer.Layer<Broker | Store, E>,
   address: Address,
   options: NodeOptions
 ): Effect.fn.Return<Serving, unknown, Scope.Scope> {
   tuneHeap()
   const { host, port } = address
-  const token = address.token === undefined || address.token === "" ? undefined : Redacted.make(address.token)
-  if (token === undefined && !isLoopback(host)) {
-    return yield* new WrongUsage({
-      message: `On ${host} other machines could read and steer this node. Set READSIDE_TOKEN, or leave out --host.`
-    })
-  }
+  const access = yield* Access.of(address.access, host)
   const http = yield* Layer.build(
     NodeHttpServer.layer(createServer, { host, port, gracefulShutdownTimeout: "1 second" })
   ).pipe(Effect.mapError(({ cause }) => cannotListen(address, cause)))
@@ -59,11 +55,14 @@ export const serve = Effect.fnUntraced(function* <E>(
     services
   )
   const node = Context.get(running, Node)
+  const stopping = Latch.makeUnsafe()
   const routes = Routes.layer({
+    ...access,
     views: app.projections.flatMap(viewsOf),
-    token,
+    stopping,
     isReady: node.isReady,
-    routes: own as Layer.Layer<never>
+    routes: own as Layer.Layer<never>,
+    userRoutes: userRoutes as Layer.Layer<never> | undefined
   })
   // An id may take a kilobyte, and three times that when escaped.
   const served = HttpRouter.serve(routes, {
@@ -72,5 +71,7 @@ export const serve = Effect.fnUntraced(function* <E>(
     routerConfig: { maxParamLength: 4096 }
   })
   yield* Effect.provideContext(Layer.build(served), Context.mergeAll(http, services, running))
+  // Live queries end before the server waits for its open requests.
+  yield* Effect.addFinalizer(() => stopping.open)
   return { node, services, url: HttpServer.formatAddress(Context.get(http, HttpServer.HttpServer).address) }
 })

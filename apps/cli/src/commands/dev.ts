@@ -19,7 +19,7 @@ export const dev = Command.make(
       Flag.Boolean("reload"),
       "Reload the app when it changes, and rebuild the views that the change affects; --no-reload does neither"
     ),
-    token: Settings.token,
+    access: Settings.access,
     stores: Stores.flags,
     stream: Settings.stream
   },

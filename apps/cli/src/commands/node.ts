@@ -22,7 +22,7 @@ export const node = Command.make(
       "How long to keep a replaced generation (default: 3600)"
     ),
     cache: Settings.optional(Settings.whole("cache-mb", 0), "Memory for cached documents (default: 48)"),
-    token: Settings.token,
+    access: Settings.access,
     stores: Stores.flags,
     nats: Settings.nats
   },

@@ -4,6 +4,7 @@ import { Command } from "effect/cli"
 import type { Cluster, Status } from "readside"
 import * as Settings from "../settings.ts"
 import * as Output from "../terminal/output.ts"
+import { draw } from "../terminal/screen.ts"
 import { untilStopped } from "../terminal/stop.ts"
 
 const { count, plural } = Output
@@ -76,17 +77,6 @@ const render = ({ head, nodes, projections, outbox }: Status.Status): string =>
 /** How often, in milliseconds, `--watch` looks, and how long it waits for an answer. */
 const INTERVAL = 1000
 const PATIENCE = 3000
-
-/** Draws over the last frame on a terminal, cut to the window so that it never scrolls. */
-const draw = (text: string): void => {
-  const { isTTY, rows, columns } = process.stdout
-  if (!isTTY) return void process.stdout.write(`${text}\n\n`)
-  const wrap = new RegExp(`.{1,${Math.max((columns || 80) - 1, 1)}}|^$`, "gu")
-  const lines = text.split("\n").flatMap((line) => line.match(wrap) ?? [])
-  const room = Math.max((rows || 24) - 1, 2)
-  const shown = lines.length > room ? [...lines.slice(0, room - 1), `(${lines.length - room + 1} more lines)`] : lines
-  process.stdout.write(`\x1b[H${shown.join("\x1b[K\n")}\x1b[K\n\x1b[J`)
-}
 
 /** Shows each change until stopped, or until nobody reads. An outage is shown in place of figures that have gone stale. */
 const watch = Effect.fnUntraced(function* (cluster: Cluster["Service"], json: boolean) {

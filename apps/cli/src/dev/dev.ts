@@ -7,7 +7,7 @@ import { Nats } from "readside/nats"
 import * as App from "../app/load.ts"
 import { serve } from "../app/serve.ts"
 import { WrongUsage } from "../errors.ts"
-import type { AppSettings } from "../settings.ts"
+import type { AccessSettings, AppSettings } from "../settings.ts"
 import * as Stores from "../stores.ts"
 import { table } from "../terminal/output.ts"
 import * as Discovery from "./discovery.ts"
@@ -22,7 +22,7 @@ interface Input {
   readonly port: number | undefined
   readonly demo: boolean
   readonly reload: boolean | undefined
-  readonly token: string | undefined
+  readonly access: AccessSettings
   readonly stores: Stores.Settings
   readonly stream: string | undefined
 }
@@ -31,7 +31,7 @@ interface Options {
   readonly data: string
   readonly port: number
   readonly stream: string
-  readonly token: string | undefined
+  readonly access: AccessSettings
   readonly stores: Stores.Settings
 }
 
@@ -58,11 +58,11 @@ const startServers = Effect.fnUntraced(function* ({ data, stream, stores }: Opti
 
 const startNode = Effect.fnUntraced(function* (
   app: App.Loaded,
-  { stream, stores, token }: Options,
+  { stream, stores, access }: Options,
   { natsUrl, storeUrl, port, isReload }: Worker.Orders
 ) {
   const servers = Layer.merge(Nats.layer({ url: natsUrl, stream }), Stores.layer(stores, Effect.succeed(storeUrl)))
-  const serving = yield* serve(app, servers, { host: "127.0.0.1", port, token }, { id: "dev" })
+  const serving = yield* serve(app, servers, { host: "127.0.0.1", port, access }, { id: "dev" })
   if (app.seed !== undefined && !isReload) yield* Effect.provideContext(app.seed, serving.services)
   return serving
 })
@@ -121,13 +121,13 @@ export const run = Effect.fnUntraced(function* ({
   port = 4400,
   demo,
   reload = true,
-  token,
+  access,
   stores,
   stream = "events"
 }: Input) {
   if (demo && module !== undefined)
     return yield* new WrongUsage({ message: "--demo feeds the example, so it does not go with --app." })
-  const options = { data, port, stream, token, stores: yield* ownStores(stores) }
+  const options = { data, port, stream, access, stores: yield* ownStores(stores) }
   if (module === undefined || example || !reload)
     return yield* runOnce(yield* App.load({ module, example: example || module === undefined }), options, demo)
   return yield* Worker.isWorker ? runWorker(module, options) : runReloading(module, options)

@@ -1,3 +1,4 @@
+import { createClient, type LiveOptions } from "#browser/index"
 import type { DeadLetter, Drift, Settlement } from "#client/Cluster"
 import type { Explanation } from "#client/Explanation"
 import type { Status } from "#client/Status"
@@ -88,11 +89,15 @@ export const letters = (projection: string, parameters: Record<string, string>):
 /** The views that this node serves. */
 export const views = (): Promise<{ readonly items: ReadonlyArray<Outline> }> => call("views")
 
-/** A page of a view. */
-export const query = (view: string, body: object): Promise<Page> => call(`views/${escape(view)}/query`, body)
+const client = createClient({ url: ".", token: () => sessionStorage.getItem(TOKEN) ?? undefined })
 
-/** One document. */
-export const get = (view: string, id: string): Promise<Document> => call(`views/${escape(view)}/${escape(id)}`)
+/** A page of a view, and again whenever it changes. The node checks the query. */
+export const livePage = (view: string, query: object, options: LiveOptions): AsyncIterable<Page> =>
+  client.view(view).live(query, options)
+
+/** The same for one document. */
+export const liveDocument = (view: string, id: string, options: LiveOptions): AsyncIterable<Document | undefined> =>
+  client.view(view).liveDocument(id as never, options)
 
 /** How a document came to be, as of a position or of now. */
 export const explain = (view: string, id: string, at: number | undefined): Promise<Explanation> =>

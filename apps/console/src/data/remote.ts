@@ -11,6 +11,17 @@ export const refetch = (): void => {
   redraw()
 }
 
+/** A number that `refetch` changes. */
+export const currentEra = (): number => era
+
+/** Says why something is not shown. */
+export const failed = (error: string): Child =>
+  h(
+    "div",
+    { class: "padded", role: "alert", key: "error" },
+    callout("bad", "This could not be loaded", error, button("Try again", refetch))
+  )
+
 /** What is to be fetched. A new `subject` clears the screen first; a new `version` of the same one does not. */
 export interface Wanted<A> {
   readonly subject: string
@@ -41,11 +52,7 @@ export class Remote<A> {
     const outcome = this.#outcome
     if (outcome === undefined) return empty("Loading…")
     if ("value" in outcome) return ready(outcome.value)
-    return h(
-      "div",
-      { class: "padded", role: "alert", key: "error" },
-      callout("bad", "This could not be loaded", outcome.error, button("Try again", refetch))
-    )
+    return failed(outcome.error)
   }
 
   async #fetch({ subject, load }: Wanted<A>, request: string): Promise<void> {

@@ -1,6 +1,8 @@
+import type { LiveOptions } from "#browser/index"
 import type { Outline } from "#http/internal/routes/outline"
 import * as Api from "../data/api.ts"
-import { refetch, Remote } from "../data/remote.ts"
+import { Live } from "../data/live.ts"
+import { refetch } from "../data/remote.ts"
 import { href } from "../route.ts"
 import { type Child, h, type Tag, valueOf } from "../ui/dom.ts"
 import { count, inline, plural } from "../ui/format.ts"
@@ -22,7 +24,7 @@ interface Place {
 }
 
 const places = new Map<string, Place>()
-const remote = new Remote<{ readonly page: Api.Page; readonly skipped: number }>()
+const live = new Live<{ readonly page: Api.Page; readonly skipped: number }>()
 
 const move = (place: Place, change: Partial<Place>): void => {
   Object.assign(place, change)
@@ -114,11 +116,13 @@ export const browser = (view: Outline): Tag => {
   places.set(view.name, place)
   const { applied, order, cursors } = place
   const query = { ...applied, orderBy: order && [order], cursor: cursors.at(-1), limit: PAGE }
-  const load = async () => ({ page: await Api.query(view.name, query), skipped: cursors.length * PAGE })
+  async function* open(options: LiveOptions) {
+    for await (const page of Api.livePage(view.name, query, options)) yield { page, skipped: cursors.length * PAGE }
+  }
   return card(
     view.name,
     null,
     form(view, place),
-    remote.draw({ subject: view.name, load }, ({ page, skipped }) => results(view, place, page, skipped))
+    live.draw({ subject: view.name, open }, ({ page, skipped }) => results(view, place, page, skipped))
   )
 }

@@ -1,6 +1,6 @@
 import type { Explanation } from "#client/Explanation"
 import * as Api from "../data/api.ts"
-import { Remote } from "../data/remote.ts"
+import { Live } from "../data/live.ts"
 import { href } from "../route.ts"
 import { type Child, h, type Tag, valueOf } from "../ui/dom.ts"
 import { count } from "../ui/format.ts"
@@ -17,7 +17,7 @@ interface Inquiry {
   outcome?: Explanation | string
 }
 
-const stored = new Remote<Api.Document>()
+const stored = new Live<Api.Document | undefined>()
 let inquiry: Inquiry | undefined
 
 const explain = async (asked: Inquiry, at: string): Promise<void> => {
@@ -80,7 +80,13 @@ export const documentPage = (view: string, id: string): Child => {
             null,
             outcome.document === null ? empty("It did not exist then.") : json(outcome.document)
           ),
-        card("Stored document", null, stored.draw({ subject: href(view, id), load: () => Api.get(view, id) }, json))
+        card(
+          "Stored document",
+          null,
+          stored.draw({ subject: href(view, id), open: (options) => Api.liveDocument(view, id, options) }, (found) =>
+            found === undefined ? empty(`View ${view} has no document ${JSON.stringify(id)}.`) : json(found)
+          )
+        )
       ),
       card("History", form(inquiry), history(inquiry))
     )

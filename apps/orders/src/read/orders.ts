@@ -28,7 +28,8 @@ export const OrderList = View.make("order_list", {
   indexes: [["customerId", "-createdAt"], ["status", "-createdAt"], ["-createdAt"]],
   orderBy: ["-createdAt"],
   filterable: "all",
-  sortable: "all"
+  sortable: "all",
+  access: ({ sub }) => ({ customerId: sub })
 })
 
 export const OrderDetails = View.make("order_details", {
@@ -48,7 +49,8 @@ export const OrderDetails = View.make("order_details", {
     shippingAddress: Schema.optional(Address),
     totals: Schema.Struct({ subtotal: Money, tax: Money, shipping: Money, total: Money }),
     timeline: Schema.Array(Schema.Struct({ event: Schema.String, at: Timestamp }))
-  }
+  },
+  access: ({ sub }) => ({ customerId: sub })
 })
 
 const opened = ({

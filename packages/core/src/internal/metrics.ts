@@ -15,6 +15,8 @@ export const Metrics = {
   syncTimeouts: counter("sync_timeouts", "Writes that returned before a sync handler had committed"),
   commands: counter("commands", "Commands, by outcome"),
   relayed: counter("outbox_relayed", "Outbox events published"),
+  liveQueries: Metric.gauge("readside_live_queries", { description: "Live queries that are open over HTTP" }),
+  liveReads: counter("live_reads", "Times that a live query was answered from the store"),
   batchSize: histogram("batch_size", "Stream positions per commit", [1, 10, 100, 1000, 10_000]),
   commitTime: histogram(
     "commit_seconds",

@@ -163,6 +163,9 @@ export interface Switchboard {
   /** Tells a projection's owners that somebody waits for their markers to reach a position. They may not hear. */
   announceWait?(projection: string, position: number): Effect.Effect<void>
   onWait?(listener: (projection: string, position: number) => void): Effect.Effect<void, never, Scope.Scope>
+  /** Tells live queries what a commit has changed. They may not hear. */
+  announceChange?(announcement: string): void
+  onChange?(listener: (announcement: string) => void): Effect.Effect<void, never, Scope.Scope>
   onRing(listener: () => void): Effect.Effect<void, never, Scope.Scope>
   serve(instance: string, answer: (request: string) => Effect.Effect<string>): Effect.Effect<void, never, Scope.Scope>
 }

@@ -12,6 +12,12 @@ export class Refused extends Data.TaggedError("Refused")<{
   readonly message: string
 }> {}
 
+/** The refusal of a request that has no valid token. */
+export const unauthorized = (message: string): Refused => new Refused({ status: 401, code: "unauthorized", message })
+
+/** The refusal of a request whose token is not enough. */
+export const forbidden = (message: string): Refused => new Refused({ status: 403, code: "forbidden", message })
+
 /** Whatever a route can fail with. */
 export type RouteError = ReadError | DocumentNotFound | ClusterError | BodyError | Refused
 
@@ -56,9 +62,15 @@ const classify = (error: RouteError): readonly [status: number, code: string, de
   }
 }
 
+/** An error's status, and the JSON that tells of it. */
+export const problem = (error: RouteError): readonly [status: number, body: object] => {
+  const [status, code, details] = classify(error)
+  return [status, { error: code, message: describe(error), ...details }]
+}
+
 /** An error as a response. */
 export const failure = (error: RouteError): HttpServerResponse.HttpServerResponse => {
-  const [status, code, details] = classify(error)
+  const [status, body] = problem(error)
   const headers = status === 401 ? { "www-authenticate": "Bearer" } : status === 413 ? { connection: "close" } : {}
-  return json({ error: code, message: describe(error), ...details }, status, headers)
+  return json(body, status, headers)
 }

@@ -153,3 +153,13 @@ export const make = (
       )
     )
   }, Effect.scoped)
+
+/** Makes the check of a command's receipt. Its id cannot be guessed, and begins those of its events. */
+export const isFrom = ({ broker }: Session["Service"], locator: Locator): NonNullable<Backend["isFrom"]> =>
+  Effect.fnUntraced(function* (view, target, commandId): Effect.fn.Return<boolean, ReadError> {
+    if (!/^cmd-[\da-f-]{36}$/.test(commandId)) return false
+    const log = broker.log((yield* locator.find(view)).catalog.stream)
+    const position = yield* positionOf(log, target)
+    const message = position === undefined ? undefined : yield* log.read(position)
+    return (message && Envelope.tryRead(message))?.eventId?.startsWith(`${commandId}-`) === true
+  })

@@ -1,24 +1,35 @@
 import { DocumentNotFound } from "#core/Errors"
 import { toJson, type Value } from "#core/internal/documents/row"
 import * as Table from "#core/internal/documents/table"
+import type { Live } from "#core/internal/live/live"
+import * as Questions from "#core/internal/live/questions"
+import { Caller } from "#core/internal/query/access"
+import { invalid } from "#core/internal/query/attribute"
 import { conditions, matching } from "#core/internal/query/builder"
 import * as Execute from "#core/internal/query/execute"
+import { getMany } from "#core/internal/query/get"
+import type { JsonQuery } from "#core/internal/query/json"
 import type { Locator } from "#core/internal/query/locator"
 import { duringRebuild } from "#core/internal/query/other-version"
 import { type Request, TRUSTED } from "#core/internal/query/plan"
+import type { Claims } from "#core/internal/query/tree"
 import { markersOf } from "#core/internal/records/markers"
 import { clip } from "#core/internal/text"
 import { millisOf } from "#core/ports/Broker"
 import * as Spec from "#core/Spec"
 import type * as View from "#core/View"
-import { Context, type Duration, Effect, Stream } from "effect"
-import type { ReadError, Reader, Target, WaitOptions } from "../../Reader.ts"
+import { Context, type Duration, Effect, Schedule, Stream } from "effect"
+import type { AggregateVersion, ReadError, Reader, Target, WaitOptions } from "../../Reader.ts"
 
 /** What readers run on. */
 export interface Backend {
   readonly locator: Locator
   /** Ends when reads of a view include a write. */
   wait(view: string, target: Target, timeout: Duration.Input | undefined): Effect.Effect<void, ReadError>
+  /** Whether the stream shows that a command took an aggregate to a version. */
+  isFrom?(view: string, target: AggregateVersion, commandId: string): Effect.Effect<boolean, ReadError>
+  /** Missing if the views never change. */
+  readonly live?: Live
 }
 
 /** What reading views needs. */
@@ -39,6 +50,8 @@ interface State {
   readonly conditions: ReadonlyArray<Spec.Tree>
   readonly request: Request
   readonly after: After | undefined
+  /** Set if it reads for an end user. */
+  readonly user?: { readonly claims: Claims }
 }
 
 /** Waits as asked, and says whether what is read next may be stale. */
@@ -66,63 +79,53 @@ const progressOf = Effect.fnUntraced(function* (locator: Locator, view: string) 
   }
 })
 
-/** The types of a reader vary with every call, so it is built without them; `Reader` says what each call gives. */
-const build = <R>(source: Effect.Effect<Backend, never, R>, state: State): object => {
-  const { view, after } = state
-  const table = Table.of(view)
-  const next = (change: Partial<Request>): object =>
-    build(source, { ...state, request: { ...state.request, ...change } })
-  const mark = (value: unknown, stale: boolean): unknown => (after?.allowStale === true ? { value, stale } : value)
-  const asking = ({ locator }: Backend): Execute.Asking => ({
-    locator,
-    table,
+/** What a reader has once it may read. */
+interface Ready {
+  readonly backend: Backend
+  readonly asking: Execute.Asking
+  readonly stale: boolean
+}
+
+const getReady = (backend: Backend, state: State): Effect.Effect<Ready, ReadError> => {
+  const { view, after, user } = state
+  if (user !== undefined && view.access === undefined)
+    return Effect.fail(invalid(`View ${view.name} has no access rule, so it cannot be read as an end user.`))
+  const asking: Execute.Asking = {
+    locator: backend.locator,
+    table: Table.of(view),
     rules: TRUSTED,
-    request: { ...state.request, where: { op: "and", conditions: state.conditions } }
-  })
+    request: { ...state.request, where: { op: "and", conditions: state.conditions } },
+    caller: user && new Caller(user.claims)
+  }
+  return Effect.map(catchUp(backend, view.name, after), (stale) => ({ backend, asking, stale }))
+}
+
+/** Gives a result the form that the reader's wait calls for. */
+const marking =
+  ({ after }: State, stale: boolean) =>
+  (value: unknown): unknown =>
+    after?.allowStale === true ? { value, stale } : value
+
+const first = (asking: Execute.Asking, where = asking.request.where): Effect.Effect<unknown, ReadError> =>
+  Effect.map(Execute.list({ ...asking, request: { ...asking.request, where, limit: 1 } }), ([found]) => found)
+
+/** The methods that give one answer. */
+const reads = <R>(state: State, ready: Effect.Effect<Ready, ReadError, R>): object => {
+  const { view } = state
   const read = <A, E>(run: (asking: Execute.Asking) => Effect.Effect<A, E>): Effect.Effect<unknown, E | ReadError, R> =>
-    Effect.flatMap(source, (backend) =>
-      Effect.flatMap(catchUp(backend, view.name, after), (stale) =>
-        Effect.map(run(asking(backend)).pipe(duringRebuild(backend.locator, view.name)), (value) => mark(value, stale))
-      )
+    Effect.flatMap(ready, ({ asking, stale }) =>
+      Effect.map(run(asking).pipe(duringRebuild(asking.locator, view.name)), marking(state, stale))
     )
-  const first = (base: Execute.Asking, where = base.request.where): Effect.Effect<unknown, ReadError> =>
-    Effect.map(Execute.list({ ...base, request: { ...base.request, where, limit: 1 } }), ([found]) => found)
   const orNotFound = (id: () => string) => (found: unknown) =>
     found === undefined
       ? Effect.fail(new DocumentNotFound({ view: view.name, id: clip(id(), 1024) }))
       : Effect.succeed(found)
 
   return {
-    ...conditions(
-      (added) => build(source, { ...state, conditions: [...state.conditions, added] }),
-      () => Spec.on(view)
-    ),
-    search: (text: string, options?: object) => next({ search: { ...options, text } }),
-    orderBy: (...orderBy: Array<string>) => next({ orderBy }),
-    limit: (limit: number) => next({ limit }),
-    offset: (offset: number) => next({ offset }),
-    cursor: (cursor: string | null | undefined) => next({ cursor }),
-    select: (...select: Array<string>) => next({ select }),
-    after: (target: Target | undefined, options?: WaitOptions) =>
-      build(source, { ...state, after: { ...options, target } }),
-
     list: () => read(Execute.list),
     page: () => read((each) => Execute.page(each)),
     first: () => read((each) => first(each)),
     count: () => read(Execute.count),
-    stream: () =>
-      Stream.unwrap(
-        Effect.flatMap(source, (backend) =>
-          Effect.map(catchUp(backend, view.name, after), (stale) =>
-            Execute.stream(asking(backend)).pipe(
-              Stream.catch((error) =>
-                Stream.fromEffect(Effect.fail(error).pipe(duringRebuild(backend.locator, view.name)))
-              ),
-              Stream.map((item) => mark(item, stale))
-            )
-          )
-        )
-      ),
     facet: (attr: string, options?: { readonly limit?: number }) =>
       read((each) => Execute.facet(each, attr, options?.limit)),
     ranges: (attr: string, bounds: ReadonlyArray<Value>) =>
@@ -135,12 +138,9 @@ const build = <R>(source: Effect.Effect<Backend, never, R>, state: State): objec
       read((each) => Execute.suggest(each, attr, typed, options?.limit)),
 
     get: (id: unknown) =>
-      read(({ locator }) =>
-        Effect.flatMap(Execute.getMany(locator, table, [id]), ([found]) => orNotFound(() => table.id(id).key)(found))
-      ),
-    getMany: (ids: ReadonlyArray<unknown>) => read(({ locator }) => Execute.getMany(locator, table, ids)),
-    exists: (id: unknown) =>
-      read(({ locator }) => Effect.map(Execute.getMany(locator, table, [id]), ([found]) => found !== undefined)),
+      read((each) => Effect.flatMap(getMany(each, [id]), ([found]) => orNotFound(() => each.table.id(id).key)(found))),
+    getMany: (ids: ReadonlyArray<unknown>) => read((each) => getMany(each, ids)),
+    exists: (id: unknown) => read((each) => Effect.map(getMany(each, [id]), ([found]) => found !== undefined)),
     progress: () => read(({ locator }) => progressOf(locator, view.name)),
     findBy: (fields: Value & object) =>
       read((each) =>
@@ -149,6 +149,83 @@ const build = <R>(source: Effect.Effect<Backend, never, R>, state: State): objec
           orNotFound(() => JSON.stringify(toJson(fields)))
         )
       )
+  }
+}
+
+const resultsOf = ({ live }: Backend, question: Questions.Question): Stream.Stream<unknown, ReadError> =>
+  live === undefined
+    ? Stream.fromEffect(Effect.map(question.read, ({ value }) => value))
+    : Stream.unwrap(
+        Effect.map(live.open(question), (next) =>
+          Stream.unfold(undefined as string | undefined, (seen) =>
+            Effect.map(next(seen), ({ value, json }) => [value, json] as const)
+          )
+        )
+      )
+
+/** The methods that give a stream. */
+const streams = <R>(state: State, ready: Effect.Effect<Ready, ReadError, R>): object => {
+  const { view, after } = state
+  const live = (
+    ask: (asking: Execute.Asking) => Effect.Effect<Questions.Question, ReadError>
+  ): Stream.Stream<unknown, ReadError, R> =>
+    Stream.unwrap(
+      Effect.gen(function* () {
+        const { backend, asking, stale } = yield* ready
+        const question = yield* ask(asking)
+        const current = Stream.map(resultsOf(backend, question), marking(state, false))
+        if (!stale) return current
+        // The wait goes on, and results stop being marked as stale once it has ended.
+        const caughtUp = Effect.repeat(catchUp(backend, view.name, after && { ...after, timeout: "1 minute" }), {
+          while: (isStale) => isStale,
+          schedule: Schedule.spaced("1 second")
+        })
+        return Stream.map(resultsOf(backend, question), marking(state, true)).pipe(
+          Stream.interruptWhen(caughtUp),
+          Stream.concat(current)
+        )
+      })
+    )
+
+  return {
+    stream: () =>
+      Stream.unwrap(
+        Effect.map(ready, ({ asking, stale }) =>
+          Execute.stream(asking).pipe(
+            Stream.catch((error) =>
+              Stream.fromEffect(Effect.fail(error).pipe(duringRebuild(asking.locator, view.name)))
+            ),
+            Stream.map(marking(state, stale))
+          )
+        )
+      ),
+    live: (options?: Pick<JsonQuery, "facets">) =>
+      live((each) => Questions.page({ ...each, request: { ...each.request, facets: options?.facets } }, "typed")),
+    liveDocument: (id: unknown) => live((each) => Questions.document(each, id, "typed"))
+  }
+}
+
+/** The types of a reader vary with every call, so it is built without them; `Reader` says what each call gives. */
+const build = <R>(source: Effect.Effect<Backend, never, R>, state: State): object => {
+  const next = (change: Partial<Request>): object =>
+    build(source, { ...state, request: { ...state.request, ...change } })
+  const ready = Effect.flatMap(source, (backend) => getReady(backend, state))
+  return {
+    ...conditions(
+      (added) => build(source, { ...state, conditions: [...state.conditions, added] }),
+      () => Spec.on(state.view)
+    ),
+    search: (text: string, options?: object) => next({ search: { ...options, text } }),
+    orderBy: (...orderBy: Array<string>) => next({ orderBy }),
+    limit: (limit: number) => next({ limit }),
+    offset: (offset: number) => next({ offset }),
+    cursor: (cursor: string | null | undefined) => next({ cursor }),
+    select: (...select: Array<string>) => next({ select }),
+    after: (target: Target | undefined, options?: WaitOptions) =>
+      build(source, { ...state, after: { ...options, target } }),
+    as: (claims: Claims) => build(source, { ...state, user: { claims } }),
+    ...reads(state, ready),
+    ...streams(state, ready)
   }
 }
 

@@ -50,6 +50,7 @@ function* queryProblems(table: Table.Table): Generator<string> {
     if (operators.has(name) || aliases.has(name) || ["and", "or", "not"].includes(name))
       yield `operator ${name} is built in`
   }
+  if (view.access !== undefined && typeof view.access !== "function") yield "access must be a function of the claims"
   const listed = [view.filterable, view.sortable].flatMap((list) => (typeof list === "object" ? list : []))
   const checks = listed.map((attr) => () => compile(table, { op: "is_null", attr }, EVERYTHING, () => []))
   for (const check of [() => plan(table, { limit: view.limit }, TRUSTED, () => []), ...checks]) {

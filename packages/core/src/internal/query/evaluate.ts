@@ -136,3 +136,7 @@ export const sort = <A extends { readonly row: Row }>(
 /** Every condition in a predicate, groups left out. */
 export const leaves = (predicate: Predicate): Array<Predicate> =>
   predicate.op === "not" ? leaves(predicate.of) : "of" in predicate ? predicate.of.flatMap(leaves) : [predicate]
+
+/** Whether a condition needs neither a database nor a hook of the app's, so that `evaluate` agrees with every store. */
+export const isPlain = (leaf: Predicate): boolean =>
+  !("geometry" in leaf || leaf.op === "near" || leaf.op === "custom" || ("field" in leaf && leaf.field.computed))

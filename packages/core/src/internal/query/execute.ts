@@ -3,8 +3,10 @@ import { InvalidDocument, QueryError, type StoreError, type ViewNotBuilt } from 
 import { and, type Group, type Predicate } from "../../ports/Selection.ts"
 import type { Stored } from "../../ports/Store.ts"
 import { type Row, unpack, type Value } from "../documents/row.ts"
-import { inOrder, type Table } from "../documents/table.ts"
-import { checkAllowed, fieldOf, invalid, isOrdered, tooCostly } from "./attribute.ts"
+import type { Table } from "../documents/table.ts"
+import type { Caller } from "./access.ts"
+import { checkAllowed, EVERYTHING, fieldOf, invalid, isOrdered, tooCostly } from "./attribute.ts"
+import { compile, type Lookup } from "./compile.ts"
 import * as Cursor from "./cursor.ts"
 import type { Locator } from "./locator.ts"
 import { scalar } from "./operand.ts"
@@ -25,6 +27,8 @@ export interface Asking {
   readonly table: Table
   readonly rules: Rules
   readonly request: Request
+  /** Set if it is asked for an end user, who sees only what the views' access rules allow. */
+  readonly caller?: Caller | undefined
 }
 
 /** Some rows of a result, and where they stand in it. */
@@ -52,19 +56,22 @@ export const checked = <A>(run: () => A): Effect.Effect<A, QueryError | InvalidD
     }
   })
 
+/** Plans a query within what its caller may see. To the query, a hidden document of another view is missing. */
+export const planFor = ({ table, rules, request, caller }: Asking, lookup: Lookup): Plan => {
+  if (caller === undefined) return plan(table, request, rules, lookup)
+  const visible = (of: Table): Predicate => compile(of, caller.conditionOn(of), EVERYTHING, lookup)
+  const planned = plan(table, request, rules, (related, where) => lookup(related, and(visible(related), where)))
+  return { ...planned, where: and(visible(table), planned.where) }
+}
+
 /** Plans a query. Conditions on referenced views are noted in a first pass, asked, and filled in by a second. */
-const prepare = Effect.fnUntraced(function* ({
-  locator,
-  table,
-  rules,
-  request
-}: Asking): Effect.fn.Return<Plan, Failure> {
+export const prepare = Effect.fnUntraced(function* (asking: Asking): Effect.fn.Return<Plan, Failure> {
+  const { locator, table, rules, caller } = asking
   const answers: Array<ReadonlyArray<Value>> = []
   while (true) {
     const questions: Array<readonly [Table, Predicate]> = []
-    const planned = yield* checked(() =>
-      plan(table, request, rules, (...question) => answers[questions.push(question) - 1] ?? [])
-    )
+    const planned = yield* checked(() => planFor(asking, (...question) => answers[questions.push(question) - 1] ?? []))
+    if (caller !== undefined) yield* caller.report
     const [related, where] = questions[answers.length] ?? []
     if (related === undefined || where === undefined) return planned
     const selection = {
@@ -108,21 +115,6 @@ const counted = ({ locator, table, rules }: Asking, where: Predicate): Effect.Ef
 export type Decode = (table: Table, row: Row) => unknown
 
 const asDocument: Decode = (table, row) => table.toDocument(row)
-
-/** The documents with some ids, in that order. */
-export const getMany = (
-  locator: Locator,
-  table: Table,
-  inputs: ReadonlyArray<unknown>
-): Effect.Effect<Array<unknown>, Failure> =>
-  Effect.flatMap(
-    checked(() => inputs.map((input) => table.id(input))),
-    (ids) =>
-      Effect.flatMap(
-        locator.read(table, (store, at) => store.load(table, at, ids)),
-        (found) => checked(() => inOrder(table, ids, found))
-      )
-  )
 
 /** The documents of one page, without counting the rest. */
 export const list = Effect.fnUntraced(function* (asking: Asking): Effect.fn.Return<Array<unknown>, Failure> {

@@ -18,6 +18,11 @@ const Facet = Schema.Struct({
   ranges: Schema.optional(Schema.Array(Schema.Union([Schema.String, Schema.Finite])))
 })
 
+interface Facet {
+  readonly limit?: number | undefined
+  readonly ranges?: ReadonlyArray<Value> | undefined
+}
+
 /** The fields of a query in JSON. `where` is checked against the view when the query is planned. */
 export const QueryFields = {
   where: Schema.optional(Schema.Unknown),
@@ -37,7 +42,7 @@ export const QueryFields = {
 }
 
 /** A query in JSON. */
-export type JsonQuery = Request & { readonly facets?: Readonly<Record<string, typeof Facet.Type>> | undefined }
+export type JsonQuery = Request & { readonly facets?: Readonly<Record<string, Facet>> | undefined }
 
 /** Reads JSON by a schema, refusing keys that it does not have. Fails with a sentence about `what` it is. */
 export const strictly = <A>(
@@ -81,29 +86,42 @@ export const parseId = (table: Table, text: string): unknown => {
     : Object.fromEntries(idFields.map((name, index) => [name, values[index]]))
 }
 
-const facetJson = (
+/** How the values of an answer are given. */
+export interface Form {
+  readonly document: Execute.Decode
+  readonly value: (value: unknown) => unknown
+}
+
+const facetOf = (
   asking: Execute.Asking,
   attribute: string,
-  { limit, ranges }: typeof Facet.Type
+  { limit, ranges }: Facet,
+  form: Form
 ): Effect.Effect<unknown, Execute.Failure> =>
   ranges === undefined
     ? Effect.map(Execute.facet(asking, attribute, limit), (groups) =>
-        groups.map(({ value, count }) => ({ value: toJson(value as Value), count }))
+        groups.map(({ value, count }) => ({ value: form.value(value), count }))
       )
-    : Effect.map(Execute.ranges(asking, attribute, ranges), (counts) =>
+    : Effect.map(Execute.ranges(asking, attribute, ranges.map(toJson)), (counts) =>
         counts.map((count, index) => ({ from: ranges[index - 1] ?? null, to: ranges[index] ?? null, count }))
       )
 
-/** A page as JSON, with its facets if any were asked for. */
+const AS_JSON: Form = {
+  document: (table, row) => documentJson(table, table.toDocument(row)),
+  value: (value) => toJson(value as Value)
+}
+
+/** A page, as JSON unless told otherwise, with its facets if any were asked for. */
 export const answer = Effect.fnUntraced(function* (
-  asking: Execute.Asking & { readonly request: JsonQuery }
+  asking: Execute.Asking & { readonly request: JsonQuery },
+  form: Form = AS_JSON
 ): Effect.fn.Return<Execute.Page<unknown> & { readonly facets?: object }, Execute.Failure> {
   const wanted = Object.entries(asking.request.facets ?? {})
   if (wanted.length > MAX_FACETS) return yield* invalid(`A query may have ${MAX_FACETS} facets.`)
-  const page = yield* Execute.page(asking, (table, row) => documentJson(table, table.toDocument(row)))
+  const page = yield* Execute.page(asking, form.document)
   if (wanted.length === 0) return page
   const facets = yield* Effect.forEach(wanted, ([attribute, facet]) =>
-    Effect.map(facetJson(asking, attribute, facet), (found) => [attribute, found] as const)
+    Effect.map(facetOf(asking, attribute, facet, form), (found) => [attribute, found] as const)
   )
   return { ...page, facets: Object.fromEntries(facets) }
 })

@@ -26,3 +26,9 @@ export interface Operator<T = never> {
   /** An SQL condition. */
   readonly sql?: (path: string, value: T, context: SqlContext) => string
 }
+
+/** What an end user's token says of its holder. */
+export interface Claims {
+  readonly sub?: string | undefined
+  readonly [name: string]: unknown
+}

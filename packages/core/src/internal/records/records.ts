@@ -143,7 +143,9 @@ export const Checkpoint = Schema.Struct({
   lost: Schema.optional(Schema.NullOr(Schema.Int)),
   suspicion: Schema.optional(Suspicion),
   /** How many documents a migration has copied. */
-  copied: Schema.optional(Schema.Int)
+  copied: Schema.optional(Schema.Int),
+  /** Names the last announcement, so that a live query knows when it has missed one. */
+  announced: Schema.optional(Schema.Struct({ series: Schema.String, number: Schema.Int }))
 })
 export type Checkpoint = typeof Checkpoint.Type
 

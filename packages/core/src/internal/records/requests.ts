@@ -14,7 +14,8 @@ export const Request = Schema.TaggedUnion({
   timings: {},
   /** Whether the store of a projection has a marker that the sender has just left in its own. */
   sees: { projection, slot: Slot },
-  query: { view: Schema.String, query: Schema.Unknown },
+  /** With `unlike`, the digest of a page, it is a live query: the answer waits a while for another page. */
+  query: { view: Schema.String, query: Schema.Unknown, unlike: Schema.optionalKey(Schema.String) },
   letters: { projection, generation: Schema.Int, after: Schema.Int },
   settle: { slot: Slot, action: Schema.Literals(["retry", "discard"]), position: Schema.NullOr(Schema.Int) }
 })
@@ -112,7 +113,7 @@ export const Replies = {
   explain: Explanation,
   timings: Schema.Struct({ timings: Schema.Array(Timing) }),
   sees: Schema.Struct({ isThere: Schema.Boolean }),
-  query: Schema.Struct({ page: Schema.JsonObject }),
+  query: Schema.Struct({ page: Schema.JsonObject, digest: Schema.optionalKey(Schema.String) }),
   letters: Schema.Struct({ letters: Schema.Array(Letter) }),
   settle: Retried
 }

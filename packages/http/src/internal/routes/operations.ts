@@ -1,34 +1,14 @@
 import { Cluster, type SwitchOptions } from "#client/Cluster"
 import type { BrokerError, ClusterError } from "#core/Errors"
-import { MAX_PARTITIONS } from "#core/internal/limits"
 import { describe } from "#core/internal/text"
-import { Deferred, Effect, Fiber, type Layer, Schema, Stream } from "effect"
+import { Deferred, Effect, Fiber, type Layer, type Schema, Stream } from "effect"
 import { HttpRouter, type HttpServerResponse } from "effect/http"
 import * as Input from "../input.ts"
 import { failure, json, type RouteError } from "../responses.ts"
+import { Explain, LETTERS, Listing, Nothing, Rebuild, RetryOrDiscard, Verify } from "./operations-input.ts"
 
 type Operation<A> = Effect.Effect<A, ClusterError | BrokerError>
 type Response = HttpServerResponse.HttpServerResponse
-
-/** A page of dead letters. Each may carry 64 KiB. */
-const LETTERS = { usual: 100, most: 500 }
-
-const upTo = (maximum: number): Schema.Int => Schema.Int.check(Schema.isBetween({ minimum: 1, maximum }))
-
-const Position = Schema.Int.check(Schema.isGreaterThanOrEqualTo(1))
-const Nothing = Schema.Record(Schema.String, Schema.Never.annotate({ message: "This route takes no input" }))
-const Rebuild = Schema.Struct({
-  partitions: Schema.optionalKey(upTo(MAX_PARTITIONS)),
-  force: Schema.optionalKey(Schema.Boolean)
-})
-const Verify = Schema.Struct({ repair: Schema.optionalKey(Schema.Boolean), force: Schema.optionalKey(Schema.Boolean) })
-const RetryOrDiscard = Schema.Struct({ position: Schema.Union([Position, Schema.Literal("all")]) })
-const Explain = Schema.Struct({ id: Schema.String, at: Schema.optionalKey(Schema.Natural) })
-const Listing = Schema.Struct({
-  state: Schema.optionalKey(Schema.Literals(["failed", "queued"])),
-  limit: Schema.optionalKey(upTo(LETTERS.most)),
-  offset: Schema.optionalKey(Schema.Natural)
-})
 
 /** Ends as soon as the nodes have taken a change of generation on. They finish it without the caller. */
 const begun = Effect.fnUntraced(function* (
@@ -40,7 +20,7 @@ const begun = Effect.fnUntraced(function* (
   return yield* Effect.raceFirst(change({ onProgress }), Deferred.await(seen))
 })
 
-/** `GET /status`, `POST /views/VIEW/explain`, and the routes under `/projections/NAME`. */
+/** `GET /status`, and the routes under `/projections/NAME`. */
 export const layer: Layer.Layer<never, never, HttpRouter.HttpRouter | Cluster> = HttpRouter.use(
   Effect.fnUntraced(function* (router) {
     const cluster = yield* Cluster
@@ -48,7 +28,7 @@ export const layer: Layer.Layer<never, never, HttpRouter.HttpRouter | Cluster> =
 
     const add = (
       method: "GET" | "POST",
-      path: `/${"projections" | "views"}/:name/${string}`,
+      path: `/projections/:name/${string}`,
       answer: (name: string) => Effect.Effect<Response, RouteError, Input.Request>
     ) =>
       router.add(
@@ -103,14 +83,6 @@ export const layer: Layer.Layer<never, never, HttpRouter.HttpRouter | Cluster> =
         return json({ items: found.slice(0, limit), hasNext: found.length > limit })
       })
     )
-    yield* add(
-      "POST",
-      "/views/:name/explain",
-      Effect.fnUntraced(function* (name) {
-        const { id, at } = yield* Input.body(Explain)
-        return json(yield* cluster.explain(name, id, { at }))
-      })
-    )
     yield* order("dead-letters/retry", RetryOrDiscard, (name, { position }) => cluster.retry(name, position))
     yield* order("dead-letters/discard", RetryOrDiscard, (name, { position }) => cluster.discard(name, position))
     yield* order("pause", Nothing, (name) => cluster.pause(name))
@@ -120,4 +92,18 @@ export const layer: Layer.Layer<never, never, HttpRouter.HttpRouter | Cluster> =
     yield* order("rollback", Nothing, (name) => begun((on) => cluster.rollback(name, on)), 202)
     yield* order("verify", Verify, (name, input) => cluster.verify(name, input))
   })
+)
+
+/** `POST /views/VIEW/explain`. Despite its method it changes nothing. */
+export const explain: Layer.Layer<never, never, HttpRouter.HttpRouter | Cluster> = HttpRouter.use((router) =>
+  Effect.flatMap(Cluster, (cluster) =>
+    router.add(
+      "POST",
+      "/views/:name/explain",
+      Effect.gen(function* () {
+        const [{ name = "" }, { id, at }] = [yield* HttpRouter.params, yield* Input.body(Explain)]
+        return yield* cluster.explain(name, id, { at })
+      }).pipe(Effect.match({ onSuccess: json, onFailure: failure }))
+    )
+  )
 )

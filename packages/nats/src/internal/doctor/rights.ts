@@ -82,6 +82,11 @@ export const examine = async (
         : Findings.error("rights", `The user may not subscribe to ${allowed}.`, `Allow that${fix}.`)
     )
   }
+  const changes = `${names.requests}.changes`
+  if (role === "application" && denialOf(await refusalToSubscribe(connection, changes)) !== undefined) {
+    const message = `The user may not subscribe to ${changes}, so live queries are read again after every commit.`
+    found.push(Findings.warning("rights", message, "Allow that if this process is to have live queries."))
+  }
   for (const pattern of publishes(names, role, streams)) {
     if (await mayPublish(connection, pattern)) continue
     const message = `The user may not publish to ${pattern}.`

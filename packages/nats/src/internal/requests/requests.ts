@@ -1,7 +1,7 @@
 import type { BrokerError } from "#core/Errors"
 import type { Switchboard } from "#core/ports/Broker"
 import type { Msg } from "@nats-io/transport-node"
-import { Cause, Deferred, Effect, FiberSet, Queue, type Scope } from "effect"
+import { Cause, Deferred, Effect, FiberSet, Queue, Result, type Scope } from "effect"
 import type { Connection } from "../connection/connection.ts"
 import { outage, toError } from "../connection/errors.ts"
 
@@ -83,6 +83,9 @@ export const make = ({ client, names, inbox: newInbox, listen, onDenial }: Conne
         const [projection = "", position] = message.string().split(" ")
         if (Number.isSafeInteger(Number(position))) listener(projection, Number(position))
       }),
+
+    announceChange: (announcement) => void Result.try(() => client.publish(`${prefix}.changes`, announcement)),
+    onChange: (listener) => keepListening(`${prefix}.changes`, (message) => listener(message.string())),
 
     serve: Effect.fnUntraced(function* (instance, answer) {
       const run = yield* FiberSet.makeRuntime()

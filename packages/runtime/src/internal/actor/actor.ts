@@ -3,6 +3,7 @@ import type { Checkpoint } from "#core/internal/records/records"
 import type { Claim } from "#core/ports/Store"
 import { Effect, type Scope } from "effect"
 import * as Absences from "../commit/absences.ts"
+import type { Announcer } from "../commit/announcer.ts"
 import type { BatchSize } from "../commit/batch-size.ts"
 import type { Checkpointer } from "../commit/checkpoint.ts"
 import type { Landed } from "../commit/commit.ts"
@@ -26,12 +27,19 @@ export interface Lasting {
 
 /** Keeps one claimed slot up to date, until it crashes or is interrupted. */
 export const run = Effect.fnUntraced(
-  function* (job: Job, claim: Claim, lasting: Lasting): Effect.fn.Return<never, Crash, Scope.Scope> {
+  function* (
+    job: Job,
+    claim: Claim,
+    announcer: Announcer,
+    lasting: Lasting
+  ): Effect.fn.Return<never, Crash, Scope.Scope> {
     const { checkpointer, mailbox, batchSize } = lasting
     const say = (change: Partial<Checkpoint>): Effect.Effect<void, Crash> => checkpointer.say(change, claim.isHeld)
     const [toCheckpoint, observe] = [Report.checkpoints(job, claim.cursor.position), Report.telemetry(job)]
-    const announce = (landed: Landed): Effect.Effect<void, Crash> =>
-      Effect.andThen(say(toCheckpoint(landed)), observe(landed))
+    const announce = (landed: Landed): Effect.Effect<void, Crash> => {
+      announcer.landed(landed.batch)
+      return Effect.andThen(say({ ...toCheckpoint(landed), ...announcer.checkpoint }), observe(landed))
+    }
     const fatal = new FatalEvents(job, checkpointer.suspicion(), (suspicion) => say({ suspicion }))
     const pipeline = yield* Pipeline.open(job, claim, announce, { batchSize, fatal })
     const { inbox, writer } = pipeline

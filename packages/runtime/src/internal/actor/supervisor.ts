@@ -6,6 +6,7 @@ import { foreignStore } from "#core/internal/records/refusals"
 import { describe } from "#core/internal/text"
 import type { Claim, Slot } from "#core/ports/Store"
 import { Cause, Effect, type Scope } from "effect"
+import { Announcer } from "../commit/announcer.ts"
 import { BatchSize } from "../commit/batch-size.ts"
 import * as Checkpointer from "../commit/checkpoint.ts"
 import { HEALTHY, ofCursor } from "../commit/report.ts"
@@ -54,7 +55,7 @@ const block = Effect.fnUntraced(function* (self: Supervision, error: string, aut
   yield* Effect.andThen(warn(self, error), Effect.sleep(LAST_BACKOFF))
 })
 
-const announceClaim = Effect.fnUntraced(function* (self: Supervision, job: Job, claim: Claim) {
+const announceClaim = Effect.fnUntraced(function* (self: Supervision, job: Job, claim: Claim, announcer: Announcer) {
   const { environment, checkpointer, slot, restarts } = self
   const before = self.hasClaimed
     ? checkpointer.suspicion()
@@ -63,7 +64,7 @@ const announceClaim = Effect.fnUntraced(function* (self: Supervision, job: Job, 
   // After a crash the error stands until the actor has got somewhere.
   const fresh = restarts === 0 ? ({ ...HEALTHY, state: "starting" } as const) : {}
   yield* checkpointer.say(
-    { ...ofCursor(job, claim.cursor), ...fresh, epoch: claim.epoch, restarts, suspicion },
+    { ...ofCursor(job, claim.cursor), ...fresh, ...announcer.checkpoint, epoch: claim.epoch, restarts, suspicion },
     claim.isHeld
   )
   self.hasClaimed = true
@@ -86,11 +87,12 @@ const runOnce = Effect.fnUntraced(function* (self: Supervision): Effect.fn.Retur
   const claim = yield* store.claim(slot, start, catalog.revision)
   // A copy is left half done if the first release drops its migration from the catalog. Upkeep begins another.
   if (claim === undefined || claim.cursor.copying !== undefined) return yield* lost()
-  yield* announceClaim(self, job, claim)
+  const announcer = new Announcer(job)
+  yield* announceClaim(self, job, claim, announcer)
   yield* store.prepare(slot.projection, slot.generation, job.program.tables)
   while (true) {
     const broken = yield* Continuity.check(job.log, hosted.name, claim.cursor, job.program.compacted)
-    if (broken === undefined) return yield* Actor.run(job, claim, self)
+    if (broken === undefined) return yield* Actor.run(job, claim, announcer, self)
     yield* block(self, broken.message, claim.isHeld)
     if (!(yield* claim.isHeld)) return yield* lost()
   }

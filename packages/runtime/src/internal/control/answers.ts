@@ -1,6 +1,7 @@
+import * as Live from "#core/internal/live/live"
 import * as Locator from "#core/internal/query/locator"
 import { Request } from "#core/internal/records/requests"
-import { Effect, Schema, Semaphore } from "effect"
+import { Effect, Schema, type Scope, Semaphore } from "effect"
 import { asRefusal } from "../actor/mailbox.ts"
 import { timingsOf } from "../program/program.ts"
 import { type Answer, type Context, environmentOf } from "./context.ts"
@@ -33,12 +34,13 @@ const answers: { readonly [Tag in Request["_tag"]]: Answer<Tag> } = {
 const decode = Schema.decodeUnknownEffect(Schema.fromJsonString(Request))
 
 /** Makes the function that answers the `Cluster` service's requests to this node. */
-export const make = (node: Omit<Context, "locator" | "explaining">): ((request: string) => Effect.Effect<string>) => {
-  const context: Context = {
-    ...node,
-    locator: Locator.make([...node.shared.stores.values()], node.shared.now),
-    explaining: Semaphore.makeUnsafe(EXPLANATIONS)
-  }
+export const make = Effect.fnUntraced(function* (
+  node: Omit<Context, "locator" | "live" | "explaining">
+): Effect.fn.Return<(request: string) => Effect.Effect<string>, never, Scope.Scope> {
+  const { broker, mirror, stores, now } = node.shared
+  const locator = Locator.make([...stores.values()], now)
+  const live = yield* Live.make({ switchboard: broker.switchboard, mirror: Effect.succeed(mirror), locator })
+  const context: Context = { ...node, locator, live, explaining: Semaphore.makeUnsafe(EXPLANATIONS) }
   return (text) =>
     decode(text).pipe(
       Effect.flatMap((request): Effect.Effect<unknown, unknown> => answers[request._tag](context, request as never)),
@@ -48,4 +50,4 @@ export const make = (node: Omit<Context, "locator" | "explaining">): ((request: 
       }),
       Effect.map((answer) => JSON.stringify(answer))
     )
-}
+})

@@ -1,4 +1,5 @@
 import type { ClusterError } from "#core/Errors"
+import type { Live } from "#core/internal/live/live"
 import type { Locator } from "#core/internal/query/locator"
 import { catalogs } from "#core/internal/records/keys"
 import { refused } from "#core/internal/records/refusals"
@@ -19,6 +20,7 @@ export interface Context {
   readonly projections: ReadonlyMap<string, Hosted>
   readonly actors: Actors
   readonly locator: Locator
+  readonly live: Live
   /** Bounds the explanations that run at once. */
   readonly explaining: Semaphore.Semaphore
 }

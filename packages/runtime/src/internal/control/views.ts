@@ -1,7 +1,8 @@
+import * as Questions from "#core/internal/live/questions"
 import * as Json from "#core/internal/query/json"
 import { TRUSTED } from "#core/internal/query/plan"
-import { notFound } from "#core/internal/records/refusals"
-import { Effect, Schema } from "effect"
+import { notFound, unavailable } from "#core/internal/records/refusals"
+import { Effect, Option, Schema } from "effect"
 import * as Explain from "../verify/explain.ts"
 import { type Answer, environmentOf } from "./context.ts"
 
@@ -15,10 +16,30 @@ export const explain: Answer<"explain"> = Effect.fnUntraced(function* (context, 
   return yield* context.explaining.withPermit(Explain.explain(environment, hosted, table, request))
 })
 
+/** How many milliseconds a live query's request is held. Nothing tells a node that the asker has left. */
+const HOLD = 60_000
+
+const digestOf = (json: string): Effect.Effect<string> =>
+  Effect.map(
+    Effect.promise(() => crypto.subtle.digest("SHA-256", new TextEncoder().encode(json))),
+    (bytes) => Buffer.from(bytes).toString("base64")
+  )
+
 /** Answers the command line's query. */
-export const query: Answer<"query"> = Effect.fnUntraced(function* ({ shared, projections, locator }, { view, query }) {
+export const query: Answer<"query"> = Effect.fnUntraced(function* (context, { view, query, unlike }) {
+  const { shared, projections, locator, live } = context
   const table = [...projections.values()].flatMap(({ program }) => program.tables).find(({ name }) => name === view)
   if (table === undefined) return yield* notFound(`Node ${shared.id} has no view ${view}.`)
-  const request = yield* Json.parse(Schema.Struct(Json.QueryFields), query)
-  return { page: (yield* Json.answer({ locator, table, rules: TRUSTED, request })) as unknown as Schema.JsonObject }
-})
+  const asking = { locator, table, rules: TRUSTED, request: yield* Json.parse(Schema.Struct(Json.QueryFields), query) }
+  if (unlike === undefined) return { page: (yield* Json.answer(asking)) as unknown as Schema.JsonObject }
+  const next = yield* live.open(yield* Questions.page(asking, "json"))
+  const first = yield* Effect.timeoutOrElse(next(undefined), {
+    duration: TRUSTED.timeLimit,
+    orElse: () => unavailable(`Node ${shared.id} cannot read ${view} from its store.`)
+  })
+  const { json } =
+    (yield* digestOf(first.json)) === unlike
+      ? Option.getOrElse(yield* Effect.timeoutOption(next(first.json), HOLD), () => first)
+      : first
+  return { page: JSON.parse(json) as Schema.JsonObject, digest: yield* digestOf(json) }
+}, Effect.scoped)

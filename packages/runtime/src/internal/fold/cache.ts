@@ -19,6 +19,8 @@ interface Cached extends Known {
 /** A write of the batch being folded. Later ones to the same document take its place. */
 export interface Change extends Write {
   stored: Stored | undefined
+  /** The document that it replaces, if that is known. */
+  readonly former?: Stored | undefined
 }
 
 /** One view's documents in memory. */

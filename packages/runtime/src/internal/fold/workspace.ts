@@ -144,7 +144,8 @@ export class Workspace {
       return
     }
     const cached = cache.documents.get(id.key)
-    const first = { id, stored, existed: cached === undefined ? !cache.complete : cached.stored !== undefined }
+    const existed = cached === undefined ? !cache.complete : cached.stored !== undefined
+    const first = { id, stored, existed, former: cached?.stored }
     const growth = (stored === undefined ? 0 : weigh(stored.row)) + (cached?.isCold === true ? PAGE_WEIGHT : 0)
     this.#journal = { earlier, changes, change: first, before: "unchanged", growth, move }
     this.#growth += growth

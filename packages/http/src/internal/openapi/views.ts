@@ -6,41 +6,9 @@ import { QueryFields } from "#core/internal/query/json"
 import { aliases, operators } from "#core/internal/query/operators"
 import type * as View from "#core/View"
 import { Schema } from "effect"
-import { HttpApi, HttpApiEndpoint, HttpApiGroup, HttpApiSchema, OpenApi } from "effect/http-api"
-
-/** The longest wait that a request may ask for, in seconds. */
-const MAX_WAIT = 60
-
-const Seconds = Schema.Finite.check(Schema.isBetween({ minimum: 0, maximum: MAX_WAIT }))
-
-/** A receipt may be sent back whole. */
-const receiptRest = Object.fromEntries(
-  ["commandId", "timestamp", "duplicate", "pending"].map((name) => [name, Schema.optional(Schema.Unknown)])
-) as {}
-
-/** The fields with which a request asks to wait. */
-export const WaitFields = {
-  after: Schema.optional(
-    Schema.Union([
-      Schema.Natural,
-      Schema.Struct({
-        stream: Schema.String,
-        position: Schema.Natural,
-        eventId: Schema.String,
-        version: Schema.optional(Schema.Natural),
-        ...receiptRest
-      }),
-      Schema.Struct({
-        aggregateType: Schema.optional(Schema.String),
-        aggregateId: Schema.String,
-        version: Schema.Natural,
-        ...receiptRest
-      })
-    ]).annotate({ description: "A position, a receipt or an aggregate's version that the answer must include" })
-  ),
-  timeout: Schema.optional(Seconds.annotate({ description: "Seconds to wait, 5 by default" })),
-  allowStale: Schema.optional(Schema.Boolean)
-}
+import { HttpApiEndpoint, HttpApiSchema } from "effect/http-api"
+import { WaitFields } from "../views/input.ts"
+import { problems } from "./problems.ts"
 
 const text = (format: string): Schema.Top => Schema.String.annotate({ format })
 
@@ -80,10 +48,6 @@ const jsonOf = (shape: Shape): Schema.Top => {
   return shape.nullable && shape.kind !== "any" ? Schema.NullOr(present()) : present()
 }
 
-const Problem = Schema.Struct({ error: Schema.String, message: Schema.String }).annotate({ identifier: "Problem" })
-const problems = (...statuses: ReadonlyArray<number>): Array<Schema.Top> =>
-  statuses.map((status) => Problem.pipe(HttpApiSchema.status(status)))
-
 const listed = (list: "all" | ReadonlyArray<string>): string => (list === "all" ? "any field" : list.join(", "))
 
 const conditionOf = (table: Table): Schema.Top => {
@@ -101,7 +65,25 @@ const conditionOf = (table: Table): Schema.Top => {
   return Condition
 }
 
-const endpointsOf = (table: Table, prefix: string): ReadonlyArray<HttpApiEndpoint.Constraint> => {
+const optional = (description: string): Schema.optionalKey<Schema.String> =>
+  Schema.optionalKey(Schema.String.annotate({ description }))
+
+const waits = {
+  after: optional("A position that the answer must include"),
+  minVersion: optional("A version of the aggregate with this id that the answer must include"),
+  aggregateType: optional("That aggregate's type, if two types share ids"),
+  timeout: optional("Seconds to wait, 5 by default"),
+  allowStale: optional("If true, a timeout gives the document with the header Readside-Stale")
+}
+
+const Events = Schema.String.annotate({
+  description:
+    "Server-sent events. Each `result` holds the page, or the document or null. An `error` holds a Problem, and is the last."
+}).pipe(HttpApiSchema.asText({ contentType: "text/event-stream" }))
+
+/** The routes of a view. */
+export const endpointsOf = (view: View.Any, prefix: string): ReadonlyArray<HttpApiEndpoint.Constraint> => {
+  const table = Tables.of(view)
   const { name } = table
   const Document = jsonOf(table.shape).annotate({ identifier: name })
   const Query = Schema.Struct({
@@ -126,44 +108,26 @@ const endpointsOf = (table: Table, prefix: string): ReadonlyArray<HttpApiEndpoin
     facets: Schema.optionalKey(Schema.JsonObject),
     stale: Schema.optionalKey(Schema.Boolean)
   })
-  const optional = (description: string): Schema.optionalKey<Schema.String> =>
-    Schema.optionalKey(Schema.String.annotate({ description }))
   return [
     HttpApiEndpoint.get(`get_${name}`, `${prefix}/views/${name}/:id` as `/${string}`, {
       params: { id: Schema.String },
-      query: {
-        after: optional("A position that the answer must include"),
-        minVersion: optional("A version of the aggregate with this id that the answer must include"),
-        aggregateType: optional("That aggregate's type, if two types share ids"),
-        timeout: optional("Seconds to wait, 5 by default"),
-        allowStale: optional("If true, a timeout gives the document with the header Readside-Stale")
-      },
+      query: waits,
       success: Document,
-      error: problems(400, 404, 409, 503, 504)
+      error: problems(400, 401, 403, 404, 409, 503, 504)
     }),
     HttpApiEndpoint.post(`query_${name}`, `${prefix}/views/${name}/query` as `/${string}`, {
       payload: Query,
       success: Page,
-      error: problems(400, 409, 413, 503, 504)
+      error: problems(400, 401, 403, 409, 413, 503, 504)
+    }),
+    HttpApiEndpoint.get(`live_${name}`, `${prefix}/views/${name}/live` as `/${string}`, {
+      query: {
+        query: optional(`What POST /views/${name}/query takes, as JSON`),
+        id: optional("In place of a query, the one document to follow"),
+        ...waits
+      },
+      success: Events,
+      error: problems(400, 401, 403, 409, 429, 503, 504)
     })
   ]
-}
-
-const BEARER = { securitySchemes: { token: { type: "http", scheme: "bearer" } } }
-
-/** The routes of some views. They are only known at run time, so the description has no static type. */
-export const make = (views: ReadonlyArray<View.Any>, prefix: string, hasToken: boolean): HttpApi.Top => {
-  const group = HttpApiGroup.make("views").add(
-    ...(views.flatMap((view) => endpointsOf(Tables.of(view), prefix)) as [never])
-  )
-  const secured = (spec: Record<string, object>): Record<string, object> => ({
-    ...spec,
-    components: { ...spec["components"], ...BEARER },
-    security: [{ token: [] }]
-  })
-  return HttpApi.make("readside")
-    .add(group)
-    .annotateMerge(
-      OpenApi.annotations({ title: "Readside views", ...(hasToken ? { transform: secured } : {}) })
-    ) as unknown as HttpApi.Top
 }

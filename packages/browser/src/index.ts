@@ -1,0 +1,105 @@
+import type * as View from "#core/View"
+import type { Client, LiveOptions, Options, Reader } from "./types.ts"
+
+export type { Client, Document, Id, LiveOptions, Options, Page, Query, Reader, ReadOptions, Where } from "./types.ts"
+
+/** In milliseconds. A node sends something every 15 seconds, so a longer silence means a dead connection. */
+const SILENCE = 40_000
+
+/** A node's refusal. `code` is the `error` of its answer. */
+export class HttpError extends Error {
+  readonly status: number
+  readonly code: string
+
+  constructor(status: number, problem: { readonly error?: string; readonly message?: string }) {
+    super(problem.message ?? `HTTP ${status}`)
+    this.status = status
+    this.code = problem.error ?? "unknown"
+  }
+}
+
+type Send = (path: string, init: RequestInit) => Promise<Response>
+
+const sender =
+  ({ url, token }: Options): Send =>
+  async (path, init) => {
+    for (let isRefused = false; ; isRefused = true) {
+      const bearer = await token?.(isRefused)
+      const headers = bearer ? { authorization: `Bearer ${bearer}` } : {}
+      const response = await fetch(`${url.replace(/\/$/, "")}/views/${path}`, { ...init, headers })
+      if (response.ok) return response
+      const error = new HttpError(response.status, Object(await response.json().catch(() => ({}))))
+      if (error.status !== 401 || isRefused || !token) throw error
+    }
+  }
+
+const pause = (millis: number, signal?: AbortSignal): Promise<void> =>
+  new Promise((resolve) => {
+    const end = (): void => resolve((clearTimeout(timer), signal?.removeEventListener("abort", end)))
+    const timer = setTimeout(end, millis)
+    signal?.addEventListener("abort", end)
+  })
+
+/** The results of one connection. Of those that arrive together, only the last counts. */
+async function* results(send: Send, path: string, signal?: AbortSignal): AsyncGenerator<unknown> {
+  const own = new AbortController()
+  const abort = (): void => own.abort()
+  const patiently = <A>(work: Promise<A>, millis = SILENCE): Promise<A> => {
+    const timer = setTimeout(abort, millis)
+    return work.finally(() => clearTimeout(timer))
+  }
+  signal?.addEventListener("abort", abort)
+  try {
+    const { body } = await patiently(send(path, { signal: own.signal }), 2 * SILENCE)
+    const [reader, decoder] = [body?.getReader(), new TextDecoder()]
+    for (let rest = "", chunk; reader && !(chunk = await patiently(reader.read())).done;) {
+      const events = (rest + decoder.decode(chunk.value, { stream: true })).split("\n\n")
+      rest = events.pop() ?? ""
+      const data = events.findLast((event) => event.startsWith("event: result\n"))?.slice(20)
+      if (data) yield JSON.parse(data) ?? undefined
+    }
+  } finally {
+    signal?.removeEventListener("abort", abort)
+    abort()
+  }
+}
+
+/** A stream that has ended, even with an error, is opened again, and the status then says if that is of any use. */
+async function* live(send: Send, path: string, { signal, onRetry }: LiveOptions = {}): AsyncGenerator<never> {
+  for (let failures = 0; ; failures++) {
+    signal?.throwIfAborted()
+    try {
+      for await (const result of results(send, path, signal)) {
+        failures = 0
+        yield result as never
+      }
+    } catch (error) {
+      signal?.throwIfAborted()
+      const isFinal = error instanceof HttpError && (error.status < 500 || error.code === "invalid_document")
+      if (isFinal && error.status !== 429) throw error
+      onRetry?.(error)
+    }
+    await pause(Math.min(250 * 2 ** failures, 10_000) * (0.5 + Math.random()), signal)
+  }
+}
+
+const escape = (value: unknown): string => encodeURIComponent(typeof value === "string" ? value : JSON.stringify(value))
+
+/** A client of a node, or of routes from `Http.layer`. */
+export const createClient = (options: Options): Client => {
+  const send = sender(options)
+  const json = async (path: string, init: RequestInit): Promise<never> => (await send(path, init)).json() as never
+  return {
+    view: <V extends View.Any>(name: string): Reader<V> => ({
+      get: (id, { signal = null, after } = {}) =>
+        json(`${name}/${escape(id)}${after === undefined ? "" : `?after=${after}`}`, { signal }).catch((error) => {
+          if (!(error instanceof HttpError && error.code === "not_found")) throw error
+          return undefined
+        }),
+      query: (query = {}, { signal = null } = {}) =>
+        json(`${name}/query`, { method: "POST", body: JSON.stringify(query), signal }),
+      live: (query = {}, how) => live(send, `${name}/live?query=${escape(query)}`, how),
+      liveDocument: (id, how) => live(send, `${name}/live?id=${escape(id)}`, how)
+    })
+  }
+}

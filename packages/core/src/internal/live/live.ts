@@ -1,0 +1,101 @@
+import { Effect, FiberSet, Latch, RcRef, Schedule, type Scope, Semaphore } from "effect"
+import type { BrokerError } from "../../Errors.ts"
+import type { Mirror, Switchboard } from "../../ports/Broker.ts"
+import type { Failure } from "../query/execute.ts"
+import type { Locator } from "../query/locator.ts"
+import * as Changes from "./changes.ts"
+import { Interests } from "./interests.ts"
+import type { Question } from "./questions.ts"
+import { Visibility } from "./visibility.ts"
+import { type Result, type Surroundings, Watched } from "./watched.ts"
+
+/** How many reads changes may cause at once. */
+const READS = 8
+/** How long a first read waits for NATS, in milliseconds. After that it is made, and repeated once NATS is back. */
+const PATIENCE = 1000
+
+/** Gives the newest result of a live query, as soon as its JSON is not the one seen last. */
+export type Next = (seen: string | undefined) => Effect.Effect<Result, Failure>
+
+/** The live queries of a process. */
+export interface Live {
+  /** Opens one for the life of the scope. Equal ones share their reads. */
+  open(question: Question): Effect.Effect<Next, never, Scope.Scope>
+}
+
+/** What live queries run on. */
+export interface Sources {
+  readonly switchboard: Switchboard
+  readonly mirror: Effect.Effect<Mirror, BrokerError, Scope.Scope>
+  readonly locator: Locator
+}
+
+interface Shared {
+  readonly watched: Watched
+  readonly forget: ReadonlyArray<() => void>
+}
+
+/** Live queries for the life of the scope. While none is open, they follow nothing. */
+export const make = Effect.fnUntraced(function* ({
+  switchboard,
+  mirror,
+  locator
+}: Sources): Effect.fn.Return<Live, never, Scope.Scope> {
+  const around: Surroundings = {
+    fork: yield* FiberSet.makeRuntime<never, void, never>(),
+    reads: Semaphore.makeUnsafe(READS)
+  }
+  const [open, interests] = [new Map<string, Shared>(), new Interests<Watched>()]
+  const visibility = new Visibility(locator, around.fork)
+
+  const hear = ({ views, commit }: Changes.Change): void => {
+    const found = new Set<Watched>()
+    for (const [view, images] of Object.entries(views)) interests.find(view, images, found)
+    if (commit === undefined) for (const watched of found) watched.refresh()
+    else visibility.refreshAfter(commit, Object.keys(views)[0] ?? "", found)
+  }
+
+  const following = yield* RcRef.make({
+    acquire: Effect.gen(function* () {
+      const started = Latch.makeUnsafe()
+      yield* Effect.retry(mirror, Schedule.spaced(PATIENCE)).pipe(
+        Effect.flatMap((found) => Changes.follow(switchboard, found, hear)),
+        Effect.map(() => open.forEach(({ watched }) => watched.refresh())),
+        Effect.andThen(started.open),
+        Effect.forkScoped
+      )
+      yield* Effect.timeoutOption(started.await, PATIENCE)
+    }),
+    idleTimeToLive: "5 seconds"
+  })
+
+  const share = ({ key, read, interests: own }: Question): Shared => {
+    const found = open.get(key)
+    if (found?.watched.isOpen === true) return found
+    const watched = new Watched(read, around)
+    const shared = { watched, forget: own.map((interest) => interests.add(watched, interest)) }
+    open.set(key, shared)
+    return shared
+  }
+
+  return {
+    open: Effect.fnUntraced(function* (question) {
+      yield* RcRef.get(following)
+      const { key } = question
+      const { shared, watcher } = yield* Effect.acquireRelease(
+        Effect.sync(() => {
+          const shared = share(question)
+          return { shared, watcher: shared.watched.join() }
+        }),
+        ({ shared, watcher }) =>
+          Effect.sync(() => {
+            shared.watched.leave(watcher)
+            if (shared.watched.isOpen) return
+            for (const forget of shared.forget) forget()
+            if (open.get(key) === shared) open.delete(key)
+          })
+      )
+      return (seen) => shared.watched.next(watcher, seen)
+    })
+  }
+})

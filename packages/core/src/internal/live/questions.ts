@@ -1,0 +1,91 @@
+import { Effect } from "effect"
+import { toJson, type Value } from "../documents/row.ts"
+import type { Table } from "../documents/table.ts"
+import { matching } from "../query/builder.ts"
+import { type Asking, checked, type Failure } from "../query/execute.ts"
+import { getMany } from "../query/get.ts"
+import * as Json from "../query/json.ts"
+import { duringRebuild } from "../query/other-version.ts"
+import { type Interest, interestsOf } from "./interests.ts"
+import type { Result } from "./watched.ts"
+
+/** What a live query asks. */
+export interface Question {
+  /** The same for those that have the same results. */
+  readonly key: string
+  readonly interests: ReadonlyArray<Interest>
+  readonly read: Effect.Effect<Result, Failure>
+}
+
+/** Whether results are wanted as the library's values, or only as JSON. */
+export type Form = "typed" | "json"
+
+/** Two definitions of a view may have one name. */
+const numbers = new WeakMap<Table, number>()
+let lastNumber = 0
+
+const numberOf = (table: Table): number => {
+  if (!numbers.has(table)) numbers.set(table, ++lastNumber)
+  return numbers.get(table) ?? 0
+}
+
+const question = (
+  asking: Asking,
+  kind: string,
+  answer: Effect.Effect<readonly [value: unknown, json: unknown], Failure>
+): Effect.Effect<Question, Failure> =>
+  checked(() => {
+    const { locator, table, rules, request, caller } = asking
+    const interests = interestsOf(asking)
+    const visible = interests.map((each) => caller?.conditionOn(each.table))
+    const homes = Effect.forEach(interests, (each) => locator.find(each.table.name))
+    const read = Effect.zipWith(duringRebuild(locator, table.name)(answer), homes, ([value, json], all) => ({
+      value,
+      json: JSON.stringify(json),
+      expires: all.some(({ store }) => store.expires === true)
+    }))
+    const key = JSON.stringify([kind, numberOf(table), rules.timeLimit, toJson(request as Value), visible])
+    return { key, interests, read }
+  })
+
+/** Documents may be instances of any class, so it is their rows that are compared. */
+const typedPage = (asking: Asking): Effect.Effect<readonly [unknown, unknown], Failure> =>
+  Effect.suspend(() => {
+    const rows: Array<Value> = []
+    const form: Json.Form = {
+      document: (table, row) => (rows.push(row), table.toDocument(row)),
+      value: (value) => value
+    }
+    return Effect.map(Json.answer(asking, form), (value) => [value, toJson({ ...value, items: rows } as never)])
+  })
+
+/** A page with its facets. It fails if the query is wrong. */
+export const page = (
+  asking: Asking & { readonly request: Json.JsonQuery },
+  form: Form
+): Effect.Effect<Question, Failure> =>
+  question(
+    asking,
+    `page ${form}`,
+    form === "json" ? Effect.map(Json.answer(asking), (json) => [undefined, json]) : typedPage(asking)
+  )
+
+/** A document, or `undefined` while it is missing. As JSON that is `null`. */
+export const document = (asking: Asking, id: unknown, form: Form): Effect.Effect<Question, Failure> => {
+  const { table } = asking
+  return Effect.flatMap(
+    checked(() => table.id(id)),
+    ({ values }) =>
+      question(
+        {
+          ...asking,
+          request: { where: matching(Object.fromEntries(table.idFields.map((name, at) => [name, values[at]]))) }
+        },
+        `document ${form}`,
+        Effect.map(getMany(asking, [id]), ([found]) => [
+          form === "json" ? undefined : found,
+          found === undefined ? null : Json.documentJson(table, found)
+        ])
+      )
+  )
+}

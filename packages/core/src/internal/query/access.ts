@@ -1,0 +1,86 @@
+import { Clock, Effect, Predicate as Is } from "effect"
+import * as Spec from "../../Spec.ts"
+import { isRow } from "../documents/row.ts"
+import type { Table } from "../documents/table.ts"
+import { describe } from "../text.ts"
+import { EVERYTHING, quote } from "./attribute.ts"
+import { matching } from "./builder.ts"
+import { compile } from "./compile.ts"
+import type { Claims, Tree } from "./tree.ts"
+
+/** The least time between two warnings about one view's rule, in milliseconds. */
+const QUIET = 60_000
+
+const NOTHING: Tree = { op: "or", conditions: [] }
+
+const lacks = (value: unknown): boolean =>
+  value === undefined || value === null || (Array.isArray(value) && value.some(lacks))
+
+const missingValue = (attr: string): Error => new Error(`it has no value for ${attr}, so a claim may be missing`)
+
+/** The complement of a comparison with null is true of every document, so no rule may make one. */
+const checkValues = (tree: Tree): void => {
+  if ("conditions" in tree) tree.conditions.forEach(checkValues)
+  else if ("val" in tree && lacks(tree.val)) throw missingValue(tree.attr)
+}
+
+const toTree = ({ view }: Table, given: unknown): Tree => {
+  if (typeof given === "boolean") return given ? matching({}) : NOTHING
+  if (!isRow(given))
+    throw new Error(`it gave ${given instanceof Promise ? "a promise" : quote(given)} instead of a condition`)
+  if (Is.hasProperty(given, "toJSON") && Is.isFunction(given.toJSON)) return given.toJSON() as Tree
+  if ("op" in given && !Object.hasOwn(view.fields, "op")) return given as unknown as Tree
+  for (const [attr, value] of Object.entries(given)) if (lacks(value)) throw missingValue(attr)
+  return matching(given)
+}
+
+const warned = new WeakMap<Table, number>()
+
+/** An end user, for the time of one read. Each view's rule runs once. */
+export class Caller {
+  readonly #claims: Claims
+  readonly #conditions = new Map<Table, Tree>()
+  readonly #problems: Array<readonly [Table, string]> = []
+
+  constructor(claims: Claims) {
+    this.#claims = claims
+  }
+
+  /** What the caller may see of a view. Whatever goes wrong, that is nothing. */
+  conditionOn(table: Table): Tree {
+    const found = this.#conditions.get(table) ?? this.#run(table)
+    this.#conditions.set(table, found)
+    return found
+  }
+
+  /** Logs the rules that have failed, since the caller sees only that nothing matches. */
+  readonly report: Effect.Effect<void> = Clock.clockWith((clock) =>
+    Effect.forEach(
+      this.#problems.splice(0),
+      ([table, problem]) => {
+        const now = clock.currentTimeMillisUnsafe()
+        if (now - (warned.get(table) ?? -Infinity) < QUIET) return Effect.void
+        warned.set(table, now)
+        return Effect.logWarning(`The access rule of ${table.name} shows a caller nothing: ${problem}`)
+      },
+      { discard: true }
+    )
+  )
+
+  #run(table: Table): Tree {
+    const { view } = table
+    if (view.access === undefined || !Is.isObject(this.#claims)) return NOTHING
+    try {
+      const given = view.access(this.#claims, Spec.on(view) as never)
+      // Nobody waits for it, and a rejection would end the process.
+      if (given instanceof Promise) given.catch(() => undefined)
+      const tree = toTree(table, given)
+      compile(table, tree, EVERYTHING, () => [])
+      checkValues(tree)
+      return tree
+    } catch (error) {
+      this.#problems.push([table, describe(error)])
+      return NOTHING
+    }
+  }
+}

@@ -1,0 +1,28 @@
+import { MAX_PARTITIONS } from "#core/internal/limits"
+import { Schema } from "effect"
+
+/** A page of dead letters. Each may carry 64 KiB. */
+export const LETTERS = { usual: 100, most: 500 }
+
+const upTo = (maximum: number): Schema.Int => Schema.Int.check(Schema.isBetween({ minimum: 1, maximum }))
+
+const Position = Schema.Int.check(Schema.isGreaterThanOrEqualTo(1))
+
+// What the operations routes take.
+
+export const Nothing = Schema.Record(Schema.String, Schema.Never.annotate({ message: "This route takes no input" }))
+export const Rebuild = Schema.Struct({
+  partitions: Schema.optionalKey(upTo(MAX_PARTITIONS)),
+  force: Schema.optionalKey(Schema.Boolean)
+})
+export const Verify = Schema.Struct({
+  repair: Schema.optionalKey(Schema.Boolean),
+  force: Schema.optionalKey(Schema.Boolean)
+})
+export const RetryOrDiscard = Schema.Struct({ position: Schema.Union([Position, Schema.Literal("all")]) })
+export const Explain = Schema.Struct({ id: Schema.String, at: Schema.optionalKey(Schema.Natural) })
+export const Listing = Schema.Struct({
+  state: Schema.optionalKey(Schema.Literals(["failed", "queued"])),
+  limit: Schema.optionalKey(upTo(LETTERS.most)),
+  offset: Schema.optionalKey(Schema.Natural)
+})

@@ -1,0 +1,146 @@
+import { Backend, type Views } from "#client/internal/read/reader"
+import { DocumentNotFound } from "#core/Errors"
+import * as Tables from "#core/internal/documents/table"
+import type { Table } from "#core/internal/documents/table"
+import * as Questions from "#core/internal/live/questions"
+import { Caller } from "#core/internal/query/access"
+import { allowedOutside, invalid } from "#core/internal/query/attribute"
+import type { Asking } from "#core/internal/query/execute"
+import { getMany } from "#core/internal/query/get"
+import * as Json from "#core/internal/query/json"
+import { duringRebuild } from "#core/internal/query/other-version"
+import type { Rules } from "#core/internal/query/plan"
+import { describe } from "#core/internal/text"
+import type * as View from "#core/View"
+import { Effect, Latch, type Layer, type Scope } from "effect"
+import { HttpRouter, HttpServerRequest, HttpServerResponse } from "effect/http"
+import { Identity } from "../access/identity.ts"
+import type { Access } from "../access/options.ts"
+import { BodyError, jsonBody } from "../body.ts"
+import type { Request } from "../input.ts"
+import { failure, forbidden, json, type RouteError } from "../responses.ts"
+import * as EndUsers from "./end-users.ts"
+import * as EventStream from "./event-stream.ts"
+import * as Input from "./input.ts"
+import * as LiveLimits from "./live-limits.ts"
+
+const LIMITS = { maxLimit: 1000, maxOffset: 100_000, timeLimit: 5000 }
+
+/** How many milliseconds a live query's response waits for its first result, whose error then sets the status. */
+const FIRST_RESULT = 2000
+
+/** A request for one view. */
+interface Call {
+  readonly backend: Backend
+  readonly asking: Asking
+  readonly identity: Identity
+  readonly conceal: EventStream.Feed["conceal"]
+}
+
+type Answer = Effect.Effect<HttpServerResponse.HttpServerResponse, RouteError, Request | Scope.Scope>
+
+const get = Effect.fnUntraced(function* ({ backend, asking }: Call, text: string) {
+  const { table, locator } = asking
+  const after = yield* Input.wait(text, yield* HttpServerRequest.ParsedSearchParams)
+  const id = yield* Input.id(table, text)
+  const missing = (): DocumentNotFound => new DocumentNotFound({ view: table.name, id: text })
+  const stale = after.target !== undefined && (yield* EndUsers.wait(backend, asking, after, missing()))
+  const [document] = yield* getMany(asking, [id]).pipe(duringRebuild(locator, table.name))
+  const response = document === undefined ? failure(missing()) : json(Json.documentJson(table, document))
+  return stale ? HttpServerResponse.setHeader(response, "readside-stale", "true") : response
+})
+
+const query = Effect.fnUntraced(function* ({ backend, asking }: Call) {
+  const { request, after } = yield* Input.query(yield* jsonBody)
+  const stale = yield* EndUsers.wait(backend, asking, after)
+  const page = yield* Json.answer({ ...asking, request }).pipe(duringRebuild(asking.locator, asking.table.name))
+  return json(after.allowStale === true ? { ...page, stale } : page)
+})
+
+const questionOf = Effect.fnUntraced(function* (asking: Asking) {
+  const search = yield* HttpServerRequest.ParsedSearchParams
+  const { id, query: text = "" } = search
+  if (typeof text !== "string" || typeof id === "object" || (id !== undefined && "query" in search))
+    return yield* invalid("Give one query or one id.")
+  if (id !== undefined) {
+    const question = yield* Questions.document(asking, yield* Input.id(asking.table, id), "json")
+    return { question, after: yield* Input.wait(id, search) }
+  }
+  const { request, after } = yield* Effect.flatMap(
+    Effect.try({
+      try: (): unknown => JSON.parse(text || "{}"),
+      catch: (error) => new BodyError({ reason: "not-json", message: `The query is not JSON: ${describe(error)}` })
+    }),
+    Input.query
+  )
+  if (after.target !== undefined && "after" in search)
+    return yield* invalid("Give after in the query or beside it, not both.")
+  if ("minVersion" in search) return yield* invalid("minVersion goes with an id. In a query, give after.")
+  const question = yield* Questions.page({ ...asking, request }, "json")
+  return { question, after: "after" in search ? yield* Input.wait("", search) : after }
+})
+
+const live = Effect.fnUntraced(function* (call: Call, admit: LiveLimits.Admit, stopping: Latch.Latch) {
+  const { backend, asking, identity, conceal } = call
+  if (backend.live === undefined) return yield* invalid("These views never change, so they have no live queries.")
+  yield* admit(identity)
+  const { question, after } = yield* questionOf(asking)
+  const stale = yield* EndUsers.wait(backend, asking, after)
+  const next = yield* backend.live.open(question)
+  // Through an outage the stream opens all the same, as a browser gives up on any other status than 200.
+  yield* Effect.timeoutOption(next(undefined), FIRST_RESULT)
+  const expires = identity.role === "user" ? identity.expires : Infinity
+  const response = EventStream.response({ next, expires, stopping, conceal })
+  return stale ? HttpServerResponse.setHeader(response, "readside-stale", "true") : response
+})
+
+/** A document whose id is `live` stays readable by a request that asks for no events. */
+const wantsEvents: Effect.Effect<boolean, never, Request> = Effect.zipWith(
+  HttpServerRequest.HttpServerRequest,
+  HttpServerRequest.ParsedSearchParams,
+  ({ headers }, search) =>
+    "query" in search || "id" in search || (headers["accept"] ?? "").includes("text/event-stream")
+)
+
+const handling = (backend: Backend, table: Table) => {
+  const rules: Rules = { ...LIMITS, allowed: allowedOutside(table) }
+  const closed = failure(forbidden(`View ${table.name} has no access rule, so it needs an operator's token.`))
+  return (answer: (call: Call) => Answer) =>
+    Effect.flatMap(Identity, (identity) => {
+      const caller = identity.role === "user" ? new Caller(identity.claims) : undefined
+      if (caller !== undefined && table.view.access === undefined) return Effect.succeed(closed)
+      const conceal = caller === undefined ? Effect.succeed : EndUsers.conceal
+      const asking = { locator: backend.locator, table, rules, request: {}, caller }
+      return Effect.catch(answer({ backend, asking, identity, conceal }), (error) =>
+        Effect.map(conceal(error), failure)
+      )
+    })
+}
+
+/** Which views to serve, and how. */
+export interface Options extends Access {
+  readonly views: ReadonlyArray<View.Any>
+  readonly prefix?: string | undefined
+  /** Ends the live queries when it opens. Closing the layer does too. */
+  readonly stopping?: Latch.Latch | undefined
+}
+
+/** The routes of some views, unguarded. */
+export const layer = (options: Options): Layer.Layer<never, never, Views | HttpRouter.HttpRouter> =>
+  HttpRouter.use(
+    Effect.fnUntraced(function* (router) {
+      const { views, prefix = "", stopping = Latch.makeUnsafe() } = options
+      const [backend, admit] = [yield* Backend, LiveLimits.make(options)]
+      yield* Effect.addFinalizer(() => stopping.open)
+      for (const view of views) {
+        const [handle, path] = [handling(backend, Tables.of(view)), `${prefix}/views/${view.name}` as `/${string}`]
+        const document = Effect.flatMap(HttpRouter.params, ({ id = "" }) => handle((call) => get(call, id)))
+        const events = Effect.flatMap(wantsEvents, (isWanted) =>
+          handle((call) => (isWanted ? live(call, admit, stopping) : get(call, "live")))
+        )
+        yield* router.add("GET", `${path}/:id`, document)
+        yield* router.add("GET", `${path}/live`, events)
+        yield* router.add("POST", `${path}/query`, handle(query))
+      }
+    })
+  )

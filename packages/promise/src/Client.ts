@@ -1,0 +1,100 @@
+import * as Addresses from "#addresses/Addresses"
+import * as Services from "#client/Client"
+import { type CommandOptions, type CommandReceipt, Commands } from "#client/Commands"
+import { Events, type PublishAllOptions, type PublishOptions, type Receipt } from "#client/Events"
+import { Views } from "#client/Views"
+import type * as Aggregate from "#core/Aggregate"
+import type * as Command from "#core/Command"
+import { BrokerError, StoreError } from "#core/Errors"
+import type * as Event from "#core/Event"
+import { describe } from "#core/internal/text"
+import type { Broker } from "#core/ports/Broker"
+import type { Store } from "#core/ports/Store"
+import type * as View from "#core/View"
+import { Effect, Exit, Layer, Scope } from "effect"
+import { Nats } from "readside/nats"
+import { promised } from "./internal/reader.ts"
+import * as Runner from "./internal/runner.ts"
+import type { Abortable, Reader } from "./Reader.ts"
+
+/** Where the servers are. What is left out is taken from the settings that the command line reads. */
+export interface ConnectOptions extends Abortable {
+  readonly nats?: Nats.Options | undefined
+  /** The default store's address, as in `READSIDE_STORE_URL`. */
+  readonly storeUrl?: string | undefined
+  /** The addresses of further stores, by name. */
+  readonly stores?: Readonly<Record<string, string>> | undefined
+}
+
+type Provided = Events | Views | Commands
+
+/** Readside without Effect. Each method is that of a service, and rejects with the errors that it fails with. */
+export interface Client {
+  publish(event: Event.Draft, options?: PublishOptions & Abortable): Promise<Receipt>
+  publishAll(events: ReadonlyArray<Event.Draft>, options?: PublishAllOptions & Abortable): Promise<Array<Receipt>>
+  execute<A extends Aggregate.Any, F extends Event.Fields, E>(
+    command: Command.Command<A, F, E, Provided>,
+    input: NoInfer<Event.Data<F>>,
+    options?: CommandOptions & Abortable
+  ): Promise<CommandReceipt>
+  executeUnknown<A extends Aggregate.Any, F extends Event.Fields, E>(
+    command: Command.Command<A, F, E, Provided>,
+    json: unknown,
+    options?: CommandOptions & Abortable
+  ): Promise<CommandReceipt>
+  load<A extends Aggregate.Any>(
+    aggregate: A,
+    id: string,
+    options?: Abortable
+  ): Promise<{ readonly state: Aggregate.State<A>; readonly version: number } | undefined>
+  view<V extends View.Any>(view: V): Reader<V>
+  /** Ends what is under way, and closes the connections. */
+  close(): Promise<void>
+}
+
+const brokerOf = ({ nats }: ConnectOptions): Layer.Layer<Broker, BrokerError> =>
+  nats === undefined
+    ? Layer.catchTag(Nats.layerConfig, "ConfigError", (error) => {
+        const message = `Give connect the option nats, or set READSIDE_NATS_URL. ${describe(error)}`
+        return Layer.unwrap(Effect.fail(new BrokerError({ message, isRetryable: false })))
+      })
+    : Nats.layer(nats)
+
+const storesOf = ({ storeUrl, stores }: ConnectOptions): Layer.Layer<Store, StoreError> =>
+  Layer.unwrap(
+    Effect.try({
+      try: () => {
+        const main = storeUrl ?? Addresses.fromVariable("READSIDE_STORE_URL")
+        const named = stores === undefined ? Addresses.namedInEnvironment() : Object.entries(stores)
+        const [first, ...rest] = [...(main === undefined ? [] : [[undefined, main] as const]), ...named].map(
+          ([name, url]) => Addresses.store(url, name)
+        )
+        if (first === undefined) throw new Error("Give connect the option storeUrl, or set READSIDE_STORE_URL.")
+        return Layer.mergeAll(first, ...rest)
+      },
+      catch: (error) => new StoreError({ message: describe(error), isRetryable: false })
+    })
+  )
+
+/** Connects to NATS and the stores. One client serves a whole process. */
+export const connect = async (options: ConnectOptions = {}): Promise<Client> => {
+  const scope = Scope.makeUnsafe()
+  const close = (): Promise<void> => Effect.runPromise(Scope.close(scope, Exit.void))
+  const start = Layer.build(Layer.provide(Services.layer, [brokerOf(options), storesOf(options)])).pipe(
+    Effect.flatMap((services) => Effect.provideContext(Runner.make<Provided>(), services)),
+    Scope.provide(scope),
+    Effect.onError(() => Scope.close(scope, Exit.void))
+  )
+  const runner = Runner.valueOf(await Runner.outcomeOf(() => Effect.runFork(start), options.signal))
+  return {
+    publish: (event, { signal, ...rest } = {}) => runner.promise(Events.publish(event, rest), signal),
+    publishAll: (events, { signal, ...rest } = {}) => runner.promise(Events.publishAll(events, rest), signal),
+    execute: (command, input, { signal, ...rest } = {}) =>
+      runner.promise(Commands.execute(command, input, rest), signal),
+    executeUnknown: (command, json, { signal, ...rest } = {}) =>
+      runner.promise(Commands.executeUnknown(command, json, rest), signal),
+    load: (aggregate, id, { signal } = {}) => runner.promise(Commands.load(aggregate, id), signal),
+    view: <V extends View.Any>(view: V) => promised(runner, Views.of(view)) as Reader<V>,
+    close
+  }
+}
