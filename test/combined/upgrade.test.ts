@@ -2,7 +2,7 @@ import { Schema } from "effect"
 import { setTimeout } from "node:timers/promises"
 import { Views } from "readside"
 import { expect, inject, it } from "vitest"
-import { add, added, appOf, sums } from "../fixtures/sums.ts"
+import { add, added, appOf, Sums, sums } from "../fixtures/sums.ts"
 import { shows, watch } from "../live/watch.ts"
 import { LONG } from "../support/length.ts"
 import { fixture, launch } from "../support/process.ts"
@@ -45,7 +45,7 @@ it("runs beside nodes of the last release, under load, through a rebuild and bac
   })()
   await test.publish(add("x", 13, "parked"), add("x", 2, "parked"))
   // The last release announces no commit.
-  const live = watch(test, Views.of(sums(options).views?.[0]).liveDocument(accounts[0]))
+  const live = watch(test, Views.of(Sums).liveDocument(accounts[0]))
 
   const next = await test.host(appOf(sums(options)), { id: "new" })
   await expect.poll(() => owners(test)).toEqual(new Set(["old", "new"]))

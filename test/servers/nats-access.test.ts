@@ -4,7 +4,7 @@ import { copyFileSync } from "node:fs"
 import { Events, Views } from "readside"
 import { describe, expect, it } from "vitest"
 import { blocks, pages } from "../docs/pages.ts"
-import { Entities } from "../fixtures/ledger.ts"
+import { PlainEntities } from "../fixtures/ledger.ts"
 import { command } from "../support/command.ts"
 import { touch } from "../support/ledger.ts"
 import { onlyLong } from "../support/length.ts"
@@ -116,7 +116,9 @@ describe("permissions", () => {
       )
       // A node cannot know the inbox prefix of operators, and live queries work without announcements.
       expect(missed.toSorted()).toEqual(
-        listed.filter((subject) => !subject.endsWith(".changes") && (role !== "node" || subject !== "_INBOX_operator.>")).toSorted()
+        listed
+          .filter((subject) => !subject.endsWith(".changes") && (role !== "node" || subject !== "_INBOX_operator.>"))
+          .toSorted()
       )
     }
   })
@@ -125,8 +127,12 @@ describe("permissions", () => {
     const roles = rolesOn(await natsWith(withRoles(without("_READSIDE.events.changes"))), settings())
     await party(roles.node, plainApp)
     const { run } = await party(roles.application)
-    const touching = Stream.tap(Views.of(Entities).liveDocument("k1"), () => Events.publish(touch("k1")))
-    expect(await run(Stream.runCollect(Stream.take(touching, 3)))).toEqual([undefined, expect.anything(), expect.anything()])
+    const touching = Stream.tap(Views.of(PlainEntities).liveDocument("k1"), () => Events.publish(touch("k1")))
+    expect(await run(Stream.runCollect(Stream.take(touching, 3)))).toEqual([
+      undefined,
+      expect.anything(),
+      expect.anything()
+    ])
     expect(await doctor(roles.application, "--role", "application")).toMatchObject({
       errors: [],
       warnings: [expect.stringContaining("read again after every commit")]

@@ -149,7 +149,9 @@ export interface Options<F extends Fields, I, Refs, C, Ops> {
    */
   access?(
     claims: Claims,
-    all: NoInfer<Spec<View<string, F, string, Extract<Refs, References>, Extract<C, Computeds>, Extract<Ops, Operators>>>>
+    all: NoInfer<
+      Spec<View<string, F, string, Extract<Refs, References>, Extract<C, Computeds>, Extract<Ops, Operators>>>
+    >
   ):
     | { readonly [P in Path<Data<NoInfer<F>>> | (keyof NoInfer<C> & string) | Related<NoInfer<Refs>>]?: unknown }
     | Tree

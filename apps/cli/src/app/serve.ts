@@ -59,7 +59,7 @@ export const serve = Effect.fnUntraced(function* <E>(
   const routes = Routes.layer({
     ...access,
     views: app.projections.flatMap(viewsOf),
-    stopping,
+    stopping: stopping.await,
     isReady: node.isReady,
     routes: own as Layer.Layer<never>,
     userRoutes: userRoutes as Layer.Layer<never> | undefined

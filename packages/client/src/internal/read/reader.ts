@@ -154,12 +154,10 @@ const reads = <R>(state: State, ready: Effect.Effect<Ready, ReadError, R>): obje
 
 const resultsOf = ({ live }: Backend, question: Questions.Question): Stream.Stream<unknown, ReadError> =>
   live === undefined
-    ? Stream.fromEffect(Effect.map(question.read, ({ value }) => value))
+    ? Stream.fromEffect(Effect.map(Effect.suspend(question.read), ({ value }) => value))
     : Stream.unwrap(
-        Effect.map(live.open(question), (next) =>
-          Stream.unfold(undefined as string | undefined, (seen) =>
-            Effect.map(next(seen), ({ value, json }) => [value, json] as const)
-          )
+        Effect.map(live.open(question), (watcher) =>
+          Stream.fromEffectRepeat(Effect.map(watcher.next(), ({ value }) => value))
         )
       )
 

@@ -1,26 +1,22 @@
-import { Effect, FiberSet, Latch, RcRef, Schedule, type Scope, Semaphore } from "effect"
+import { Effect, FiberSet, Latch, RcRef, Schedule, type Scope } from "effect"
 import type { BrokerError } from "../../Errors.ts"
 import type { Mirror, Switchboard } from "../../ports/Broker.ts"
-import type { Failure } from "../query/execute.ts"
 import type { Locator } from "../query/locator.ts"
 import * as Changes from "./changes.ts"
 import { Interests } from "./interests.ts"
 import type { Question } from "./questions.ts"
+import { Reads } from "./reads.ts"
 import { Visibility } from "./visibility.ts"
-import { type Result, type Surroundings, Watched } from "./watched.ts"
+import { Watched } from "./watched.ts"
+import type { Watcher } from "./watcher.ts"
 
-/** How many reads changes may cause at once. */
-const READS = 8
 /** How long a first read waits for NATS, in milliseconds. After that it is made, and repeated once NATS is back. */
 const PATIENCE = 1000
-
-/** Gives the newest result of a live query, as soon as its JSON is not the one seen last. */
-export type Next = (seen: string | undefined) => Effect.Effect<Result, Failure>
 
 /** The live queries of a process. */
 export interface Live {
   /** Opens one for the life of the scope. Equal ones share their reads. */
-  open(question: Question): Effect.Effect<Next, never, Scope.Scope>
+  open(question: Question): Effect.Effect<Watcher, never, Scope.Scope>
 }
 
 /** What live queries run on. */
@@ -41,12 +37,9 @@ export const make = Effect.fnUntraced(function* ({
   mirror,
   locator
 }: Sources): Effect.fn.Return<Live, never, Scope.Scope> {
-  const around: Surroundings = {
-    fork: yield* FiberSet.makeRuntime<never, void, never>(),
-    reads: Semaphore.makeUnsafe(READS)
-  }
+  const reads = new Reads(yield* FiberSet.makeRuntime<never, void, never>())
   const [open, interests] = [new Map<string, Shared>(), new Interests<Watched>()]
-  const visibility = new Visibility(locator, around.fork)
+  const visibility = new Visibility(locator, reads.fork)
 
   const hear = ({ views, commit }: Changes.Change): void => {
     const found = new Set<Watched>()
@@ -72,7 +65,7 @@ export const make = Effect.fnUntraced(function* ({
   const share = ({ key, read, interests: own }: Question): Shared => {
     const found = open.get(key)
     if (found?.watched.isOpen === true) return found
-    const watched = new Watched(read, around)
+    const watched = new Watched(read, reads)
     const shared = { watched, forget: own.map((interest) => interests.add(watched, interest)) }
     open.set(key, shared)
     return shared
@@ -82,7 +75,7 @@ export const make = Effect.fnUntraced(function* ({
     open: Effect.fnUntraced(function* (question) {
       yield* RcRef.get(following)
       const { key } = question
-      const { shared, watcher } = yield* Effect.acquireRelease(
+      const { watcher } = yield* Effect.acquireRelease(
         Effect.sync(() => {
           const shared = share(question)
           return { shared, watcher: shared.watched.join() }
@@ -95,7 +88,7 @@ export const make = Effect.fnUntraced(function* ({
             if (open.get(key) === shared) open.delete(key)
           })
       )
-      return (seen) => shared.watched.next(watcher, seen)
+      return watcher
     })
   }
 })

@@ -7,14 +7,15 @@ import { getMany } from "../query/get.ts"
 import * as Json from "../query/json.ts"
 import { duringRebuild } from "../query/other-version.ts"
 import { type Interest, interestsOf } from "./interests.ts"
-import type { Result } from "./watched.ts"
+import type { Result } from "./watcher.ts"
 
 /** What a live query asks. */
 export interface Question {
   /** The same for those that have the same results. */
   readonly key: string
   readonly interests: ReadonlyArray<Interest>
-  readonly read: Effect.Effect<Result, Failure>
+  /** The effect is made anew each time, so that it takes no memory in between. */
+  readonly read: () => Effect.Effect<Result, Failure>
 }
 
 /** Whether results are wanted as the library's values, or only as JSON. */
@@ -29,23 +30,31 @@ const numberOf = (table: Table): number => {
   return numbers.get(table) ?? 0
 }
 
-const question = (
-  asking: Asking,
-  kind: string,
-  answer: Effect.Effect<readonly [value: unknown, json: unknown], Failure>
-): Effect.Effect<Question, Failure> =>
-  checked(() => {
-    const { locator, table, rules, request, caller } = asking
-    const interests = interestsOf(asking)
-    const visible = interests.map((each) => caller?.conditionOn(each.table))
-    const homes = Effect.forEach(interests, (each) => locator.find(each.table.name))
-    const read = Effect.zipWith(duringRebuild(locator, table.name)(answer), homes, ([value, json], all) => ({
+/** Gives a result for the library, and as JSON. */
+type Answer = () => Effect.Effect<readonly [value: unknown, json: unknown], Failure>
+
+const resultOf = (
+  { locator, table }: Asking,
+  interests: ReadonlyArray<Interest>,
+  answer: Answer
+): Effect.Effect<Result, Failure> =>
+  Effect.zipWith(
+    duringRebuild(locator, table.name)(answer()),
+    Effect.forEach(interests, (each) => locator.find(each.table.name)),
+    ([value, json], homes) => ({
       value,
       json: JSON.stringify(json),
-      expires: all.some(({ store }) => store.expires === true)
-    }))
+      expires: homes.some(({ store }) => store.expires === true)
+    })
+  )
+
+const question = (asking: Asking, kind: string, answer: Answer): Effect.Effect<Question, Failure> =>
+  checked(() => {
+    const { table, rules, request, caller } = asking
+    const interests = interestsOf(asking)
+    const visible = interests.map((each) => caller?.conditionOn(each.table))
     const key = JSON.stringify([kind, numberOf(table), rules.timeLimit, toJson(request as Value), visible])
-    return { key, interests, read }
+    return { key, interests, read: () => resultOf(asking, interests, answer) }
   })
 
 /** Documents may be instances of any class, so it is their rows that are compared. */
@@ -64,9 +73,7 @@ export const page = (
   asking: Asking & { readonly request: Json.JsonQuery },
   form: Form
 ): Effect.Effect<Question, Failure> =>
-  question(
-    asking,
-    `page ${form}`,
+  question(asking, `page ${form}`, () =>
     form === "json" ? Effect.map(Json.answer(asking), (json) => [undefined, json]) : typedPage(asking)
   )
 
@@ -82,10 +89,11 @@ export const document = (asking: Asking, id: unknown, form: Form): Effect.Effect
           request: { where: matching(Object.fromEntries(table.idFields.map((name, at) => [name, values[at]]))) }
         },
         `document ${form}`,
-        Effect.map(getMany(asking, [id]), ([found]) => [
-          form === "json" ? undefined : found,
-          found === undefined ? null : Json.documentJson(table, found)
-        ])
+        () =>
+          Effect.map(getMany(asking, [id]), ([found]) => [
+            form === "json" ? undefined : found,
+            found === undefined ? null : Json.documentJson(table, found)
+          ])
       )
   )
 }

@@ -1,8 +1,10 @@
-import { Cause, Effect, Exit, Metric, type Semaphore } from "effect"
+import { Cause, Effect, Metric } from "effect"
 import { StoreError, ViewNotBuilt } from "../../Errors.ts"
 import { Metrics } from "../metrics.ts"
 import type { Failure } from "../query/execute.ts"
 import { describe } from "../text.ts"
+import type { Reads } from "./reads.ts"
+import { digestOf, type Result, Watcher } from "./watcher.ts"
 
 /** A query that changes while it is read rests this many milliseconds before the next read. */
 const REST = 25
@@ -14,52 +16,32 @@ const ATTEMPTS = 5
 /** Waits before another try: longer after each failure, up to a second. */
 export const pause = (failures: number): Effect.Effect<void> => Effect.sleep(Math.min(25 * 2 ** failures, 1000))
 
-/** One result of a live query, and the JSON by which it is told from the one before. */
-export interface Result<A = unknown> {
-  readonly value: A
-  readonly json: string
-  /** Whether it can change without a commit. */
-  readonly expires: boolean
-}
-
-/** What all the live queries of a process share. */
-export interface Surroundings {
-  readonly fork: (work: Effect.Effect<void>) => unknown
-  /** Bounds the reads that changes cause. */
-  readonly reads: Semaphore.Semaphore
-}
-
-/** One who takes results. */
-export interface Watcher {
-  /** The number of the first read that began after it came. An earlier result could take it back in time. */
-  readonly from: number
-  wake: (() => void) | undefined
-}
-
-/** A query that is read again on request, one read at a time, for all who watch it. It keeps only its newest result. */
+/** A query that is read again on request, one read at a time, for all who watch it. */
 export class Watched {
-  readonly #read: Effect.Effect<Result, Failure>
-  readonly #around: Surroundings
+  readonly #answer: () => Effect.Effect<Result, Failure>
+  readonly #reads: Reads
   readonly #watchers = new Set<Watcher>()
   #begun = 0
-  #latest: { readonly number: number; readonly result: Result } | undefined
-  #end: Cause.Cause<Failure> | undefined
+  #hasWorked = false
+  #hasFailed = false
+  #failures = 0
+  /** From when a read is due until it has ended, with any rest after it. */
   #isReading = false
   #isOutdated = false
   #hasTimer = false
 
-  constructor(read: Effect.Effect<Result, Failure>, around: Surroundings) {
-    this.#read = read
-    this.#around = around
+  constructor(answer: () => Effect.Effect<Result, Failure>, reads: Reads) {
+    this.#answer = answer
+    this.#reads = reads
   }
 
   /** Whether it is watched, and has not failed. */
   get isOpen(): boolean {
-    return this.#watchers.size > 0 && this.#end === undefined
+    return this.#watchers.size > 0 && !this.#hasFailed
   }
 
   join(): Watcher {
-    const watcher = { from: this.#begun + 1, wake: undefined }
+    const watcher = new Watcher(this.#begun + 1)
     this.#watchers.add(watcher)
     this.refresh()
     return watcher
@@ -69,72 +51,62 @@ export class Watched {
     this.#watchers.delete(watcher)
   }
 
-  /** Waits for a result whose JSON is not `seen`. */
-  next(watcher: Watcher, seen: string | undefined): Effect.Effect<Result, Failure> {
-    return Effect.callback<Result, Failure>((resume) => {
-      watcher.wake = () => {
-        const latest = this.#latest
-        const isNew = latest !== undefined && latest.number >= watcher.from && latest.result.json !== seen
-        if (!isNew && this.#end === undefined) return
-        watcher.wake = undefined
-        resume(isNew ? Effect.succeed(latest.result) : Effect.failCause(this.#end ?? Cause.empty))
-      }
-      watcher.wake()
-      return Effect.sync(() => void (watcher.wake = undefined))
-    })
-  }
-
   /** Has it read again, by a read that begins after this call. */
   refresh(): void {
     this.#isOutdated = true
     if (this.#isReading || !this.isOpen) return
     this.#isReading = true
-    this.#around.fork(this.#catchUp())
+    // A first read is a request like any other, and does not wait behind those that changes have caused.
+    if (!this.#hasWorked) this.#reads.fork(this.read())
+    else this.#reads.enqueue(this)
   }
 
-  #catchUp(): Effect.Effect<void> {
-    const read = Effect.suspend(() => {
-      this.#isOutdated = false
-      const number = ++this.#begun
-      if (!this.isOpen) return Effect.void
-      return Effect.flatMap(
-        this.#read,
-        (result) => (this.#publish(number, result), Metric.update(Metrics.liveReads, 1))
-      )
-    })
-    return Effect.gen({ self: this }, function* () {
-      for (let failures = 0; this.#isOutdated && this.isOpen;) {
-        const exit = yield* Effect.exit(this.#latest === undefined ? read : this.#around.reads.withPermit(read))
-        failures = Exit.isSuccess(exit) ? 0 : failures + 1
-        if (Exit.isFailure(exit)) yield* this.#recover(exit.cause, failures)
-        else if (this.#isOutdated) yield* Effect.sleep(REST)
+  read(): Effect.Effect<void> {
+    if (!this.isOpen) return Effect.void
+    this.#isOutdated = false
+    const number = ++this.#begun
+    return Effect.matchCauseEffect(Effect.suspend(this.#answer), {
+      onFailure: (cause) => this.#recover(cause),
+      onSuccess: (result) => {
+        this.#failures = 0
+        this.#publish(number, result)
+        if (this.#isOutdated) this.#readAfter(Effect.sleep(REST))
+        else this.#isReading = false
+        return Metric.update(Metrics.liveReads, 1)
       }
-      this.#isReading = false
     })
+  }
+
+  #readAfter(delay: Effect.Effect<void>): void {
+    this.#reads.fork(
+      Effect.map(delay, () => {
+        this.#isReading = false
+        this.refresh()
+      })
+    )
   }
 
   #publish(number: number, result: Result): void {
-    // Readers hold the text that they saw last, and an equal one would double it in memory.
-    const before = this.#latest?.result
-    this.#latest = { number, result: before?.json === result.json ? before : result }
-    for (const { wake } of Array.from(this.#watchers)) wake?.()
+    const digest = digestOf(result)
+    this.#hasWorked = true
+    for (const watcher of Array.from(this.#watchers)) watcher.offer(number, result, digest)
     if (!result.expires || this.#hasTimer) return
     this.#hasTimer = true
     const poll = Effect.sync(() => {
       this.#hasTimer = false
       this.refresh()
     })
-    this.#around.fork(Effect.delay(poll, EXPIRY))
+    this.#reads.fork(Effect.delay(poll, EXPIRY))
   }
 
-  #recover(cause: Cause.Cause<Failure>, failures: number): Effect.Effect<void> {
-    const [error, hasWorked] = [Cause.squash(cause), this.#latest !== undefined]
+  #recover(cause: Cause.Cause<Failure>): Effect.Effect<void> {
+    const [error, hasWorked] = [Cause.squash(cause), this.#hasWorked]
     const isOutage = (error instanceof StoreError && error.isRetryable) || (hasWorked && error instanceof ViewNotBuilt)
-    if (isOutage || (hasWorked && failures < ATTEMPTS)) {
-      this.#isOutdated = true
-      return Effect.andThen(Effect.logDebug(`A live query will be read again: ${describe(error)}`), pause(failures))
+    if (isOutage || (hasWorked && this.#failures < ATTEMPTS)) {
+      this.#readAfter(pause(++this.#failures))
+      return Effect.logDebug(`A live query will be read again: ${describe(error)}`)
     }
-    this.#end = cause
-    return Effect.sync(() => Array.from(this.#watchers).forEach(({ wake }) => wake?.()))
+    this.#hasFailed = true
+    return Effect.sync(() => Array.from(this.#watchers).forEach((watcher) => watcher.fail(cause)))
   }
 }

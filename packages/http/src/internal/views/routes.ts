@@ -12,7 +12,7 @@ import { duringRebuild } from "#core/internal/query/other-version"
 import type { Rules } from "#core/internal/query/plan"
 import { describe } from "#core/internal/text"
 import type * as View from "#core/View"
-import { Effect, Latch, type Layer, type Scope } from "effect"
+import { Effect, type Layer, type Scope } from "effect"
 import { HttpRouter, HttpServerRequest, HttpServerResponse } from "effect/http"
 import { Identity } from "../access/identity.ts"
 import type { Access } from "../access/options.ts"
@@ -80,17 +80,17 @@ const questionOf = Effect.fnUntraced(function* (asking: Asking) {
   return { question, after: "after" in search ? yield* Input.wait("", search) : after }
 })
 
-const live = Effect.fnUntraced(function* (call: Call, admit: LiveLimits.Admit, stopping: Latch.Latch) {
+const live = Effect.fnUntraced(function* (call: Call, admit: LiveLimits.Admit, streams: EventStream.Streams) {
   const { backend, asking, identity, conceal } = call
   if (backend.live === undefined) return yield* invalid("These views never change, so they have no live queries.")
   yield* admit(identity)
   const { question, after } = yield* questionOf(asking)
   const stale = yield* EndUsers.wait(backend, asking, after)
-  const next = yield* backend.live.open(question)
+  const watcher = yield* backend.live.open(question)
   // Through an outage the stream opens all the same, as a browser gives up on any other status than 200.
-  yield* Effect.timeoutOption(next(undefined), FIRST_RESULT)
+  yield* Effect.timeoutOption(watcher.ready(), FIRST_RESULT)
   const expires = identity.role === "user" ? identity.expires : Infinity
-  const response = EventStream.response({ next, expires, stopping, conceal })
+  const response = EventStream.response({ watcher, expires, streams, conceal })
   return stale ? HttpServerResponse.setHeader(response, "readside-stale", "true") : response
 })
 
@@ -121,22 +121,29 @@ const handling = (backend: Backend, table: Table) => {
 export interface Options extends Access {
   readonly views: ReadonlyArray<View.Any>
   readonly prefix?: string | undefined
-  /** Ends the live queries when it opens. Closing the layer does too. */
-  readonly stopping?: Latch.Latch | undefined
+  /** The live queries end when it does. Closing the layer ends them too. */
+  readonly stopping?: Effect.Effect<void> | undefined
 }
 
 /** The routes of some views, unguarded. */
 export const layer = (options: Options): Layer.Layer<never, never, Views | HttpRouter.HttpRouter> =>
   HttpRouter.use(
     Effect.fnUntraced(function* (router) {
-      const { views, prefix = "", stopping = Latch.makeUnsafe() } = options
+      const { views, prefix = "", stopping = Effect.never } = options
       const [backend, admit] = [yield* Backend, LiveLimits.make(options)]
-      yield* Effect.addFinalizer(() => stopping.open)
+      const streams = new EventStream.Streams()
+      yield* Effect.forkScoped(
+        Effect.ensuring(
+          stopping,
+          Effect.sync(() => streams.end())
+        ),
+        { startImmediately: true }
+      )
       for (const view of views) {
         const [handle, path] = [handling(backend, Tables.of(view)), `${prefix}/views/${view.name}` as `/${string}`]
         const document = Effect.flatMap(HttpRouter.params, ({ id = "" }) => handle((call) => get(call, id)))
         const events = Effect.flatMap(wantsEvents, (isWanted) =>
-          handle((call) => (isWanted ? live(call, admit, stopping) : get(call, "live")))
+          handle((call) => (isWanted ? live(call, admit, streams) : get(call, "live")))
         )
         yield* router.add("GET", `${path}/:id`, document)
         yield* router.add("GET", `${path}/live`, events)

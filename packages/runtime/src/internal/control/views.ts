@@ -32,14 +32,14 @@ export const query: Answer<"query"> = Effect.fnUntraced(function* (context, { vi
   if (table === undefined) return yield* notFound(`Node ${shared.id} has no view ${view}.`)
   const asking = { locator, table, rules: TRUSTED, request: yield* Json.parse(Schema.Struct(Json.QueryFields), query) }
   if (unlike === undefined) return { page: (yield* Json.answer(asking)) as unknown as Schema.JsonObject }
-  const next = yield* live.open(yield* Questions.page(asking, "json"))
-  const first = yield* Effect.timeoutOrElse(next(undefined), {
+  const watcher = yield* live.open(yield* Questions.page(asking, "json"))
+  const first = yield* Effect.timeoutOrElse(watcher.next(), {
     duration: TRUSTED.timeLimit,
     orElse: () => unavailable(`Node ${shared.id} cannot read ${view} from its store.`)
   })
   const { json } =
     (yield* digestOf(first.json)) === unlike
-      ? Option.getOrElse(yield* Effect.timeoutOption(next(first.json), HOLD), () => first)
+      ? Option.getOrElse(yield* Effect.timeoutOption(watcher.next(), HOLD), () => first)
       : first
   return { page: JSON.parse(json) as Schema.JsonObject, digest: yield* digestOf(json) }
 }, Effect.scoped)
