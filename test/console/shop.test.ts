@@ -36,7 +36,7 @@ it("reads, reconnects with a fresh token, and gives up only on a refusal", async
 
   const controller = new AbortController()
   const follow = async () => {
-    for await (const ticket of tickets.liveDocument("x", { signal: controller.signal })) controller.abort(`${ticket}`)
+    for await (const ticket of tickets.liveDocument("x", { signal: controller.signal })) controller.abort(typeof ticket)
   }
   await expect(follow()).rejects.toBe("undefined")
   const refusal = (iterable) => Array.fromAsync(iterable).catch((error) => error instanceof HttpError && error.code)

@@ -1,8 +1,9 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { afterAll, beforeAll, expect, it } from "vitest"
-import { length, LONG } from "../support/length.ts"
+import { length, LONG, onlyLong } from "../support/length.ts"
 import { launch, root } from "../support/process.ts"
 import { rig, unbundled } from "../support/rig.ts"
+import { SECRET, sign } from "../support/tokens.ts"
 import { blocks, pages } from "./pages.ts"
 
 // Each TypeScript block is a module, named by a comment on its first line, and may import the others. A comment after
@@ -62,4 +63,22 @@ it.for(toRun)("runs the examples of %s", LONG, async (page) => {
     const stdout = name.endsWith(".test.ts") ? expect.stringMatching(/pass [1-9]/) : promised(code)
     expect(await program.done, name).toMatchObject({ code: 0, stdout })
   }
+})
+
+onlyLong.it("runs the browser's example against a node with end users", async () => {
+  const test = await rig(unbundled())
+  const { url } = await test.node("a", { READSIDE_JWT_SECRET: SECRET }, "--app", `${folder}/tasks.ts`)
+  const script = `
+    import { follow } from "${folder}/page.ts"
+    await follow("${url}", async () => "${await sign({ sub: "ann" })}", (titles) => console.log(JSON.stringify(titles)))`
+  const page = launch(process.execPath, ["--input-type=module", "-e", script])
+  test.defer(page.kill)
+  await page.printed(/\[\]/)
+  for (const owner of ["bob", "ann"])
+    await test.publishRaw({
+      eventType: "TaskSaved",
+      aggregateId: owner,
+      data: { owner, title: `Of ${owner}`, done: false }
+    })
+  await page.printed(/^\["Of ann"\]$/m)
 })

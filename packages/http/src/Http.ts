@@ -36,10 +36,10 @@ export type Platform =
   | Path.Path
 
 /** Adds the routes under `/views/VIEW`, and `GET /openapi.json`, to a router of your own. */
-export const layer = ({ views, token, prefix, ...rest }: Options): Layer.Layer<never, never, Views | Platform> => {
-  const options = { views, token, prefix, ...rest }
+export const layer: ({ views, token, prefix }: Options) => Layer.Layer<never, never, Views | Platform> = (options) => {
+  const { views, prefix, allowedOrigins } = options
   // The guard answers a browser's question, but only on a route that exists.
-  const preflights = (rest.allowedOrigins === undefined ? [] : views).map(({ name }) =>
+  const preflights = (allowedOrigins === undefined ? [] : views).map(({ name }) =>
     HttpRouter.add("OPTIONS", `${prefix ?? ""}/views/${name}/:any` as `/${string}`, HttpServerResponse.empty())
   )
   return Layer.unwrap(

@@ -11,7 +11,7 @@ import { describe } from "#core/internal/text"
 import type { Broker } from "#core/ports/Broker"
 import type { Store } from "#core/ports/Store"
 import type * as View from "#core/View"
-import { Effect, Exit, Layer, Scope } from "effect"
+import { Effect, Exit, Layer, Logger, Scope } from "effect"
 import { Nats } from "readside/nats"
 import { promised } from "./internal/reader.ts"
 import * as Runner from "./internal/runner.ts"
@@ -83,6 +83,7 @@ export const connect = async (options: ConnectOptions = {}): Promise<Client> => 
   const start = Layer.build(Layer.provide(Services.layer, [brokerOf(options), storesOf(options)])).pipe(
     Effect.flatMap((services) => Effect.provideContext(Runner.make<Provided>(), services)),
     Scope.provide(scope),
+    Effect.provideService(Logger.LogToStderr, true),
     Effect.onError(() => Scope.close(scope, Exit.void))
   )
   const runner = Runner.valueOf(await Runner.outcomeOf(() => Effect.runFork(start), options.signal))

@@ -7,7 +7,7 @@ import { Caller } from "#core/internal/query/access"
 import { invalid } from "#core/internal/query/attribute"
 import { conditions, matching } from "#core/internal/query/builder"
 import * as Execute from "#core/internal/query/execute"
-import { getMany } from "#core/internal/query/get"
+import { byIds } from "#core/internal/query/get"
 import type { JsonQuery } from "#core/internal/query/json"
 import type { Locator } from "#core/internal/query/locator"
 import { duringRebuild } from "#core/internal/query/other-version"
@@ -138,9 +138,9 @@ const reads = <R>(state: State, ready: Effect.Effect<Ready, ReadError, R>): obje
       read((each) => Execute.suggest(each, attr, typed, options?.limit)),
 
     get: (id: unknown) =>
-      read((each) => Effect.flatMap(getMany(each, [id]), ([found]) => orNotFound(() => each.table.id(id).key)(found))),
-    getMany: (ids: ReadonlyArray<unknown>) => read((each) => getMany(each, ids)),
-    exists: (id: unknown) => read((each) => Effect.map(getMany(each, [id]), ([found]) => found !== undefined)),
+      read((each) => Effect.flatMap(byIds(each, [id]), ([found]) => orNotFound(() => each.table.id(id).key)(found))),
+    getMany: (ids: ReadonlyArray<unknown>) => read((each) => byIds(each, ids)),
+    exists: (id: unknown) => read((each) => Effect.map(byIds(each, [id]), ([found]) => found !== undefined)),
     progress: () => read(({ locator }) => progressOf(locator, view.name)),
     findBy: (fields: Value & object) =>
       read((each) =>

@@ -3,7 +3,7 @@ import { toJson, type Value } from "../documents/row.ts"
 import type { Table } from "../documents/table.ts"
 import { matching } from "../query/builder.ts"
 import { type Asking, checked, type Failure } from "../query/execute.ts"
-import { getMany } from "../query/get.ts"
+import { byIds } from "../query/get.ts"
 import * as Json from "../query/json.ts"
 import { duringRebuild } from "../query/other-version.ts"
 import { type Interest, interestsOf } from "./interests.ts"
@@ -90,7 +90,7 @@ export const document = (asking: Asking, id: unknown, form: Form): Effect.Effect
         },
         `document ${form}`,
         () =>
-          Effect.map(getMany(asking, [id]), ([found]) => [
+          Effect.map(byIds(asking, [id]), ([found]) => [
             form === "json" ? undefined : found,
             found === undefined ? null : Json.documentJson(table, found)
           ])

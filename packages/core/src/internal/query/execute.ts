@@ -3,7 +3,7 @@ import { InvalidDocument, QueryError, type StoreError, type ViewNotBuilt } from 
 import { and, type Group, type Predicate } from "../../ports/Selection.ts"
 import type { Stored } from "../../ports/Store.ts"
 import { type Row, unpack, type Value } from "../documents/row.ts"
-import type { Table } from "../documents/table.ts"
+import { inOrder, type Table } from "../documents/table.ts"
 import type { Caller } from "./access.ts"
 import { checkAllowed, EVERYTHING, fieldOf, invalid, isOrdered, tooCostly } from "./attribute.ts"
 import { compile, type Lookup } from "./compile.ts"
@@ -115,6 +115,21 @@ const counted = ({ locator, table, rules }: Asking, where: Predicate): Effect.Ef
 export type Decode = (table: Table, row: Row) => unknown
 
 const asDocument: Decode = (table, row) => table.toDocument(row)
+
+/** The documents with some ids, in that order, whoever asks. */
+export const getMany = (
+  locator: Locator,
+  table: Table,
+  inputs: ReadonlyArray<unknown>
+): Effect.Effect<Array<unknown>, Failure> =>
+  Effect.flatMap(
+    checked(() => inputs.map((input) => table.id(input))),
+    (ids) =>
+      Effect.flatMap(
+        locator.read(table, (store, at) => store.load(table, at, ids)),
+        (found) => checked(() => inOrder(table, ids, found))
+      )
+  )
 
 /** The documents of one page, without counting the rest. */
 export const list = Effect.fnUntraced(function* (asking: Asking): Effect.fn.Return<Array<unknown>, Failure> {

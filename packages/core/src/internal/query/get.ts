@@ -4,7 +4,7 @@ import type { Stored } from "../../ports/Store.ts"
 import { type Id, inOrder, type Table } from "../documents/table.ts"
 import { fieldOf } from "./attribute.ts"
 import { evaluate, isPlain, leaves } from "./evaluate.ts"
-import { type Asking, checked, type Failure, prepare } from "./execute.ts"
+import { type Asking, checked, type Failure, getMany, prepare } from "./execute.ts"
 
 /** How many ids one query names. */
 const CHUNK = 100
@@ -19,9 +19,6 @@ const hasId = (table: Table, { values }: Id): Predicate =>
     }))
   )
 
-const load = ({ locator, table }: Asking, ids: ReadonlyArray<Id>): Effect.Effect<ReadonlyArray<Stored>, Failure> =>
-  locator.read(table, (store, at) => store.load(table, at, ids))
-
 /** A hidden document is never decoded, as one that does not fit its schema would show in the error. */
 const loadVisible = Effect.fnUntraced(function* (
   asking: Asking,
@@ -31,7 +28,7 @@ const loadVisible = Effect.fnUntraced(function* (
   const { where } = yield* prepare({ ...asking, request: {} })
   if (leaves(where).every(isPlain)) {
     const isVisible = evaluate(table, where)
-    return (yield* load(asking, ids)).filter(({ row }) => isVisible(row))
+    return (yield* locator.read(table, (store, at) => store.load(table, at, ids))).filter(({ row }) => isVisible(row))
   }
   const found = yield* Effect.forEach(Arr.chunksOf(ids, CHUNK), (some) =>
     locator.read(table, (store, at) =>
@@ -47,12 +44,12 @@ const loadVisible = Effect.fnUntraced(function* (
   return found.flat()
 })
 
-/** The documents with some ids, in that order. The query's own conditions play no part. */
-export const getMany = (asking: Asking, inputs: ReadonlyArray<unknown>): Effect.Effect<Array<unknown>, Failure> =>
-  Effect.flatMap(
-    checked(() => inputs.map((input) => asking.table.id(input))),
-    (ids) =>
-      Effect.flatMap((asking.caller === undefined ? load : loadVisible)(asking, ids), (found) =>
-        checked(() => inOrder(asking.table, ids, found))
-      )
-  )
+const visible = Effect.fnUntraced(function* (asking: Asking, inputs: ReadonlyArray<unknown>) {
+  const ids = yield* checked(() => inputs.map((input) => asking.table.id(input)))
+  const found = yield* loadVisible(asking, ids)
+  return yield* checked(() => inOrder(asking.table, ids, found))
+})
+
+/** The documents with some ids that the caller may see, in that order. The query's own conditions play no part. */
+export const byIds = (asking: Asking, inputs: ReadonlyArray<unknown>): Effect.Effect<Array<unknown>, Failure> =>
+  asking.caller === undefined ? getMany(asking.locator, asking.table, inputs) : visible(asking, inputs)

@@ -3,7 +3,7 @@ import { DEFAULT_TIMEOUT } from "#client/internal/wait/wait"
 import type { AggregateVersion } from "#client/Reader"
 import type { WaitError } from "#core/Errors"
 import type { Asking } from "#core/internal/query/execute"
-import { getMany } from "#core/internal/query/get"
+import { byIds } from "#core/internal/query/get"
 import { describe } from "#core/internal/text"
 import { Duration, Effect, Predicate } from "effect"
 import { Refused, type RouteError } from "../responses.ts"
@@ -46,7 +46,7 @@ const isOwn = Effect.fnUntraced(function* (backend: Backend, asking: Asking, tar
   )
     return true
   const id = yield* Effect.option(Input.id(table, target.aggregateId))
-  return id._tag === "Some" && (yield* getMany(asking, [id.value]))[0] !== undefined
+  return id._tag === "Some" && (yield* byIds(asking, [id.value]))[0] !== undefined
 })
 
 /**

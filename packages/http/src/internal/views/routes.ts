@@ -6,7 +6,7 @@ import * as Questions from "#core/internal/live/questions"
 import { Caller } from "#core/internal/query/access"
 import { allowedOutside, invalid } from "#core/internal/query/attribute"
 import type { Asking } from "#core/internal/query/execute"
-import { getMany } from "#core/internal/query/get"
+import { byIds } from "#core/internal/query/get"
 import * as Json from "#core/internal/query/json"
 import { duringRebuild } from "#core/internal/query/other-version"
 import type { Rules } from "#core/internal/query/plan"
@@ -45,7 +45,7 @@ const get = Effect.fnUntraced(function* ({ backend, asking }: Call, text: string
   const id = yield* Input.id(table, text)
   const missing = (): DocumentNotFound => new DocumentNotFound({ view: table.name, id: text })
   const stale = after.target !== undefined && (yield* EndUsers.wait(backend, asking, after, missing()))
-  const [document] = yield* getMany(asking, [id]).pipe(duringRebuild(locator, table.name))
+  const [document] = yield* byIds(asking, [id]).pipe(duringRebuild(locator, table.name))
   const response = document === undefined ? failure(missing()) : json(Json.documentJson(table, document))
   return stale ? HttpServerResponse.setHeader(response, "readside-stale", "true") : response
 })
