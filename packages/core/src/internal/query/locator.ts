@@ -3,7 +3,7 @@ import { type StoreError, ViewNotBuilt } from "../../Errors.ts"
 import type { Place, StoreService } from "../../ports/Store.ts"
 import type { Table } from "../documents/table.ts"
 import type { Catalog } from "../records/records.ts"
-import { guarded, type Reading } from "./other-language.ts"
+import { guarded } from "./other-language.ts"
 import { POINTER_LIFETIME } from "./pointer.ts"
 
 /** The projection whose live generation has a view, and its store. */
@@ -17,8 +17,8 @@ export interface Locator {
   find(view: string): Effect.Effect<Home, StoreError | ViewNotBuilt>
   /** Reads from a view's live generation, and again if that was switched meanwhile, since it may have been dropped. */
   read<A, E>(
-    table: Table,
-    run: (store: Reading, at: Place) => Effect.Effect<A, E>
+    table: Pick<Table, "name">,
+    run: (store: StoreService, at: Place) => Effect.Effect<A, E>
   ): Effect.Effect<A, E | StoreError | ViewNotBuilt>
 }
 
