@@ -18,7 +18,8 @@ const LANGUAGES = [
     id: "id",
     fields: { id: Schema.String, serials: Serials, version: Schema.Int, label: Schema.String },
     search: { label: 1 },
-    language
+    language,
+    access: ({ sub }) => ({ id: sub })
   })
 }))
 
