@@ -104,7 +104,7 @@ it("keeps a text found at every key that is typed of it", () => {
 it("gives any text terms that every store can hold, and finds it by itself in each normal form", () => {
   const unit = fc.oneof(
     fc.string({ unit: "binary", maxLength: 1 }),
-    fc.constantFrom(..."aeinsIıéßσ\u0301\u0307東ｶﾞ한𐐀 ")
+    fc.constantFrom(...Array.from("aeinsIıéßσ\u0301\u0307東ｶﾞ한𐐀 "))
   )
   const check = (language, text) => {
     const terms = termsOf(tables.get(language), { text })

@@ -1,3 +1,4 @@
+import * as Analyser from "#core/internal/language/analyser"
 import { expect, it } from "vitest"
 import { onlyLong } from "../../../../test/support/length.ts"
 import { digestOfCharacters, digestOfStems } from "./digest.ts"
@@ -5,7 +6,13 @@ import { digestOfCharacters, digestOfStems } from "./digest.ts"
 // Views keep their terms across releases. If a digest changes, searches miss what is stored: undo the change, or
 // make it a language of another name.
 
-it("stems as it always has", () => {
+it("makes the terms that it always has", () => {
+  const tokens = new Set()
+  Analyser.of("english").collect("José's Headphones 東京都", tokens)
+  expect([...tokens]).toEqual(["jose", "s", "headphones", "headphon", "東", "京", "都", "東京", "京都"])
+})
+
+onlyLong.it("stems as it always has", () => {
   expect(digestOfStems()).toEqual({
     arabic: "13a40ff45d3079f5",
     danish: "60239059de84c949",
