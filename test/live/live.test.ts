@@ -4,7 +4,7 @@ import { App, Client, Event, Events, Projection, View, Views } from "readside"
 import { Nats } from "readside/nats"
 import { describe, expect, it } from "vitest"
 import { at } from "../../apps/cli/src/stores.ts"
-import app, { Removed, saved, Teams, TeamSaved, Tickets } from "../fixtures/desk.ts"
+import app, { Removed, Saved, saved, Teams, TeamSaved, Tickets } from "../fixtures/desk.ts"
 import { length, LONG, onlyLong } from "../support/length.ts"
 import { until } from "../support/process.ts"
 import { seeded } from "../support/random.ts"
@@ -95,6 +95,20 @@ describe("a live query", () => {
       }
     })
     expect(live.results).toHaveLength(before + 1)
+  })
+
+  it("follows a search in a language, within an access rule", async () => {
+    const test = await rig()
+    const Worded = View.make("worded", { ...Tickets, language: "english" })
+    const fold = { apply: (_, { aggregateId, data }) => ({ id: aggregateId, ...data }) }
+    await test.host(App.make({ projections: [Projection.make("worded").fold(Saved, Worded, fold)] }))
+    const live = watch(test, Views.of(Worded).as({ tenant: "acme" }).search("jose headphone", { match: "all" }).live())
+    await shows(live, { total: 0 })
+    const title = "José's headphones"
+    await test.publish(saved("a", { title }), saved("b", { title, tenant: "bolt" }))
+    await shows(live, ids("a"))
+    await test.publish(saved("a"))
+    await shows(live, { total: 0 })
   })
 
   it("starts with the write that it waits for, and fails as other reads do", async () => {

@@ -1,5 +1,5 @@
 import type * as View from "#core/View"
-import type { Client, LiveOptions, Options, Reader } from "./types.ts"
+import type { Client, LiveOptions, Options, Reader, ReadOptions } from "./types.ts"
 
 export type { Client, Document, Id, LiveOptions, Options, Page, Query, Reader, ReadOptions, Where } from "./types.ts"
 
@@ -91,11 +91,13 @@ export const createClient = (options: Options): Client => {
   const json = async (path: string, init: RequestInit): Promise<never> => (await send(path, init)).json() as never
   return {
     view: <V extends View.Any>(name: string): Reader<V> => ({
-      get: (id, { signal = null, after } = {}) =>
-        json(`${name}/${escape(id)}${after === undefined ? "" : `?after=${after}`}`, { signal }).catch((error) => {
-          if (!(error instanceof HttpError && error.code === "not_found")) throw error
-          return undefined
-        }),
+      get: (id, { signal, after }: ReadOptions & { readonly after?: number } = {}) =>
+        json(`${name}/${escape(id)}${after === undefined ? "" : `?after=${after}`}`, { signal: signal ?? null }).catch(
+          (error) => {
+            if (!(error instanceof HttpError && error.code === "not_found")) throw error
+            return undefined
+          }
+        ),
       query: (query = {}, { signal = null } = {}) =>
         json(`${name}/query`, { method: "POST", body: JSON.stringify(query), signal }),
       live: (query = {}, how) => live(send, `${name}/live?query=${escape(query)}`, how),

@@ -88,13 +88,11 @@ export const connect = async (options: ConnectOptions = {}): Promise<Client> => 
   )
   const runner = Runner.valueOf(await Runner.outcomeOf(() => Effect.runFork(start), options.signal))
   return {
-    publish: (event, { signal, ...rest } = {}) => runner.promise(Events.publish(event, rest), signal),
-    publishAll: (events, { signal, ...rest } = {}) => runner.promise(Events.publishAll(events, rest), signal),
-    execute: (command, input, { signal, ...rest } = {}) =>
-      runner.promise(Commands.execute(command, input, rest), signal),
-    executeUnknown: (command, json, { signal, ...rest } = {}) =>
-      runner.promise(Commands.executeUnknown(command, json, rest), signal),
-    load: (aggregate, id, { signal } = {}) => runner.promise(Commands.load(aggregate, id), signal),
+    publish: (event, how) => runner.promise(Events.publish(event, how), how?.signal),
+    publishAll: (events, how) => runner.promise(Events.publishAll(events, how), how?.signal),
+    execute: (command, input, how) => runner.promise(Commands.execute(command, input, how), how?.signal),
+    executeUnknown: (command, json, how) => runner.promise(Commands.executeUnknown(command, json, how), how?.signal),
+    load: (aggregate, id, how) => runner.promise(Commands.load(aggregate, id), how?.signal),
     view: <V extends View.Any>(view: V) => promised(runner, Views.of(view)) as Reader<V>,
     close
   }

@@ -26,9 +26,9 @@ export interface Backend {
   readonly locator: Locator
   /** Ends when reads of a view include a write. */
   wait(view: string, target: Target, timeout: Duration.Input | undefined): Effect.Effect<void, ReadError>
-  /** Whether the stream shows that a command took an aggregate to a version. */
+  /** @internal Whether the stream shows that a command took an aggregate to a version. */
   isFrom?(view: string, target: AggregateVersion, commandId: string): Effect.Effect<boolean, ReadError>
-  /** Missing if the views never change. */
+  /** @internal Missing if the views never change. */
   readonly live?: Live
 }
 

@@ -30,7 +30,7 @@ export interface Asking {
   readonly table: Table
   readonly rules: Rules
   readonly request: Request
-  /** Set if it is asked for an end user, who sees only what the views' access rules allow. */
+  /** @internal Set if it is asked for an end user, who sees only what the views' access rules allow. */
   readonly caller?: Caller | undefined
 }
 
@@ -67,7 +67,7 @@ export const planFor = ({ table, rules, request, caller }: Asking, lookup: Looku
   return { ...planned, where: and(visible(table), planned.where) }
 }
 
-/** Plans a query. Conditions on referenced views are noted in a first pass, asked, and filled in by a second. */
+/** @internal Plans a query. Conditions on referenced views are noted in a first pass, asked, and filled in by a second. */
 export const prepare = Effect.fnUntraced(function* (asking: Asking): Effect.fn.Return<Plan, Failure> {
   const { locator, table, rules, caller } = asking
   const answers: Array<ReadonlyArray<Value>> = []
