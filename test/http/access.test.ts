@@ -294,6 +294,10 @@ describe("a node with end users", () => {
       message: expect.stringMatching(/no access rule/)
     })
     expect(await test.run(Views.of(Tickets).as(undefined).count())).toBe(0)
+    const outsiders = ["acme", null, undefined].map((tenant) =>
+      Views.of(Tickets).as({ role: "outsider", tenant }).count()
+    )
+    expect(await test.run(Effect.all(outsiders))).toEqual([2, 0, 0])
     const All = NamedQuery.make("All", {}).bySpec(Tickets, (all) => all.select("id"))
     const total = async (options) => (await test.run(NamedQuery.router([All]).dispatch(All.make({}), options))).total
     expect([await total({}), await total({ claims: { tenant: "acme" } }), await total({ claims: undefined })]).toEqual([
