@@ -115,8 +115,6 @@ describe("the console", () => {
       catalogue,
       Array.from({ length: 25 }, (_, index) => listed(`z${index}`, MARKUP, "1", 1))
     )
-    await test.caughtUp("shop")
-    await button(page, "Run query").click()
     await sees(page, "1 to 25 of 30 documents")
     await button(page, "Next").click()
     await sees(page, "26 to 30 of 30 documents")
@@ -146,6 +144,7 @@ describe("the console", () => {
     await sees(region(page, "Stored document"), '"price": "9.99"')
 
     await test.publish(listed("d/é?", "Mug", "12.5", 0, "gone"))
+    await sees(region(page, "Stored document"), '"price": "12.5"')
     await test.caughtUp("shop")
     await button(page, "Explain").click()
     const step = page.getByRole("listitem", { name: "Event 33" })
