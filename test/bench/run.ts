@@ -10,6 +10,7 @@ import { emmett } from "./emmett.ts"
 import { failover } from "./failover.ts"
 import { language } from "./language.ts"
 import { latency, reads } from "./latency.ts"
+import { live } from "./live.ts"
 import { opensearch } from "./opensearch.ts"
 import { stolen } from "./report.ts"
 import { eight, neighbours, trickle, twenty } from "./sharing.ts"
@@ -21,6 +22,7 @@ const parts = {
   language,
   latency,
   reads,
+  live,
   idle,
   partitions,
   twenty,
