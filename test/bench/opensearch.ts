@@ -96,7 +96,7 @@ async function overhear({ defer }, test, url, queries) {
     outgoing.end(JSON.stringify(await rest(url, incoming.method, incoming.url, body ? JSON.parse(body) : undefined)))
   })
   await new Promise((resolve) => between.listen(0, "127.0.0.1", resolve))
-  defer(() => void between.close().closeAllConnections())
+  defer(() => between.close().closeAllConnections())
   const run = await test.client({ storeUrl: `opensearch+http://127.0.0.1:${between.address().port}/bench` })
   for (const query of queries) await run(query)
   assert.equal(heard.length, queries.length)

@@ -27,7 +27,7 @@ async function guarded(context, { version = { number: "2.19.6", distribution: "o
     response.writeHead(status).end(JSON.stringify(json))
   })
   await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve))
-  onTestFinished(() => void server.close().closeAllConnections())
+  onTestFinished(() => server.close().closeAllConnections())
   return { ...files, host: `localhost:${server.address().port}` }
 }
 

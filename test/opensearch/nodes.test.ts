@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs"
 import { App, Views } from "readside"
 import { expect, inject, it, onTestFinished } from "vitest"
 import { parse } from "yaml"
+import { PRIMARY } from "../chaos/schedule.ts"
 import { Entities, ledger } from "../fixtures/ledger.ts"
 import { doctor, everyFeature, settings } from "../servers/parties.ts"
 import { touch } from "../support/ledger.ts"
@@ -94,6 +95,18 @@ onlyLong.describe("nodes with OpenSearch", () => {
       Views.of(Entities).after(receipt, { timeout: "1 minute" }).where("version", "=", 1).list()
     )
     expect([found, await test.letters("ledger")]).toMatchObject([[{ events: ["first", "second"] }], []])
+  })
+
+  it("stay exact under load while the server is killed", async (context) => {
+    need(hasJava, JAVA, context)
+    const faults = [
+      { verb: "kill", target: PRIMARY, millis: 100, rebuild: { name: "ledger", partitions: 2 }, calm: 500 }
+    ]
+    const orders = { seed: 1, store: "OpenSearch", faults, nodeBundle: inject("servers").nodeBundle }
+    const run = launch(process.execPath, [`${root}test/chaos/chaos.ts`, JSON.stringify(orders)])
+    onTestFinished(() => run.kill().then(() => {}))
+    const { code, stdout, stderr } = await run.done
+    expect([code, stdout], stderr).toEqual([0, expect.stringContaining("nothing lost")])
   })
 
   it("get a server from npm run opensearch, which ends with it", async (context) => {

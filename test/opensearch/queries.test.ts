@@ -163,8 +163,16 @@ onlyLong.describe("an index of OpenSearch", () => {
     expect(
       Object.fromEntries(Object.entries(fields).map(([name, field]) => [name, field.properties ?? field.type]))
     ).toEqual({
-      ...{ id: "keyword", name: "keyword", price: "double", stock: "long", count: "long", at: "date" },
-      ...{ place: "geo_point", sizes: "object", odd: "object", meta: "object" }
+      id: "keyword",
+      name: "keyword",
+      price: "double",
+      stock: "long",
+      count: "long",
+      at: "date",
+      place: "geo_point",
+      sizes: "object",
+      odd: "object",
+      meta: "object"
     })
     expect(await same((all) => ids(all.where("sizes.size 7", ">=", 7).where("odd.plain", "=", 7)))).toEqual(["w7"])
     for (const [field, query] of Object.entries({ "name.text": "jose headphone", "name.autocomplete": "JOSÉ headp" })) {
@@ -176,11 +184,24 @@ onlyLong.describe("an index of OpenSearch", () => {
   it("has an analyser for each language", async (context) => {
     const { store, run, ask } = await empty(context)
     const words = {
-      ...{ simple: "cafés cafes", arabic: "الكتاب كتاب", danish: "bilerne bil", dutch: "boeken boek" },
-      ...{ english: "running runs", finnish: "talossa talo", french: "élèves eleve", german: "Häuser haus" },
-      ...{ greek: "ΟΔΟΣ οδός", hungarian: "házak ház", italian: "libri libro", norwegian: "bilene bil" },
-      ...{ portuguese: "livros livro", romanian: "copiilor copii", russian: "книги книга", spanish: "libros libro" },
-      ...{ swedish: "bilarna bil", turkish: "KİTAPLAR kitap" }
+      simple: "cafés cafes",
+      arabic: "الكتاب كتاب",
+      danish: "bilerne bil",
+      dutch: "boeken boek",
+      english: "running runs",
+      finnish: "talossa talo",
+      french: "élèves eleve",
+      german: "Häuser haus",
+      greek: "ΟΔΟΣ οδός",
+      hungarian: "házak ház",
+      italian: "libri libro",
+      norwegian: "bilene bil",
+      portuguese: "livros livro",
+      romanian: "copiilor copii",
+      russian: "книги книга",
+      spanish: "libros libro",
+      swedish: "bilarna bil",
+      turkish: "KİTAPLAR kitap"
     }
     for (const [language, text] of Object.entries(words)) {
       const view = View.make(language, { id: "id", fields: { id: Schema.String }, search: { id: 1 }, language })

@@ -41,6 +41,6 @@ export async function between(url, step = (_, pass) => pass()) {
     outgoing.writeHead(status).end(JSON.stringify(json))
   })
   await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve))
-  onTestFinished(() => void server.close().closeAllConnections())
+  onTestFinished(() => server.close().closeAllConnections())
   return { requests, ...(await open(url.replace(/:\d+/, `:${server.address().port}`))) }
 }

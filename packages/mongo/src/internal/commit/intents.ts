@@ -171,8 +171,9 @@ export const committer = (
     reserve: (table, ids) => reserve(connection.documents(table.name, slot), table, slot, ids),
     lastSerial: (batch) => lastSerial(connection, slot, batch),
     encode: (steps) => Buffer.concat(steps.map((step) => BSON.serialize(step))),
-    savePart: async ({ id, serial }, part, bytes) =>
-      void (await intents.insertOne({ format: FORMAT, ...slot, serial, intent: id, part, bytes })),
+    savePart: async ({ id, serial }, part, bytes) => {
+      await intents.insertOne({ format: FORMAT, ...slot, serial, intent: id, part, bytes })
+    },
     record: async (intent) =>
       (await markers.updateOne(held(), { $set: { intent, serial: intent.serial } })).matchedCount === 1
   }

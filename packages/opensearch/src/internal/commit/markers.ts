@@ -53,10 +53,9 @@ class Handle {
     }
   }
 
-  readonly move = async ({ id, cursor }: Intents.Intent): Promise<void> =>
-    void (await this.update((marker) =>
-      marker?.intent?.id === id ? { ...marker, cursor, intent: undefined } : undefined
-    ))
+  readonly move = async ({ id, cursor }: Intents.Intent): Promise<void> => {
+    await this.update((marker) => (marker?.intent?.id === id ? { ...marker, cursor, intent: undefined } : undefined))
+  }
 }
 
 /** Raises the epoch, which fences the owner, and completes what that had committed. Gives the marker as it then stands. */
