@@ -101,6 +101,9 @@ onlyLong.describe("a query of OpenSearch", () => {
     expect(await found("name", "<", `${long} c`)).toBe("w0 w2 w3 w4 w6")
     expect(await found("name", "starts_with", "x".repeat(1000))).toBe("w6")
     expect(await found("name", "ilike", `${"É".repeat(999)}%`)).toBe("w1 w2 w3")
+    expect(await found("name", "starts_with", "é".repeat(1000))).toBe("w1 w2 w3")
+    expect(await found("name", "ilike", `${"É".repeat(199)}%`)).toBe("w1 w2 w3")
+    expect(await found("name", "like", `%x${"_".repeat(40)}`)).toBe("w6")
     expect(await found("name", "fts_match", "z")).toBe("w1")
     expect(await found("meta", "json_contains", { [long]: `${long} z` })).toBe("w1")
     expect(await found("count", "between", [-1e300, 1.5])).toBe("w0 w1")
@@ -127,7 +130,9 @@ onlyLong.describe("a query of OpenSearch", () => {
     expect(await server.run(ids(either))).toEqual(["w1", "w9"])
     const failure = (query) => server.run(Effect.flip(query.count()))
     expect(await failure(actual.where("sqlOnly", "=", 1))).toMatchObject({ reason: "unsupported" })
-    expect(await failure(actual.where("name", "like", `%a${"_".repeat(40)}`))).toMatchObject({ reason: "too-costly" })
+    const { search } = await server.run(OpenSearch.raw(Wares))
+    const costly = search({ query: { regexp: { name: ".*a.{40}" } } })
+    expect(await server.run(Effect.flip(costly))).toMatchObject({ reason: "too-costly" })
   })
 
   it("takes one request for a search, and ranks by the engine's measure", async (context) => {

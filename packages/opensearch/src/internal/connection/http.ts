@@ -13,7 +13,7 @@ import { type Cause, Denial, refuse } from "./errors.ts"
 const SILENCE = 40_000
 /** Load balancers forget a connection that is idle for a minute. */
 const IDLE = 30_000
-const MAX_SOCKETS = 64
+const MAX_SOCKETS = 256
 
 /** A request's method. */
 export type Method = "GET" | "PUT" | "POST" | "DELETE"

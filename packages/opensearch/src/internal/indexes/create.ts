@@ -9,7 +9,7 @@ import type { Properties } from "./mapping.ts"
 /** The filter of every alias. */
 export const NO_TOMBSTONES = { bool: { must_not: { term: { [Own.removed]: true } } } }
 
-/** The longest pattern of `ilike`, as a regular expression, is far below this. */
+/** A pattern of `ilike`, as a regular expression, can pass the usual 1,000 characters. */
 const MAX_REGEXP = 50_000
 const MAX_FIELDS = 10_000
 

@@ -1,6 +1,6 @@
 import { isRow, type Value } from "#core/internal/documents/row"
 import type { Table } from "#core/internal/documents/table"
-import type { Predicate } from "#core/ports/Selection"
+import type { Glyph, Predicate } from "#core/ports/Selection"
 import { BigDecimal } from "effect"
 import * as Fields from "../documents/fields.ts"
 import { intoItems, intoKey, sortable, startOf, tagged, token } from "../documents/keys.ts"
@@ -10,6 +10,8 @@ import { ALL, among, every, like, type Query, some } from "./dsl.ts"
 const MAX_DATES = 100
 /** Beyond every integer that a document can have. */
 const BEYOND = 2 ** 53
+/** Lucene compiles a bound or a pattern into an automaton, and refuses one that is long or has too many states. */
+const MOST = { boundBytes: 900, glyphs: 200, singles: 8 }
 const { Own } = Fields
 
 /** A condition on a field, other than one of place. */
@@ -71,12 +73,16 @@ const inRange = (field: Fields.Mapped | undefined, path: string, op: Range, valu
   }
   const range = (bound: unknown): Query => ({ range: { [Fields.exactOf(field)]: { [op]: bound } } })
   if (typeof value === "string")
-    // Lucene compiles a bound into an automaton, and refuses a long one.
-    return Buffer.byteLength(value) > 900 ? roughly(exists(field)) : { ...exact(range(value)), unlessLong: field.name }
+    return Buffer.byteLength(value) > MOST.boundBytes
+      ? roughly(exists(field))
+      : { ...exact(range(value)), unlessLong: field.name }
   if (field.kind !== "integer") return exact(range(operand(value)))
   const whole = op === "gt" || op === "lte" ? Math.floor(Number(value)) : Math.ceil(Number(value))
   return exact(range(Math.max(-BEYOND, Math.min(whole, BEYOND))))
 }
+
+const isSimple = (pattern: ReadonlyArray<Glyph>): boolean =>
+  pattern.length <= MOST.glyphs && pattern.filter((glyph) => glyph === "one").length <= MOST.singles
 
 const partsOf = (value: Value): ReadonlyArray<Value> =>
   isRow(value) ? Object.values(value) : Array.isArray(value) ? value : []
@@ -114,7 +120,9 @@ export const ask = (table: Table, condition: Condition): Answer => {
     case "lte":
       return inRange(field, path, condition.op, condition.value)
     case "like":
-      return field ? { ...exact(like(field.name, condition.pattern)), unlessLong: field.name } : roughly(present())
+      return field && isSimple(condition.pattern)
+        ? { ...exact(like(field.name, condition.pattern)), unlessLong: field.name }
+        : roughly(present())
     case "contains":
       return containing(indexed, path, condition.value)
     case "has_key":

@@ -50,7 +50,6 @@ export const sortingOf = (kind: string, table: Table, order: ReadonlyArray<Order
     if (key.by === "relevance") return "_score"
     return { _geo_distance: { [key.field.path.join(".")]: key.point.coordinates } }
   })
-  // The servers refuse a field that is named twice.
   const ids = table.idFields.filter((name) => !mapped.some((field) => field?.name === name))
   return {
     sort: [...keys, ...ids.map((name) => byField(Fields.at(table.shape, [name])?.field, false))],
