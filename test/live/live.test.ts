@@ -1,5 +1,5 @@
 import { Broker } from "#core/ports/Broker"
-import { BigDecimal, Context, Effect, Layer, ManagedRuntime, Queue, Schema, Stream } from "effect"
+import { BigDecimal, Context, Effect, Layer, Logger, ManagedRuntime, Queue, Schema, Stream } from "effect"
 import { App, Client, Event, Events, Projection, View, Views } from "readside"
 import { Nats } from "readside/nats"
 import { describe, expect, it } from "vitest"
@@ -305,6 +305,23 @@ onlyLong.it("never goes back through outages, a takeover, a new version and a ro
   await shows(live, { n, version: 1 })
   const seen = live.results.map((each) => each?.n ?? 0)
   expect(seen).toEqual(seen.toSorted((a, b) => a - b))
+})
+
+onlyLong.it("warns a process that names another stream, and follows one whose bucket is deleted", async () => {
+  const test = await desk()
+  const [logged, { READSIDE_NATS_URL: url, READSIDE_STORE_URL: storeUrl }] = [[], test.env]
+  const logger = Logger.layer([Logger.make(({ message }) => logged.push(`${message}`))])
+  const astray = ManagedRuntime.make(
+    Layer.provide(Client.layer, [Nats.layer({ url, stream: `${test.stream}x` }), at(storeUrl), logger])
+  )
+  test.defer(() => astray.dispose())
+  watch(test, tickets.live(), (effect) => astray.runPromise(effect))
+  const live = watch(test, tickets.live())
+  await shows(live, { total: 0 })
+  await test.jsm.streams.delete(`KV_readside_${test.stream}`)
+  await test.publish(saved("a"))
+  await shows(live, { total: 1 })
+  await expect.poll(() => logged).toEqual([expect.stringMatching(/hear of no change.*READSIDE_STREAM/)])
 })
 
 onlyLong.it("notices documents that expire", async (context) => {

@@ -1,5 +1,5 @@
 import { Effect, type Scope } from "effect"
-import type { Mirror, Switchboard } from "../../ports/Broker.ts"
+import type { Entry, Mirror, Switchboard } from "../../ports/Broker.ts"
 import type { Slot } from "../../ports/Store.ts"
 import { type Announcement, readAnnouncement } from "../records/announcement.ts"
 import { catalogs, checkpoints, slotName, slotsOf } from "../records/keys.ts"
@@ -26,8 +26,8 @@ const anything = (views: ReadonlyArray<string>): Change["views"] =>
 class Changes {
   readonly #mirror: Mirror
   readonly #heard = new Map<string, Heard>()
-  /** The revisions of the checkpoints, and the catalogs, as last seen. */
-  readonly #revisions = new Map<string, number>()
+  /** The checkpoints, whose revisions repeat in a recreated bucket, and the catalogs, as last seen. */
+  readonly #checkpoints = new Map<string, Entry>()
   readonly #catalogs = new Map<string, Catalog>()
   #catalogChanges = -1
   #listener: (change: Change) => void = () => undefined
@@ -66,7 +66,7 @@ class Changes {
       if (old?.number === live?.number) continue
       for (const slot of old === undefined ? [] : slotsOf(name, old)) {
         this.#heard.delete(slotName(slot))
-        this.#revisions.delete(slotName(slot))
+        this.#checkpoints.delete(slotName(slot))
       }
       this.#listener({ views: anything([...(old?.views ?? []), ...(live?.views ?? [])]) })
     }
@@ -74,8 +74,8 @@ class Changes {
 
   #lookAt(slot: Slot, { live }: Catalog): void {
     const [name, entry] = [slotName(slot), this.#mirror.entries().get(checkpoints.key(slot))]
-    if (entry === undefined || this.#revisions.get(name) === entry.revision) return
-    this.#revisions.set(name, entry.revision)
+    if (entry === undefined || this.#checkpoints.get(name) === entry) return
+    this.#checkpoints.set(name, entry)
     const { announced, position = 0 } = checkpoints.decode(entry) ?? {}
     const last = this.#heard.get(name)
     // A node of the first release announces nothing, so each of its checkpoints counts.

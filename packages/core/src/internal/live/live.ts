@@ -1,7 +1,8 @@
-import { Effect, FiberSet, Latch, RcRef, Schedule, type Scope } from "effect"
+import { Effect, FiberSet, Latch, Option, RcRef, Schedule, type Scope } from "effect"
 import type { BrokerError } from "../../Errors.ts"
 import type { Mirror, Switchboard } from "../../ports/Broker.ts"
 import type { Locator } from "../query/locator.ts"
+import { catalogs } from "../records/keys.ts"
 import * as Changes from "./changes.ts"
 import { Interests } from "./interests.ts"
 import type { Question } from "./questions.ts"
@@ -31,21 +32,37 @@ interface Shared {
   readonly forget: ReadonlyArray<() => void>
 }
 
+/** A process that names another cluster's stream would read the store, and never hear of a change. */
+const warnIfUnheard = Effect.fnUntraced(
+  function* ({ mirror, locator }: Sources, view: string) {
+    const { name } = (yield* locator.find(view)).catalog
+    const known = yield* mirror
+    const found = yield* Effect.timeoutOption(
+      known.until(() => catalogs.get(known.entries(), name)),
+      5 * PATIENCE
+    )
+    if (Option.isNone(found))
+      yield* Effect.logWarning(
+        `Live queries of ${view} hear of no change, as this cluster has no projection ${name}. Check READSIDE_STREAM.`
+      )
+  },
+  Effect.scoped,
+  (effect) => Effect.ignore(effect)
+)
+
 /** Live queries for the life of the scope. While none is open, they follow nothing. */
-export const make = Effect.fnUntraced(function* ({
-  switchboard,
-  mirror,
-  locator
-}: Sources): Effect.fn.Return<Live, never, Scope.Scope> {
+export const make = Effect.fnUntraced(function* (sources: Sources): Effect.fn.Return<Live, never, Scope.Scope> {
+  const { switchboard, mirror, locator } = sources
+  const views = new Set<string>()
   const reads = new Reads(yield* FiberSet.makeRuntime<never, void, never>())
   const [open, interests] = [new Map<string, Shared>(), new Interests<Watched>()]
   const visibility = new Visibility(locator, reads.fork)
 
-  const hear = ({ views, commit }: Changes.Change): void => {
+  const hear = ({ views: changed, commit }: Changes.Change): void => {
     const found = new Set<Watched>()
-    for (const [view, images] of Object.entries(views)) interests.find(view, images, found)
+    for (const [view, images] of Object.entries(changed)) interests.find(view, images, found)
     if (commit === undefined) for (const watched of found) watched.refresh()
-    else visibility.refreshAfter(commit, Object.keys(views)[0] ?? "", found)
+    else visibility.refreshAfter(commit, Object.keys(changed)[0] ?? "", found)
   }
 
   const following = yield* RcRef.make({
@@ -65,6 +82,10 @@ export const make = Effect.fnUntraced(function* ({
   const share = ({ key, read, interests: own }: Question): Shared => {
     const found = open.get(key)
     if (found?.watched.isOpen === true) return found
+    for (const { name } of own.map(({ table }) => table).filter(({ name }) => !views.has(name))) {
+      views.add(name)
+      reads.fork(warnIfUnheard(sources, name))
+    }
     const watched = new Watched(read, reads)
     const shared = { watched, forget: own.map((interest) => interests.add(watched, interest)) }
     open.set(key, shared)

@@ -53,7 +53,7 @@ const question = (asking: Asking, kind: string, answer: Answer): Effect.Effect<Q
     const { table, rules, request, caller } = asking
     const interests = interestsOf(asking)
     const visible = interests.map((each) => caller?.conditionOn(each.table))
-    const key = JSON.stringify([kind, numberOf(table), rules.timeLimit, toJson(request as Value), visible])
+    const key = JSON.stringify(toJson([kind, numberOf(table), rules.timeLimit, request, visible] as Value))
     return { key, interests, read: () => resultOf(asking, interests, answer) }
   })
 
