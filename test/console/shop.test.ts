@@ -19,8 +19,9 @@ it("reads, reconnects with a fresh token, and gives up only on a refusal", async
   const { url } = await test.node("a", { READSIDE_JWT_SECRET: SECRET }, "--app", fixture("desk.ts"))
   const [{ position }] = await test.publish(saved("a/b"), saved("c", { tenant: "bolt" }))
   // As an app does that keeps its token until it is refused.
-  let [kept, tenant] = ["worn out", "acme"]
-  const token = async (isRefused) => (isRefused ? (kept = await sign({ tenant, exp: Date.now() / 1000 + 2 })) : kept)
+  let [kept, tenant, lasts] = ["worn out", "acme", 2]
+  const token = async (isRefused) =>
+    isRefused ? (kept = await sign({ tenant, exp: Date.now() / 1000 + lasts })) : kept
   const client = createClient({ url: `${url}/`, token })
   const tickets = client.view("tickets")
   expect(await tickets.get("a/b", { after: position })).toMatchObject({ cost: "1.5" })
@@ -39,6 +40,16 @@ it("reads, reconnects with a fresh token, and gives up only on a refusal", async
     for await (const ticket of tickets.liveDocument("x", { signal: controller.signal })) controller.abort(typeof ticket)
   }
   await expect(follow()).rejects.toBe("undefined")
+  const [{ options }] = await test.db.listCollections({ name: "tickets" }).toArray()
+  const damaging = async () => {
+    for await (const { total } of tickets.live()) {
+      await test.db.collection(options.viewOn).updateOne({ _id: "c" }, { $set: { title: 7 } })
+      await test.publish(saved(`d${total}`, { tenant: "bolt" }))
+    }
+  }
+  lasts = 3600
+  await token(true)
+  await expect(damaging()).rejects.toMatchObject({ status: 200, code: "invalid_document" })
   const refusal = (iterable) => Array.fromAsync(iterable).catch((error) => error instanceof HttpError && error.code)
   expect(await refusal(client.view("plans").live())).toBe("forbidden")
   expect(await refusal(tickets.live({ limit: 0 }))).toBe("invalid_query")

@@ -298,6 +298,7 @@ describe("a node with end users", () => {
       Views.of(Tickets).as({ role: "outsider", tenant }).count()
     )
     expect(await test.run(Effect.all(outsiders))).toEqual([2, 0, 0])
+    expect(await test.run(Views.of(Tickets).as({ role: "tagged", tags: [] }).count())).toBe(0)
     const All = NamedQuery.make("All", {}).bySpec(Tickets, (all) => all.select("id"))
     const total = async (options) => (await test.run(NamedQuery.router([All]).dispatch(All.make({}), options))).total
     expect([await total({}), await total({ claims: { tenant: "acme" } }), await total({ claims: undefined })]).toEqual([

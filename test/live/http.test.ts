@@ -1,6 +1,11 @@
+import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
+import { Effect, Layer, ManagedRuntime } from "effect"
+import { HttpRouter } from "effect/http"
+import { createServer } from "node:http"
 import { connect } from "node:net"
+import { Http } from "readside/http"
 import { afterAll, beforeAll, describe, expect, inject, it } from "vitest"
-import { Removed, saved } from "../fixtures/desk.ts"
+import { Removed, saved, Tickets } from "../fixtures/desk.ts"
 import { deploy } from "../support/deployment.ts"
 import { onlyLong } from "../support/length.ts"
 import { fixture, until } from "../support/process.ts"
@@ -48,9 +53,12 @@ describe("GET /views/VIEW/live", () => {
   it("follows one document, and leaves the one whose id is `live` readable", async () => {
     const live = await listen(test, `${node.url}/views/tickets/live?id=live`, operator)
     await expect.poll(() => live.events("result")).toEqual([null])
-    await test.publish(saved("live"))
+    await test.publish(saved("Live"), saved("live"))
     await shows(live, { id: "live", cost: "1.5" })
     expect(await (await fetch(`${node.url}/views/tickets/live`, { headers: operator })).json()).toEqual(live.last())
+    expect(await (await fetch(`${node.url}/views/tickets/Live`, { headers: operator })).json()).toMatchObject({
+      id: "Live"
+    })
     await test.publish(Removed.make("live", {}))
     await expect.poll(() => live.events("result")).toEqual([null, expect.anything(), null])
     live.close()
@@ -113,6 +121,21 @@ describe("GET /views/VIEW/live", () => {
   })
 })
 
+it("ends the streams of `Http.layer` when a server of one's own stops", async () => {
+  const server = createServer()
+  const runtime = ManagedRuntime.make(
+    HttpRouter.serve(Http.layer({ views: [Tickets] }), { disableLogger: true, disableListenLog: true }).pipe(
+      Layer.provide(NodeHttpServer.layer(() => server, { host: "127.0.0.1", port: 0 })),
+      Layer.provide(Layer.succeedContext(await test.run(Effect.context())))
+    )
+  )
+  await runtime.context()
+  const live = await listen(test, url({}, `http://127.0.0.1:${server.address().port}`))
+  await live.first()
+  await runtime.dispose()
+  expect(await live.ended).toBe("cleanly")
+})
+
 it("has `readside query --watch` print each result, through the end of its node", async () => {
   const own = await rig()
   const first = await own.node("a", {}, ...app)
@@ -151,6 +174,22 @@ onlyLong.it("sends a comment while nothing changes, and opens during an outage o
   store.heal()
   await own.publish(saved("a"))
   await shows(live, { total: 1 })
+})
+
+onlyLong.it("counts out a client that does not read, once its token has expired", async () => {
+  await test.publish(
+    Array.from({ length: 40 }, (_, n) => saved(`big${n}`, { tenant: "big", tags: ["-".repeat(300_000)] }))
+  )
+  await test.caughtUp("desk")
+  const { port, pathname, search } = new URL(url({}))
+  const { authorization } = await as({ tenant: "big", exp: Date.now() / 1000 + 5 })
+  const socket = connect(Number(port), "127.0.0.1").pause()
+  test.defer(() => socket.destroy())
+  socket
+    .on("error", () => {})
+    .write(`GET ${pathname}${search} HTTP/1.1\r\nHost: localhost\r\nAuthorization: ${authorization}\r\n\r\n`)
+  await expect.poll(open).toBe(1)
+  await expect.poll(open).toBe(0)
 })
 
 onlyLong.it("keeps no queue for a client that does not read, and stops in spite of one", async () => {

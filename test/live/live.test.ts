@@ -1,6 +1,6 @@
 import { Broker } from "#core/ports/Broker"
 import { BigDecimal, Context, Effect, Layer, Logger, ManagedRuntime, Queue, Schema, Stream } from "effect"
-import { App, Client, Event, Events, Projection, View, Views } from "readside"
+import { App, Client, Cluster, Event, Events, Projection, QueryError, StoreError, View, Views } from "readside"
 import { Nats } from "readside/nats"
 import { describe, expect, it } from "vitest"
 import { at } from "../../apps/cli/src/stores.ts"
@@ -202,6 +202,41 @@ describe("a live query", () => {
     await until("the store has answered too early", () => lag.asked > 0)
     lag.isOn = false
     await shows(live, { hours: 3 })
+
+    // A query that opens just then, after a commit that has concerned none.
+    lag.isOn = true
+    await test.publish(saved("b", { hours: 4 }))
+    await test.caughtUp("desk")
+    await run(Effect.flatMap(Cluster, (cluster) => cluster.wait("desk")))
+    const late = watch(test, tickets.liveDocument("b"), run)
+    await expect.poll(() => late.results).toEqual([undefined])
+    lag.isOn = false
+    await shows(late, { hours: 4 })
+  })
+
+  it("outlasts an outage and the odd error after it, and ends on one that stays", async () => {
+    const test = await desk()
+    const errors = []
+    const load =
+      (store) =>
+      (...args) =>
+        Effect.suspend(() => (errors.length > 0 ? Effect.fail(errors.shift()) : store.load(...args)))
+    const live = watch(
+      test,
+      tickets.liveDocument("a"),
+      client(
+        test,
+        aroundStore((store) => ({ load: load(store) }))
+      )
+    )
+    const costly = new QueryError({ reason: "too-costly", message: "Slow" })
+    await until("a result", () => live.results.length > 0)
+    errors.push(...Array(5).fill(new StoreError({ message: "Down", isRetryable: true })), costly)
+    await test.publish(saved("a"))
+    await shows(live, { id: "a" })
+    errors.push(...Array(6).fill(costly))
+    await test.publish(saved("a", { hours: 2 }))
+    await expect.poll(() => live.error).toBe(costly)
   })
 
   it.for([

@@ -55,8 +55,12 @@ async function* results(send: Send, path: string, signal?: AbortSignal): AsyncGe
     for (let rest = "", chunk; reader && !(chunk = await patiently(reader.read())).done;) {
       const events = (rest + decoder.decode(chunk.value, { stream: true })).split("\n\n")
       rest = events.pop() ?? ""
-      const data = events.findLast((event) => event.startsWith("event: result\n"))?.slice(20)
-      if (data) yield JSON.parse(data) ?? undefined
+      const [result, error] = ["result", "error"].map((name) =>
+        events.findLast((event) => event.startsWith(`event: ${name}\n`))?.slice(name.length + 14)
+      )
+      if (result) yield JSON.parse(result) ?? undefined
+      // After an expired token, the next connection has a fresh one.
+      if (error && !error.includes('"unauthorized"')) throw new HttpError(200, JSON.parse(error))
     }
   } finally {
     signal?.removeEventListener("abort", abort)
@@ -64,7 +68,6 @@ async function* results(send: Send, path: string, signal?: AbortSignal): AsyncGe
   }
 }
 
-/** A stream that has ended, even with an error, is opened again, and the status then says if that is of any use. */
 async function* live(send: Send, path: string, { signal, onRetry }: LiveOptions = {}): AsyncGenerator<never> {
   for (let failures = 0; ; failures++) {
     signal?.throwIfAborted()
@@ -76,7 +79,7 @@ async function* live(send: Send, path: string, { signal, onRetry }: LiveOptions 
     } catch (error) {
       signal?.throwIfAborted()
       const isFinal = error instanceof HttpError && (error.status < 500 || error.code === "invalid_document")
-      if (isFinal && error.status !== 429) throw error
+      if (isFinal && error.status !== 429 && error.code !== "unavailable") throw error
       onRetry?.(error)
     }
     await pause(Math.min(250 * 2 ** failures, 10_000) * (0.5 + Math.random()), signal)

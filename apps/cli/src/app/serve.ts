@@ -2,7 +2,7 @@ import { viewsOf } from "#core/internal/definitions/owned-views"
 import { describe } from "#core/internal/text"
 import * as Routes from "#http/internal/node"
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
-import { Context, Effect, Latch, Layer, Predicate, type Scope } from "effect"
+import { Context, Effect, Layer, Predicate, type Scope } from "effect"
 import { HttpRouter, HttpServer } from "effect/http"
 import { createServer } from "node:http"
 import { type Broker, Client, Node, type NodeOptions, type Store } from "readside"
@@ -55,11 +55,9 @@ export const serve = Effect.fnUntraced(function* <E>(
     services
   )
   const node = Context.get(running, Node)
-  const stopping = Latch.makeUnsafe()
   const routes = Routes.layer({
     ...access,
     views: app.projections.flatMap(viewsOf),
-    stopping: stopping.await,
     isReady: node.isReady,
     routes: own as Layer.Layer<never>,
     userRoutes: userRoutes as Layer.Layer<never> | undefined
@@ -71,7 +69,5 @@ export const serve = Effect.fnUntraced(function* <E>(
     routerConfig: { maxParamLength: 4096 }
   })
   yield* Effect.provideContext(Layer.build(served), Context.mergeAll(http, services, running))
-  // Live queries end before the server waits for its open requests.
-  yield* Effect.addFinalizer(() => stopping.open)
   return { node, services, url: HttpServer.formatAddress(Context.get(http, HttpServer.HttpServer).address) }
 })

@@ -30,11 +30,10 @@ class Changes {
   readonly #checkpoints = new Map<string, Entry>()
   readonly #catalogs = new Map<string, Catalog>()
   #catalogChanges = -1
-  #listener: (change: Change) => void = () => undefined
+  readonly #listener: (change: Change) => void
 
   constructor(mirror: Mirror, listener: (change: Change) => void) {
     this.#mirror = mirror
-    this.look()
     this.#listener = listener
   }
 
@@ -86,7 +85,7 @@ class Changes {
   }
 }
 
-/** Tells a listener of every change from now on, for the life of the scope. */
+/** Tells a listener of the last commits and of every later change, for the life of the scope. */
 export const follow = Effect.fnUntraced(function* (
   switchboard: Switchboard,
   mirror: Mirror,
@@ -99,5 +98,6 @@ export const follow = Effect.fnUntraced(function* (
       if (announcement !== undefined) changes.hear(announcement)
     }) ?? Effect.void
   )
+  changes.look()
   yield* Effect.forkScoped(mirror.until((): undefined => (changes.look(), undefined)))
 })

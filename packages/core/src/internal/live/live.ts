@@ -11,7 +11,7 @@ import { Visibility } from "./visibility.ts"
 import { Watched } from "./watched.ts"
 import type { Watcher } from "./watcher.ts"
 
-/** How long a first read waits for NATS, in milliseconds. After that it is made, and repeated once NATS is back. */
+/** How long a first read waits for NATS or a marker, in milliseconds. After that it is made, and repeated later. */
 const PATIENCE = 1000
 
 /** The live queries of a process. */
@@ -62,7 +62,7 @@ export const make = Effect.fnUntraced(function* (sources: Sources): Effect.fn.Re
     const found = new Set<Watched>()
     for (const [view, images] of Object.entries(changed)) interests.find(view, images, found)
     if (commit === undefined) for (const watched of found) watched.refresh()
-    else visibility.refreshAfter(commit, Object.keys(changed)[0] ?? "", found)
+    else visibility.refreshAfter(commit, Object.keys(changed), found)
   }
 
   const following = yield* RcRef.make({
@@ -70,7 +70,6 @@ export const make = Effect.fnUntraced(function* (sources: Sources): Effect.fn.Re
       const started = Latch.makeUnsafe()
       yield* Effect.retry(mirror, Schedule.spaced(PATIENCE)).pipe(
         Effect.flatMap((found) => Changes.follow(switchboard, found, hear)),
-        Effect.map(() => open.forEach(({ watched }) => watched.refresh())),
         Effect.andThen(started.open),
         Effect.forkScoped
       )
@@ -95,11 +94,14 @@ export const make = Effect.fnUntraced(function* (sources: Sources): Effect.fn.Re
   return {
     open: Effect.fnUntraced(function* (question) {
       yield* RcRef.get(following)
-      const { key } = question
+      const [{ key }, names] = [question, question.interests.map(({ table }) => table.name)]
+      yield* Effect.timeoutOption(visibility.check(names), PATIENCE)
       const { watcher } = yield* Effect.acquireRelease(
         Effect.sync(() => {
           const shared = share(question)
-          return { shared, watcher: shared.watched.join() }
+          const watcher = shared.watched.join()
+          visibility.admit(shared.watched, names)
+          return { shared, watcher }
         }),
         ({ shared, watcher }) =>
           Effect.sync(() => {

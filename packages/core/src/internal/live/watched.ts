@@ -24,7 +24,9 @@ export class Watched {
   #begun = 0
   #hasWorked = false
   #hasFailed = false
+  /** The reads that have failed in a row, and those of them that met no outage. */
   #failures = 0
+  #attempts = 0
   /** From when a read is due until it has ended, with any rest after it. */
   #isReading = false
   #isOutdated = false
@@ -68,7 +70,7 @@ export class Watched {
     return Effect.matchCauseEffect(Effect.suspend(this.#answer), {
       onFailure: (cause) => this.#recover(cause),
       onSuccess: (result) => {
-        this.#failures = 0
+        this.#failures = this.#attempts = 0
         this.#publish(number, result)
         if (this.#isOutdated) this.#readAfter(Effect.sleep(REST))
         else this.#isReading = false
@@ -102,7 +104,7 @@ export class Watched {
   #recover(cause: Cause.Cause<Failure>): Effect.Effect<void> {
     const [error, hasWorked] = [Cause.squash(cause), this.#hasWorked]
     const isOutage = (error instanceof StoreError && error.isRetryable) || (hasWorked && error instanceof ViewNotBuilt)
-    if (isOutage || (hasWorked && this.#failures < ATTEMPTS)) {
+    if (isOutage || (hasWorked && this.#attempts++ < ATTEMPTS)) {
       this.#readAfter(pause(++this.#failures))
       return Effect.logDebug(`A live query will be read again: ${describe(error)}`)
     }

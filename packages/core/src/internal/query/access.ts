@@ -18,10 +18,17 @@ const lacks = (value: unknown): boolean =>
 
 const missingValue = (attr: string): Error => new Error(`it has no value for ${attr}, so a claim may be missing`)
 
-/** The complement of a comparison with null is true of every document, so no rule may make one. */
+/** Every value contains an empty one. */
+const CONTAINING = ["array_contains", "json_contains", "contains", "starts_with", "ends_with"]
+
+const isEmpty = (value: unknown): boolean =>
+  value === "" || (typeof value === "object" && value !== null && Object.values(value).every(isEmpty))
+
+/** Refuses the conditions by which a user without a claim would see the most, such as the complement of `eq` null. */
 const checkValues = (tree: Tree): void => {
   if ("conditions" in tree) tree.conditions.forEach(checkValues)
-  else if ("val" in tree && lacks(tree.val)) throw missingValue(tree.attr)
+  else if ("val" in tree && (lacks(tree.val) || (CONTAINING.includes(tree.op) && isEmpty(tree.val))))
+    throw missingValue(tree.attr)
 }
 
 const toTree = ({ view }: Table, given: unknown): Tree => {

@@ -1,13 +1,17 @@
 import type { Watcher } from "#core/internal/live/watcher"
 import { printable } from "#core/internal/text"
-import { Cause, Effect, type Pull, Stream } from "effect"
-import { HttpServerResponse } from "effect/http"
+import { Cause, Effect, type Fiber, type Pull, type Scope, Stream } from "effect"
+import { HttpServerRequest, HttpServerResponse } from "effect/http"
 import { expired } from "../access/jwt.ts"
 import { problem, type RouteError } from "../responses.ts"
 
 /** In milliseconds: the silence after which a comment is sent, and how long a client waits before it reconnects. */
 const KEEP_ALIVE = 15_000
 const RECONNECT = 1000
+
+/** How often the streams are looked over, and how long one whose client does not read may outlast its token. */
+const TICK = 200
+const GRACE = 2000
 
 const HEADERS = {
   "cache-control": "no-store, no-transform",
@@ -18,24 +22,11 @@ const HEADERS = {
   connection: "close"
 }
 
-/** The event streams that wait for something to send. */
-export class Streams {
-  readonly waiting: Set<() => void> = new Set()
-  hasEnded = false
-
-  /** Ends them all, as a server does before it stops. Their clients reconnect. */
-  end(): void {
-    this.hasEnded = true
-    for (const wake of Array.from(this.waiting)) wake()
-  }
-}
-
 /** A live query that has been admitted. */
 export interface Feed {
   readonly watcher: Watcher
   /** When its token expires, in milliseconds. */
   readonly expires: number
-  readonly streams: Streams
   readonly conceal: (error: RouteError) => Effect.Effect<RouteError>
 }
 
@@ -49,45 +40,107 @@ const event = (name: string, json: string): Chunk =>
 
 const [OPENING, COMMENT] = [chunk(`retry: ${RECONNECT}\n\n`), chunk(": keep-alive\n\n")]
 
-/** Waits for a result, the server's end or some time. A race of three fibers would take a fifth of a stream's memory. */
-const rest = ({ watcher, streams }: Feed, millis: number): Effect.Effect<void> =>
-  Effect.callback<void>((resume) => {
-    const forget = (): void => {
-      clearTimeout(timer)
-      streams.waiting.delete(wake)
-      watcher.onReady = undefined
-    }
-    const wake = (): void => (forget(), resume(Effect.void))
-    const timer = setTimeout(wake, millis)
-    streams.waiting.add((watcher.onReady = wake))
-    return Effect.sync(forget)
-  })
+/** What is known of a request that Node's own server has taken. */
+interface NodeRequest {
+  readonly socket?: { readonly server?: { readonly listening?: boolean } }
+}
 
-const pullOf = (feed: Feed): Pull.Pull<Chunk> => {
-  let sentAt: number | undefined
-  let isOver = false
-  const last = (error: RouteError): Chunk => ((isOver = true), event("error", JSON.stringify(problem(error)[1])))
-  const pull: Pull.Pull<Chunk> = Effect.suspend(() => {
-    const [now, before] = [Date.now(), sentAt]
-    if (isOver || feed.streams.hasEnded) return Cause.done()
-    const quiet = Math.min((before ?? -Infinity) + KEEP_ALIVE, feed.expires) - now
-    if (!feed.watcher.isReady && quiet > 0) return Effect.flatMap(rest(feed, Math.min(quiet, KEEP_ALIVE)), () => pull)
-    sentAt = now
-    if (before === undefined) return Effect.succeed(OPENING)
-    if (now >= feed.expires) return Effect.succeed(last(expired))
-    const found = feed.watcher.take()
+/** One response. Its next result is only taken once the last is on its way, so a slow client skips some. */
+class EventStream {
+  readonly #feed: Feed
+  readonly #request: Fiber.Fiber<unknown, unknown>
+  readonly #server: { readonly listening?: boolean } | undefined
+  #sentAt: number | undefined
+  #isOver = false
+
+  constructor(feed: Feed, request: Fiber.Fiber<unknown, unknown>, source: NodeRequest) {
+    this.#feed = feed
+    this.#request = request
+    this.#server = source.socket?.server
+  }
+
+  end(): void {
+    this.#isOver = true
+    this.#feed.watcher.onReady?.()
+  }
+
+  /** A server that stops waits for its requests before it tells any route, so that is found out here. */
+  tick(now: number): void {
+    if (this.#server?.listening === false) this.end()
+    else if (now > this.#feed.expires + GRACE) this.#request.interruptUnsafe()
+    else if (this.#isDue(now)) this.#feed.watcher.onReady?.()
+  }
+
+  #isDue(now: number): boolean {
+    return Math.abs(now - (this.#sentAt ?? 0)) >= KEEP_ALIVE || now >= this.#feed.expires
+  }
+
+  #last(error: RouteError): Chunk {
+    this.#isOver = true
+    return event("error", JSON.stringify(problem(error)[1]))
+  }
+
+  next(): Pull.Pull<Chunk> {
+    const [{ watcher, expires, conceal }, now, isFirst] = [this.#feed, Date.now(), this.#sentAt === undefined]
+    if (this.#isOver) return Cause.done()
+    if (!watcher.isReady && !this.#isDue(now))
+      return Effect.callback<Chunk, Cause.Done>((resume) => {
+        watcher.onReady = () => ((watcher.onReady = undefined), resume(Effect.suspend(() => this.next())))
+      })
+    this.#sentAt = now
+    if (isFirst) return Effect.succeed(OPENING)
+    if (now >= expires) return Effect.succeed(this.#last(expired))
+    const found = watcher.take()
     if (found === undefined) return Effect.succeed(COMMENT)
     return Effect.matchEffect(found, {
       onSuccess: ({ json }) => Effect.succeed(event("result", json)),
-      onFailure: (error) => Effect.map(feed.conceal(error), last)
+      onFailure: (error) => Effect.map(conceal(error), (shown) => this.#last(shown))
     })
-  })
-  return pull
+  }
 }
 
-/** Results as server-sent events. The next is only taken once the last is on its way, so a slow client skips some. */
-export const response = (feed: Feed): HttpServerResponse.HttpServerResponse =>
-  HttpServerResponse.stream(Stream.fromPull(Effect.sync(() => pullOf(feed))), {
-    contentType: "text/event-stream; charset=utf-8",
-    headers: HEADERS
-  })
+/** The open event streams. They share one timer and have no fibers of their own, as there may be thousands. */
+export class Streams {
+  readonly #open = new Set<EventStream>()
+  #timer: NodeJS.Timeout | undefined
+
+  /** Ends them all. Their clients reconnect. */
+  end(): void {
+    for (const stream of Array.from(this.#open)) stream.end()
+  }
+
+  /** A response with a live query's results as server-sent events, for the life of the request. */
+  open(
+    feed: Feed
+  ): Effect.Effect<HttpServerResponse.HttpServerResponse, never, HttpServerRequest.HttpServerRequest | Scope.Scope> {
+    return Effect.acquireRelease(
+      Effect.zipWith(Effect.fiber, HttpServerRequest.HttpServerRequest, (fiber, { source }) =>
+        this.#add(new EventStream(feed, fiber, source))
+      ),
+      (stream) => Effect.sync(() => this.#remove(stream))
+    ).pipe(
+      Effect.map((stream) =>
+        HttpServerResponse.stream(Stream.fromPull(Effect.succeed(Effect.suspend(() => stream.next()))), {
+          contentType: "text/event-stream; charset=utf-8",
+          headers: HEADERS
+        })
+      )
+    )
+  }
+
+  #add(stream: EventStream): EventStream {
+    this.#open.add(stream)
+    this.#timer ??= setInterval(() => {
+      const now = Date.now()
+      for (const each of this.#open) each.tick(now)
+    }, TICK)
+    return stream
+  }
+
+  #remove(stream: EventStream): void {
+    this.#open.delete(stream)
+    if (this.#open.size > 0) return
+    clearInterval(this.#timer)
+    this.#timer = undefined
+  }
+}

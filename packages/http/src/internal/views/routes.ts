@@ -90,7 +90,7 @@ const live = Effect.fnUntraced(function* (call: Call, admit: LiveLimits.Admit, s
   // Through an outage the stream opens all the same, as a browser gives up on any other status than 200.
   yield* Effect.timeoutOption(watcher.ready(), FIRST_RESULT)
   const expires = identity.role === "user" ? identity.expires : Infinity
-  const response = EventStream.response({ watcher, expires, streams, conceal })
+  const response = yield* streams.open({ watcher, expires, conceal })
   return stale ? HttpServerResponse.setHeader(response, "readside-stale", "true") : response
 })
 
@@ -121,32 +121,25 @@ const handling = (backend: Backend, table: Table) => {
 export interface Options extends Access {
   readonly views: ReadonlyArray<View.Any>
   readonly prefix?: string | undefined
-  /** The live queries end when it does. Closing the layer ends them too. */
-  readonly stopping?: Effect.Effect<void> | undefined
 }
 
 /** The routes of some views, unguarded. */
 export const layer = (options: Options): Layer.Layer<never, never, Views | HttpRouter.HttpRouter> =>
   HttpRouter.use(
     Effect.fnUntraced(function* (router) {
-      const { views, prefix = "", stopping = Effect.never } = options
+      const { views, prefix = "" } = options
       const [backend, admit] = [yield* Backend, LiveLimits.make(options)]
       const streams = new EventStream.Streams()
-      yield* Effect.forkScoped(
-        Effect.ensuring(
-          stopping,
-          Effect.sync(() => streams.end())
-        ),
-        { startImmediately: true }
-      )
+      yield* Effect.addFinalizer(() => Effect.sync(() => streams.end()))
       for (const view of views) {
         const [handle, path] = [handling(backend, Tables.of(view)), `${prefix}/views/${view.name}` as `/${string}`]
-        const document = Effect.flatMap(HttpRouter.params, ({ id = "" }) => handle((call) => get(call, id)))
-        const events = Effect.flatMap(wantsEvents, (isWanted) =>
-          handle((call) => (isWanted ? live(call, admit, streams) : get(call, "live")))
-        )
-        yield* router.add("GET", `${path}/:id`, document)
-        yield* router.add("GET", `${path}/live`, events)
+        // The router ignores letter case, so a route of its own for `live` would also take the id `Live`.
+        const byId = Effect.gen(function* () {
+          const { id = "" } = yield* HttpRouter.params
+          const isLive = id === "live" && (yield* wantsEvents)
+          return yield* handle((call) => (isLive ? live(call, admit, streams) : get(call, id)))
+        })
+        yield* router.add("GET", `${path}/:id`, byId)
         yield* router.add("POST", `${path}/query`, handle(query))
       }
     })
