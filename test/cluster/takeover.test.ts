@@ -245,3 +245,13 @@ onlyLong.describe("the leases stay where they were", () => {
     await expectUnmoved(test, url.split(","), servers[1].kill)
   })
 })
+
+it("has a control pass over a node that is gone while its heartbeat lingers", async () => {
+  const test = await rig()
+  await test.host(app, { id: "b", leaseTtl: TTL * 1000 })
+  await test.caughtUp("ledger")
+  const key = `$KV.readside_${test.stream}.node`
+  const beat = await test.jsm.streams.getMessage(`KV_readside_${test.stream}`, { last_by_subj: `${key}.b` })
+  await test.js.publish(`${key}.a`, JSON.stringify({ ...beat.json(), id: "a", instance: "gone" }))
+  expect(JSON.parse((await test.command("query", "entities", "--json")).stdout)).toMatchObject({ total: 0 })
+})

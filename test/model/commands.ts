@@ -58,7 +58,8 @@ const operations = {
       refute([`a wait for ${next.position} ended at ${position}`], system)
   },
 
-  watch(model, system, index) {
+  async watch(model, system, index) {
+    await staff(model, system)
     const ids = system.shape.keyBy ? KEYS : AGGREGATES
     for (const id of ids) watch(model, system, id, id)
     watch(model, system, nth(ids, index), "stranger")

@@ -9,7 +9,10 @@ import { Sums } from "./app.ts"
 export function watch(model, system, id, sub) {
   const watched = { id, sub, client: system.client, complaints: [], last: undefined, hasResult: false }
   const see = (sum) => {
-    const lost = watched.last?.serials.filter((serial) => !sum?.serials.includes(serial)) ?? []
+    // A rebuild drops an event that has left the stream or was discarded.
+    const mustStay = ({ gone, discarded }) => !gone && !discarded
+    const lost =
+      watched.last?.serials.filter((serial) => !sum?.serials.includes(serial) && mustStay(model.bySerial(serial))) ?? []
     if (lost.length > 0 && !model.mayGoBack) watched.complaints.push(`a live query of ${id} has lost ${lost}`)
     if (sum !== undefined && sub !== id) watched.complaints.push(`a live query shows ${id} to ${sub}`)
     Object.assign(watched, { last: sum, hasResult: true })

@@ -52,14 +52,27 @@ export const ask = Effect.fnUntraced(function* <R extends Request>(
   return yield* new ClusterError({ reason: reply.value.reason, message: reply.value.refused })
 })
 
+/** Asks the first of some nodes that NATS still knows, as the heartbeat of one that has just ended may linger. */
+const askFirst = Effect.fnUntraced(function* <R extends Request>(
+  broker: BrokerService,
+  [node, ...others]: readonly [Member, ...Array<Member>],
+  request: R
+): Effect.fn.Return<Reply<R["_tag"]>, Failure> {
+  for (const next of others) {
+    if (broker.presence === undefined || (yield* broker.presence.ping(node.instance)) !== "absent") break
+    node = next
+  }
+  return yield* ask({ broker }, node, request)
+})
+
 /** Asks any node that reaches the store, preferring the one with the newest code for the projection. */
 export const askAny = <R extends Request>(subject: Subject, request: R): Effect.Effect<Reply<R["_tag"]>, Failure> => {
   const rank = ({ ready, hosts }: Member): number =>
     (hosts.find(({ name }) => name === subject.catalog.name)?.version ?? 0) * 2 + Number(ready)
-  const [node] = runningNodes(subject.mirror).toSorted((a, b) => rank(b) - rank(a))
+  const [node, ...others] = runningNodes(subject.mirror).toSorted((a, b) => rank(b) - rank(a))
   return node === undefined
     ? unavailable("No node is running, and only nodes reach the store. Start one first.")
-    : ask(subject, node, request)
+    : askFirst(subject.broker, [node, ...others], request)
 }
 
 /** Asks a node that runs the live code of the projection which has a view. */
@@ -75,12 +88,12 @@ export const askAboutView = Effect.fnUntraced(function* <R extends Request & { r
       `The cluster has no view ${JSON.stringify(request.view)}. It has ${all.flatMap(({ live }) => live.views).join(", ") || "none"}.`
     )
   }
-  const [node] = runningNodes(mirror)
+  const [node, ...others] = runningNodes(mirror)
     .filter(({ hosts }) => hosts.some(({ name, version }) => name === catalog.name && version === catalog.live.version))
     .toSorted((a, b) => Number(b.ready) - Number(a.ready))
   return node === undefined
     ? yield* unavailable(`No running node hosts ${catalog.name}, and only nodes reach the store.`)
-    : yield* ask({ broker }, node, request)
+    : yield* askFirst(broker, [node, ...others], request)
 })
 
 /** Asks the node that runs a slot. */
