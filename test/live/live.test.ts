@@ -1,6 +1,6 @@
 import { Broker } from "#core/ports/Broker"
-import { BigDecimal, Context, Effect, Layer, ManagedRuntime, Queue, Schema, Stream } from "effect"
-import { App, Client, Event, Events, Projection, View, Views } from "readside"
+import { BigDecimal, Context, Effect, Layer, Logger, ManagedRuntime, Queue, Schema, Stream } from "effect"
+import { App, Client, Cluster, Event, Events, Projection, QueryError, StoreError, View, Views } from "readside"
 import { Nats } from "readside/nats"
 import { describe, expect, it } from "vitest"
 import { at } from "../../apps/cli/src/stores.ts"
@@ -202,6 +202,41 @@ describe("a live query", () => {
     await until("the store has answered too early", () => lag.asked > 0)
     lag.isOn = false
     await shows(live, { hours: 3 })
+
+    // A query that opens just then, after a commit that has concerned none.
+    lag.isOn = true
+    await test.publish(saved("b", { hours: 4 }))
+    await test.caughtUp("desk")
+    await run(Effect.flatMap(Cluster, (cluster) => cluster.wait("desk")))
+    const late = watch(test, tickets.liveDocument("b"), run)
+    await expect.poll(() => late.results).toEqual([undefined])
+    lag.isOn = false
+    await shows(late, { hours: 4 })
+  })
+
+  it("outlasts an outage and the odd error after it, and ends on one that stays", async () => {
+    const test = await desk()
+    const errors = []
+    const load =
+      (store) =>
+      (...args) =>
+        Effect.suspend(() => (errors.length > 0 ? Effect.fail(errors.shift()) : store.load(...args)))
+    const live = watch(
+      test,
+      tickets.liveDocument("a"),
+      client(
+        test,
+        aroundStore((store) => ({ load: load(store) }))
+      )
+    )
+    const costly = new QueryError({ reason: "too-costly", message: "Slow" })
+    await until("a result", () => live.results.length > 0)
+    errors.push(...Array(5).fill(new StoreError({ message: "Down", isRetryable: true })), costly)
+    await test.publish(saved("a"))
+    await shows(live, { id: "a" })
+    errors.push(...Array(6).fill(costly))
+    await test.publish(saved("a", { hours: 2 }))
+    await expect.poll(() => live.error).toBe(costly)
   })
 
   it.for([
@@ -305,6 +340,23 @@ onlyLong.it("never goes back through outages, a takeover, a new version and a ro
   await shows(live, { n, version: 1 })
   const seen = live.results.map((each) => each?.n ?? 0)
   expect(seen).toEqual(seen.toSorted((a, b) => a - b))
+})
+
+onlyLong.it("warns a process that names another stream, and follows one whose bucket is deleted", async () => {
+  const test = await desk()
+  const [logged, { READSIDE_NATS_URL: url, READSIDE_STORE_URL: storeUrl }] = [[], test.env]
+  const logger = Logger.layer([Logger.make(({ message }) => logged.push(`${message}`))])
+  const astray = ManagedRuntime.make(
+    Layer.provide(Client.layer, [Nats.layer({ url, stream: `${test.stream}x` }), at(storeUrl), logger])
+  )
+  test.defer(() => astray.dispose())
+  watch(test, tickets.live(), (effect) => astray.runPromise(effect))
+  const live = watch(test, tickets.live())
+  await shows(live, { total: 0 })
+  await test.jsm.streams.delete(`KV_readside_${test.stream}`)
+  await test.publish(saved("a"))
+  await shows(live, { total: 1 })
+  await expect.poll(() => logged).toEqual([expect.stringMatching(/hear of no change.*READSIDE_STREAM/)])
 })
 
 onlyLong.it("notices documents that expire", async (context) => {
