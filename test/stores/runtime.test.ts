@@ -13,6 +13,8 @@ import { stores } from "../support/stores.ts"
 
 const ids = ["x", "y", "z", ...Array.from({ length: 20 }, (_, index) => `k${index}`)]
 const entities = Views.of(Entities)
+/** A busy OpenSearch takes seconds to create an index. */
+const PATIENT = { timeout: "1 minute" }
 
 const names = length({
   short: ["standalone MongoDB", "SQLite"],
@@ -80,7 +82,7 @@ describe.for(names)("nodes on %s", LONG, (name) => {
     await test.host("a", { isMended: () => isMended })
     const [good, parked] = [history(60), [touch("x", { mode: "throw" }), touch("x")]]
     const receipt = (await test.publish(parked, good, touch("y", {}, "mine"))).at(-1)
-    expect(await test.run(entities.after(receipt).get("y"))).toMatchObject({ events: ["mine"] })
+    expect(await test.run(entities.after(receipt, PATIENT).get("y"))).toMatchObject({ events: ["mine"] })
     expect(await test.letters("ledger")).toMatchObject([{ position: 1, error: "thrown on purpose" }, { position: 2 }])
 
     isMended = true
@@ -90,7 +92,9 @@ describe.for(names)("nodes on %s", LONG, (name) => {
 
     await test.run(test.cluster.rebuild("ledger", { partitions: 2 }))
     expect(await test.status("ledger")).toMatchObject({ generation: 2, partitions: [{}, {}] })
-    expect(await test.run(entities.after((await test.publish(touch("z", {}, "new")))[0]).get("z"))).toBeDefined()
+    expect(
+      await test.run(entities.after((await test.publish(touch("z", {}, "new")))[0], PATIENT).get("z"))
+    ).toBeDefined()
     await test.run(test.cluster.rollback("ledger"))
     expect(await test.status("ledger")).toMatchObject({ generation: 1 })
     expect(await test.read()).toEqual({ ...all, z: ["new"] })

@@ -93,13 +93,14 @@ export const commitChecks: Readonly<Record<string, Check>> = {
     const stateAt = (position: number): Array<object> =>
       position === 0 ? [] : ids.filter((_, index) => index % 3 !== position % 3).map((id) => ({ id, n: position }))
     let claim = yield* claimed(store, [Items])
-    for (let round = 0; round < 25; round++) {
+    // A slow store gets ever more time, until some commits have landed.
+    for (let round = 0; round < 25 || (round < 42 && claim.cursor.position < 3); round++) {
       const position = claim.cursor.position + 1
       const writes = ids.map((id, index) =>
         index % 3 === position % 3 ? removal(Items, id) : put(Items, { id, n: position }, true)
       )
       const commit = yield* Effect.forkChild(claim.commit(batchOf(position, writes)), { startImmediately: true })
-      yield* Effect.sleep(round)
+      yield* Effect.sleep(round < 25 ? round : 25 * 1.5 ** (round - 24))
       if (round % 2 === 0) yield* Fiber.interrupt(commit)
       claim = yield* claimed(store, [Items])
       yield* Fiber.await(commit)
