@@ -135,6 +135,20 @@ onlyLong.describe("a query of OpenSearch", () => {
     expect(await server.run(Effect.flip(costly))).toMatchObject({ reason: "too-costly" })
   })
 
+  it("counts a facet itself when the server says that its counts may be short", async (context) => {
+    const server = await between((await empty(context)).url, async (_, pass) => {
+      const answer = await pass()
+      const values = { doc_count_error_upper_bound: 1, buckets: [{ key: "a", doc_count: 1 }] }
+      return answer.json.aggregations?.values ? { json: { ...answer.json, aggregations: { values } } } : answer
+    })
+    const { same } = await twins(
+      server,
+      Wares,
+      ["a", "a", "b"].map((name, n) => ({ id: `w${n}`, name }))
+    )
+    expect((await same((all) => all.facet("name"))).map(({ count }) => count)).toEqual([2, 1])
+  })
+
   it("takes one request for a search, and ranks by the engine's measure", async (context) => {
     const { store, run, requests } = await between((await empty(context)).url)
     const names = ["A stand for lamps of all sizes and colours", "Lamp", "Chair"]

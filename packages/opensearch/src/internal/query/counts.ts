@@ -12,7 +12,11 @@ import { checkComputable, mappedOf } from "./filter.ts"
 import { askingOf, directly, matches } from "./matches.ts"
 
 interface Buckets {
-  readonly values: { readonly buckets: ReadonlyArray<{ readonly key: string | number; readonly doc_count: number }> }
+  readonly values: {
+    /** Above 0 if the server has counted parts of the shard apart, and cut their lists. */
+    readonly doc_count_error_upper_bound: number
+    readonly buckets: ReadonlyArray<{ readonly key: string | number; readonly doc_count: number }>
+  }
 }
 
 /** How many documents match. */
@@ -55,14 +59,14 @@ export const group = async (
     const terms = {
       field: Fields.exactOf(field),
       size: limit,
-      shard_size: limit,
       order,
       include: pattern && regexpOf(pattern)
     }
     const body = { size: 0, track_total_hits: false, aggs: { values: { terms } } }
     const found = await directly<Buckets>(asking, body, field.kind === "text" ? [field.name] : [])
-    const buckets = found && (found.aggregations?.values.buckets ?? [])
-    if (buckets) return buckets.map(({ key, doc_count }) => ({ value: valueOf(field.kind, key), count: doc_count }))
+    const { buckets = [], doc_count_error_upper_bound: error = 0 } = found?.aggregations?.values ?? {}
+    if (found !== undefined && error === 0)
+      return buckets.map(({ key, doc_count }) => ({ value: valueOf(field.kind, key), count: doc_count }))
   }
   const tally = new Tally(table, grouping)
   for await (const page of matches(asking)) for (const { stored } of page) tally.add(stored.row)
