@@ -1,10 +1,11 @@
+import { hash } from "#core/internal/hash"
 import { members } from "#core/internal/records/keys"
 import { Broker } from "#core/ports/Broker"
 import { Effect, Schedule, Schema } from "effect"
 import { Projection, View } from "readside"
 import { describe, expect, it } from "vitest"
-import { add, Added, added, appOf, Sums, sums } from "../fixtures/sums.ts"
-import { rig } from "../support/rig.ts"
+import { add, Added, added, appOf, Sums, sums, whilst } from "../fixtures/sums.ts"
+import { aroundStore, rig } from "../support/rig.ts"
 import { column, raw, reaches } from "../support/sums.ts"
 
 const accounts = Array.from({ length: 12 }, (_, index) => `account-${index}`)
@@ -58,6 +59,59 @@ describe("an event whose key cannot be read", () => {
     })
     await reaches(test, "sums", { deadLetters: 0 })
   })
+
+  it("stays queued in its own partition, though the first partition runs older code and keeps it later", async () => {
+    const test = await rig()
+    const state = { narrow: undefined, isFixed: false, isHeld: true }
+    const late = aroundStore((store) => ({
+      claim: (slot, ...rest) =>
+        Effect.map(store.claim(slot, ...rest), (claim) => {
+          const isLate = ({ letters }) => slot.partition === 0 && letters.length > 0
+          const commit = (batch) =>
+            Effect.andThen(
+              whilst(() => state.isHeld && isLate(batch)),
+              claim.commit(batch)
+            )
+          return claim && { ...claim, commit }
+        })
+    }))
+    for (const id of ["a", "b"]) {
+      const event = added(Schema.Int.check(Schema.makeFilter((amount) => amount !== 7 || state.narrow !== id)))
+      await test.host(appOf(sums({ ...options, partitions: 2, event, isFixed: () => state.isFixed })), { id }, late)
+    }
+    const owners = async () => (await test.status("sums")).partitions.map(({ owner }) => owner)
+    await expect.poll(async () => (await owners()).toSorted()).toEqual(["a", "b"])
+    ;[state.narrow] = await owners()
+    const account = accounts.find((each) => hash(each) % 2 === 1)
+    await test.publish(add("x", 13, account), add("y", 7, account), add("z", 1, account))
+    await expect.poll(async () => (await test.letters("sums")).length).toBe(3)
+    state.isHeld = false
+    await test.caughtUp("sums")
+    Object.assign(state, { narrow: undefined, isFixed: true })
+    await test.run(test.cluster.retry("sums", "all"))
+    expect(await column(test, "amounts")).toEqual({ [account]: [13, 7, 1] })
+    await reaches(test, "sums", { deadLetters: 0 })
+  })
+
+  it.for(["park", "skip"])(
+    "is applied once by its own partition after a format that threw is mended, under %s",
+    async (onFailure) => {
+      const test = await rig()
+      let isMended = false
+      const format = ({ json }) => {
+        if (!isMended) throw new Error("not yet")
+        return json()
+      }
+      await test.host(appOf(sums({ partitions: 4, format, onFailure })))
+      for (const account of accounts) await raw(test, account, { amount: 1 })
+      await test.caughtUp("sums")
+      await reaches(test, "sums", { deadLetters: 12, warnings: [expect.stringMatching(/^12 /)] })
+      isMended = true
+      expect(await test.run(test.cluster.retry("sums", "all"))).toEqual({ applied: 12, discarded: 0, failed: 0 })
+      expect(Object.values(await column(test, "total"))).toEqual(Array(12).fill(1))
+      await reaches(test, "sums", { deadLetters: 0 })
+    }
+  )
 
   it("holds up its aggregate in every partition, and counts once when it is discarded", async () => {
     const test = await rig()

@@ -22,6 +22,11 @@ const Notes = Schema.Struct({
   guess: Schema.optional(Schema.String),
   /** Each partition that could not tell whether the event is its own has kept it. This is that partition's copy. */
   copyOf: Schema.optional(Schema.Int),
+  /**
+   * The first partition's copy is not stored at the event's position, where it could replace the letter of a partition
+   * that has read the key. It is there only while nodes of the first release run, which look nowhere else.
+   */
+  isApart: Schema.optional(Schema.Boolean),
   /** It is being handed to the partition of its key, which has only now become known. */
   wasUnkeyed: Schema.optional(Schema.Boolean)
 })
@@ -65,10 +70,10 @@ export const messageOf = ({ message }: Letter): Message =>
 
 const at = (letter: Letter, position: number): Letter => ({ ...letter, message: { ...letter.message, position } })
 
-/** A letter as it is stored. The first partition's copy is the ordinary one. */
+/** A letter as it is stored. */
 export const toStored = (letter: Letter): Letter => {
-  const { copyOf = 0 } = notesOf(letter)
-  return copyOf === 0 ? letter : at(letter, BASE.copy + letter.message.position * STRIDE + copyOf)
+  const { copyOf = 0, isApart } = notesOf(letter)
+  return copyOf === 0 && isApart !== true ? letter : at(letter, BASE.copy + letter.message.position * STRIDE + copyOf)
 }
 
 /** The record that a partition has left out a discarded event. */
@@ -143,6 +148,6 @@ const page = Effect.fnUntraced(function* (store: StoreService, query: Query) {
 
 /** All the dead letters of a query, in position order. An event's copies follow one another. */
 export const all = (store: StoreService, query: Query): Stream.Stream<Letter, StoreError> =>
-  query.partitions === 1 || query.partition === 0
+  query.partitions === 1
     ? stored(store, query, query.after ?? 0)
     : Stream.paginate(query.after ?? 0, (after) => page(store, { ...query, after }))

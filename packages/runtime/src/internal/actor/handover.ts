@@ -14,14 +14,22 @@ import type { Paused } from "./mailbox.ts"
 export const isElsewhere = ({ job }: Paused, key: string | null): boolean =>
   key !== null && partitionOf(key, job.partitions) !== job.slot.partition
 
-/** Gives a letter up. Says whether it is left for adoption: of an unkeyed event's copies, only the first partition's is. */
+/** Whether a key's partition has passed a position under the first release, which kept no copy of an unkeyed event. */
+const hasNoCopy = ({ job }: Paused, { key, message }: Item): Effect.Effect<boolean, Crash> =>
+  Effect.map(
+    job.environment.store.marker({ ...job.slot, partition: partitionOf(key, job.partitions) }),
+    (marker) => marker !== undefined && message.position <= (marker.since ?? marker).position
+  )
+
+/** Gives a letter up. Says whether it is left for adoption, as a copy is only if its partition lacks one. */
 export const giveUp = Effect.fnUntraced(function* (
-  { job, writer }: Paused,
+  actor: Paused,
   letter: Letter,
   item: Item
 ): Effect.fn.Return<boolean, Crash> {
+  const { job, writer } = actor
   const { parked } = writer.memory
-  const isLeft = !isShared(letter) || job.slot.partition === 0
+  const isLeft = !isShared(letter) || (job.slot.partition === 0 && (yield* hasNoCopy(actor, item)))
   // The first release notes nothing, but under `park` only an unkeyed letter lacks a key.
   const wasUnkeyed = notesOf(letter).isUnkeyed ?? (letter.key === null && job.program.onFailure === "park")
   const keyed = letterOf(item, letter.error, true, letter.time)

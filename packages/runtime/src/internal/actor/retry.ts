@@ -59,9 +59,10 @@ const apply = Effect.fnUntraced(function* (
 const amend = Effect.fnUntraced(function* ({ job, writer }: Paused, letter: Letter, item: Item, error: string | null) {
   const time = yield* Clock.currentTimeMillis
   const fresh = letterOf(item, error, keepsOrder(job, error === null), time)
+  const { copyOf, isApart } = notesOf(letter)
   const isKeyNew = item.key !== null && letter.key === null
   const next = isKeyNew
-    ? withNotes(fresh, { ...notesOf(fresh), copyOf: notesOf(letter).copyOf })
+    ? withNotes(fresh, { ...notesOf(fresh), copyOf, isApart })
     : { ...letter, key: job.program.onFailure === "skip" ? fresh.key : letter.key, error, time }
   writer.memory.parked.replace(letter, next)
   yield* writer.flush

@@ -58,7 +58,7 @@ export class Parked {
         : this.#recent.filter((each) => each !== position)
     this.count += change
     if (isShared(letter)) this.#shared += change
-    if (letter.eventType === null && letter.error !== null) {
+    if (letter.eventType === null && letter.error !== null && (this.#partition === 0 || !isShared(letter))) {
       const { count = 0, error = clip(letter.error, 500) } = this.#misfits ?? {}
       this.#misfits = count + change === 0 ? undefined : { count: count + change, error }
     }
@@ -144,8 +144,8 @@ export const letterOf = (item: Item, error: string | null, holds: boolean, time:
   }
   const aggregate = holds && item.aggregate !== item.key ? item.aggregate : undefined
   if (item.problem === undefined || item.doubt === undefined) return Letters.withNotes(letter, { aggregate })
-  const { guess, copyOf } = item.doubt
-  return Letters.withNotes(letter, { aggregate, isUnkeyed: true, guess: holds ? guess : undefined, copyOf })
+  const { guess, ...copy } = item.doubt
+  return Letters.withNotes(letter, { aggregate, isUnkeyed: true, guess: holds ? guess : undefined, ...copy })
 }
 
 /** A partition's own dead letters, in order. */

@@ -5,6 +5,7 @@ import * as Envelope from "#core/internal/events/envelope"
 import * as Formats from "#core/internal/events/format"
 import { MessageHeaders } from "#core/internal/events/headers"
 import { hash } from "#core/internal/hash"
+import { isMixed, recentMembers } from "#core/internal/records/keys"
 import { clip, describe } from "#core/internal/text"
 import { type Message, millisOf } from "#core/ports/Broker"
 import { Result } from "effect"
@@ -23,6 +24,8 @@ export interface Doubt {
   readonly guess: string | undefined
   /** This partition, if every partition keeps the event until it can tell whose it is. */
   readonly copyOf: number | undefined
+  /** Whether the first partition's copy is stored as the others are. */
+  readonly isApart: boolean | undefined
 }
 
 /** An event that is ready for its handlers. */
@@ -82,16 +85,19 @@ const unreadable = (job: FoldJob, known: Omit<Addressed, "aggregate">, problem: 
   const aggregate = eventType === undefined || program.routes.has(eventType) ? aggregateId : undefined
   // Even if the key is the aggregate, the first release would not see that, and leaves the event to the first partition.
   const key = known.key ?? (program.key === undefined && partitions === 1 ? (aggregate ?? null) : null)
-  const isUnkeyed = key === null && aggregate !== undefined
-  const isShared = isUnkeyed && partitions > 1
+  // Other code may find an event even in a message that has no aggregate, so no partition may just pass it.
+  const isShared = key === null && partitions > 1
   if (!isShared && partitionOf(key, partitions) !== slot.partition) return undefined
   const published = { subject: message.subject, headers: new MessageHeaders(message) }
-  const doubt = isUnkeyed
-    ? {
-        guess: guessKey(job, { ...known.envelope, ...published, eventType, aggregateId, data }),
-        copyOf: isShared ? slot.partition : undefined
-      }
-    : undefined
+  const doubt =
+    isShared || (key === null && aggregate !== undefined)
+      ? {
+          guess: aggregate && guessKey(job, { ...known.envelope, ...published, eventType, aggregateId, data }),
+          copyOf: isShared ? slot.partition : undefined,
+          isApart:
+            (isShared && slot.partition === 0 && !isMixed(recentMembers(job.environment.mirror.entries()))) || undefined
+        }
+      : undefined
   return { ...known, key, aggregate, problem, doubt }
 }
 
