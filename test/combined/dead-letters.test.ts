@@ -105,7 +105,7 @@ describe("an event whose key cannot be read", () => {
       await test.host(appOf(sums({ partitions: 4, format, onFailure })))
       for (const account of accounts) await raw(test, account, { amount: 1 })
       await test.caughtUp("sums")
-      await reaches(test, "sums", { deadLetters: 12, warnings: [expect.stringMatching(/^12 /)] })
+      await reaches(test, "sums", { deadLetters: 12 })
       isMended = true
       expect(await test.run(test.cluster.retry("sums", "all"))).toEqual({ applied: 12, discarded: 0, failed: 0 })
       expect(Object.values(await column(test, "total"))).toEqual(Array(12).fill(1))

@@ -58,7 +58,7 @@ export class Parked {
         : this.#recent.filter((each) => each !== position)
     this.count += change
     if (isShared(letter)) this.#shared += change
-    if (letter.eventType === null && letter.error !== null && (this.#partition === 0 || !isShared(letter))) {
+    if (letter.eventType === null && letter.error !== null) {
       const { count = 0, error = clip(letter.error, 500) } = this.#misfits ?? {}
       this.#misfits = count + change === 0 ? undefined : { count: count + change, error }
     }
