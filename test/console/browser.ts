@@ -1,11 +1,15 @@
 import { chromium } from "playwright-core"
-import { afterAll, expect, onTestFinished } from "vitest"
+import { expect, onTestFinished } from "vitest"
 import { need, onPath } from "../support/system.ts"
 
 const executablePath = onPath("chromium") ?? onPath("chromium-browser") ?? onPath("google-chrome")
 let browser
 
-afterAll(() => browser?.close())
+/** For each file's `afterAll`, as a worker loads this module only once for all its files. */
+export async function closeBrowser() {
+  await browser?.close()
+  browser = undefined
+}
 
 /** A tab of its own. The test fails if a script throws, the page breaks its policy, or it asks another host. */
 export async function tab(context, options = {}) {

@@ -1,11 +1,13 @@
 import { rmSync, writeFileSync } from "node:fs"
 import { createServer } from "node:http"
-import { describe, expect, it } from "vitest"
+import { afterAll, describe, expect, it } from "vitest"
 import { catalogue, listed } from "../fixtures/shop.ts"
 import { entities, expected, touch } from "../support/ledger.ts"
 import { fixture } from "../support/process.ts"
 import { rig } from "../support/rig.ts"
-import { button, column, confirm, hasFocus, region, sees, tab, tabTo } from "./browser.ts"
+import { button, closeBrowser, column, confirm, hasFocus, region, sees, tab, tabTo } from "./browser.ts"
+
+afterAll(closeBrowser)
 
 const MARKUP = '<img src=x onerror="document.title=1">'
 

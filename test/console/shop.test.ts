@@ -1,12 +1,14 @@
 import { freePort } from "#embedded/internal/ports"
 import { readFileSync } from "node:fs"
 import { createClient, HttpError } from "readside/browser"
-import { expect, it } from "vitest"
+import { afterAll, expect, it } from "vitest"
 import { saved } from "../fixtures/desk.ts"
 import { fixture, launch, root } from "../support/process.ts"
 import { rig } from "../support/rig.ts"
 import { bearer, SECRET, sign } from "../support/tokens.ts"
-import { sees, tab } from "./browser.ts"
+import { closeBrowser, sees, tab } from "./browser.ts"
+
+afterAll(closeBrowser)
 
 it("keeps `readside/browser` under 5 KB, with no import", () => {
   const code = readFileSync(`${root}dist/packages/browser/src/index.js`, "utf8")

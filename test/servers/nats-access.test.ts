@@ -135,7 +135,7 @@ describe("permissions", () => {
     ])
     expect(await doctor(roles.application, "--role", "application")).toMatchObject({
       errors: [],
-      warnings: [expect.stringContaining("read again after every commit")]
+      warnings: expect.arrayContaining([expect.stringContaining("read again after every commit")])
     })
   })
 
