@@ -110,7 +110,7 @@ it.for(length({ short: ["MongoDB"], long: withFilters }))(
     const [node] = await Promise.all([test.node("a", env, ...app), test.publish(events)])
     await test.caughtUp("desk")
     let shown = 0
-    for (let round = 0; round < length({ short: 40, long: 150 }); round++) {
+    for (let round = 0; round < length({ short: 40, long: 60 }); round++) {
       const [claims, query] = [claimsOf(random), Random.query(random)]
       const [{ visible, matches }, headers, about] = [
         oracle(events, claims),

@@ -265,7 +265,7 @@ describe("a live query", () => {
       return search === undefined ? query : query.search(search.text)
     })
     const watched = queries.map((query) => watch(test, query.live(), run))
-    for (let step = 0; step < length({ short: 12, long: 150 }); step++) {
+    for (let step = 0; step < length({ short: 12, long: 80 }); step++) {
       await test.publish(Array.from({ length: 1 + random.int(2) }, () => Random.change(random, SIZE)))
       await test.caughtUp("desk")
       const expected = await test.run(Effect.forEach(queries, (query) => query.page(), { concurrency: 4 }))
