@@ -1,4 +1,4 @@
-import type { Target } from "#client/Reader"
+import type { Page as Rows, Target } from "#client/Reader"
 import type { Operands } from "#core/Spec"
 import type * as View from "#core/View"
 import type { BigDecimal, DateTime } from "effect"
@@ -61,15 +61,9 @@ export interface Bucket {
 }
 
 /** The answer to a query. */
-export interface Page<V extends View.Any, K = Field<V>> {
-  readonly items: ReadonlyArray<Pick<Document<V>, (K | IdField<V>) & keyof Document<V>>>
-  readonly total: number
-  readonly page: number
-  readonly pageSize: number
-  readonly totalPages: number
-  readonly hasNext: boolean
-  readonly hasPrev: boolean
-  readonly nextCursor: string | null
+export interface Page<V extends View.Any, K = Field<V>> extends Rows<
+  Pick<Document<V>, (K | IdField<V>) & keyof Document<V>>
+> {
   readonly facets?: { readonly [A in Own<V>]?: ReadonlyArray<Bucket> }
 }
 
